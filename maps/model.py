@@ -1,0 +1,73 @@
+"""What a map says about the railway, apart from its geometry.
+
+A map is a set of tracks. Metres along a track start at 0 and have no jumps; the coordinate is the
+label on the posts, and rises with them, except at a jump. A direction is 1 towards rising metres
+and −1 towards falling ones.
+"""
+
+from typing import Literal, NewType
+
+from msgspec import Struct
+
+Coordinate = NewType("Coordinate", float)
+Along = NewType("Along", float)
+
+ObjectKind = Literal["signal", "switch", "crossing", "station", "tunnel_portal", "loop"]
+
+
+class Limit(Struct, frozen=True, array_like=True):
+    """A speed limit, with `from_m <= to_m`. A limit of 0 is a stop that must not be passed."""
+
+    from_m: Along
+    to_m: Along
+    limit_kmh: float
+    name: str | None = None
+    direction: int = 0  # 0: it holds both ways
+
+
+class Gradient(Struct, frozen=True, array_like=True):
+    """Uphill towards rising metres. Where no stretch covers a place, its gradient is unknown."""
+
+    from_m: Along
+    to_m: Along
+    permille: float
+
+
+class TrackObject(Struct, frozen=True, array_like=True):
+    along_m: Along
+    kind: ObjectKind
+    name: str | None = None
+    direction: int = 0  # the direction of the trains that it applies to; 0: both
+
+
+class Link(Struct, frozen=True, array_like=True):
+    """A train that passes `along_m` in `direction` may go on along track number `to_track`.
+
+    It does so from `to_along_m`, in `to_direction`. A link within a track is a switch whose other
+    branch is the track itself. A way that can be run in both senses is two links.
+    """
+
+    along_m: Along
+    direction: int
+    to_track: int
+    to_along_m: Along
+    to_direction: int
+
+
+class Jump(Struct, frozen=True, array_like=True):
+    along_m: Along
+    before_m: Coordinate
+    after_m: Coordinate
+
+
+class Track(Struct, frozen=True):
+    """One unbranched run of rail. Each tuple is sorted by metres along it."""
+
+    id: str  # unique in the map: the frames' `track`
+    line: str  # shared by the tracks of one line: the frames' `line`
+    length_m: float
+    links: tuple[Link, ...] = ()
+    jumps: tuple[Jump, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    gradients: tuple[Gradient, ...] = ()
+    objects: tuple[TrackObject, ...] = ()

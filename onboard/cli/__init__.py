@@ -1,0 +1,78 @@
+"""The `chainage` command.
+
+Each command is a module here, imported only when it is asked for. Its docstring is its help and
+ends with an example. It has `add_arguments(parser)`, and `run(args)`, which returns the exit
+status. It imports its workings inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from drivers.errors import InputError, located
+from onboard import __version__
+
+BAD_INPUT = 2
+
+COMMANDS = {
+    "demo": "simulate a journey through a tunnel, replay it and show the result",
+    "map": "build, check or draw a map",
+    "locate": "add the line's coordinate to a table of points",
+    "fixes": "list a journey's satellite fixes as they are read",
+    "replay": "turn a journey or a recording into position frames",
+    "report": "make an HTML page about a journey",
+    "simulate": "make a journey with its truth",
+    "loops": "train or draw the occupancy model",
+    "run": "run the daemon on serial ports",
+    "set": "give the running daemon a train, limits, a route, a cab or a position",
+    "status": "show what the running daemon sees",
+    "doctor": "check an installation, and find what is on each port",
+    "bench": "play a journey into a device and judge its frames",
+    "brake": "supervise speed against the braking curves",
+    "cab": "serve the driver's display",
+    "advise": "plan the least-energy run, learn driving rules and follow them",
+    "fund": "work out the fund of train numbers",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    try:
+        args = _parser(words[0] if words else None).parse_args(words)
+        return int(args.run_command(args))
+    except InputError as error:
+        print(error, file=sys.stderr)
+    except BrokenPipeError:
+        # The reader of our output, such as `head`, has had enough.
+        sys.stdout = sys.stderr
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        print(located(f"{error.strerror or error}.", error.filename), file=sys.stderr)
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return BAD_INPUT
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="chainage",
+        description="Where the train is on the line, and how sure that is. "
+        "Chainage advises and is not certified.",
+        epilog="Example: chainage demo",
+    )
+    parser.add_argument("--version", action="version", version=f"chainage {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        if name == chosen:
+            module = import_module(f"{__name__}.{name}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(run_command=module.run)
+    return parser

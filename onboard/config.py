@@ -1,0 +1,76 @@
+"""The configuration file, shared by the daemon and replay."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field, structs
+
+from drivers.toml_file import read_toml
+
+Seconds = Annotated[float, Meta(gt=0, le=3600)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """An unknown key is an error: a misspelt one would otherwise leave a default in force."""
+
+
+class Port(Section, frozen=True):
+    device: Annotated[str, Meta(min_length=1)]
+    baud: Annotated[int, Meta(ge=300, le=4_000_000)] = 115200
+
+
+class Wheel(Section, frozen=True):
+    diameter_mm: Annotated[float, Meta(ge=200, le=3000)] = 1250
+    pulses_per_turn: Annotated[int, Meta(ge=1, le=100_000)] = 42
+
+
+class Loops(Section, frozen=True):
+    ids: tuple[str, ...] = ()
+    silent_s: Seconds = 1
+    clear_s: Annotated[float, Meta(ge=0, le=3600)] = 2
+    model: str | None = None  # None: the shipped model
+
+
+class Output(Section, frozen=True):
+    udp: tuple[str, ...] = ("127.0.0.1:4710", "127.0.0.1:4711")
+    key_file: str | None = None
+
+
+class Record(Section, frozen=True):
+    dir: str = "recordings"
+    max_mb: Annotated[float, Meta(gt=0)] = 2000
+
+
+class Config(Section, frozen=True):
+    version: Literal[1] = 1
+    map: str | None = None
+    rate_hz: Annotated[float, Meta(ge=0.1, le=1000)] = 50
+    state_dir: str = "state"
+    rules: str | None = None
+    # Whether 204,750 m reads "km 204 pk 8" (completed) or "km 205 pk 8" (current).
+    km_numbering: Literal["completed", "current"] = "completed"
+    port: tuple[Port, ...] = ()
+    wheel: Wheel = field(default_factory=Wheel)
+    loops: Loops = field(default_factory=Loops)
+    output: Output = field(default_factory=Output)
+    record: Record | None = None
+
+
+def load_config(path: Path) -> Config:
+    """Read the file, and make its paths absolute: they are relative to the file."""
+    config = read_toml(path, Config)
+    folder = path.absolute().parent
+
+    def placed(name: str | None) -> str | None:
+        return None if name is None else str(folder / name)
+
+    return structs.replace(
+        config,
+        map=placed(config.map),
+        state_dir=placed(config.state_dir),
+        rules=placed(config.rules),
+        port=tuple(structs.replace(port, device=placed(port.device)) for port in config.port),
+        loops=structs.replace(config.loops, model=placed(config.loops.model)),
+        output=structs.replace(config.output, key_file=placed(config.output.key_file)),
+        record=config.record and structs.replace(config.record, dir=placed(config.record.dir)),
+    )

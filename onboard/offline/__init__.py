@@ -1,0 +1,1 @@
+"""What runs at a desk, not on the train."""

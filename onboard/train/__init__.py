@@ -1,0 +1,1 @@
+"""The one train description that braking and the advisor share."""
