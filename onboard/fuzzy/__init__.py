@@ -1,0 +1,1 @@
+"""The one Takagi–Sugeno inference, shared by the motion model and occupancy."""
