@@ -1,0 +1,1 @@
+"""Which inductive loops are occupied, by a neuro-fuzzy model (ANFIS)."""
