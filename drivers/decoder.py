@@ -1,0 +1,132 @@
+"""One port's bytes as readings. It opens nothing and reads no clock, so a recording replays."""
+
+import re
+from binascii import crc_hqx
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from drivers.epochs import EpochMerger
+from drivers.nmea import KINDS, ZDA, ChecksumError, parse_claim
+from drivers.readings import Reading
+from drivers.sentences import CRC_START, PARSERS, PartlyUnfitError
+
+# The standard allows 82 characters. High-precision receivers send about 100, and makers' own
+# sentences reach several hundred.
+MAX_BODY_BYTES = 400
+MAX_TAIL_BYTES = MAX_BODY_BYTES + len("$LOOP,*CCCC")
+
+# A sentence ends with its check, not with a line end, which may be lost or come late.
+SENSOR = rb"\$((?:ODO|LOOP|CAB),[^$*\x00-\x1f]{1,%d}+)\*([0-9A-Fa-f]{4})" % MAX_BODY_BYTES
+NMEA = rb"(\$(?!ODO,|LOOP,|CAB,)[A-Z][ -#%%-)+-~]{3,%d}+\*[0-9A-Fa-f]{2})" % MAX_BODY_BYTES
+ONE_SENSOR_SENTENCE = re.compile(SENSOR + rb"\r?\n?").fullmatch
+SENTENCES = re.compile(SENSOR + b"|" + NMEA).finditer
+
+
+class Counts(Struct):
+    """What a port has given since the start."""
+
+    sentences: int = 0  # whole and fit, of the kinds that are used
+    unused: int = 0  # whole, of other kinds
+    bad_check: int = 0
+    impossible: int = 0  # with a good check, and a value that cannot be
+    torn: int = 0  # begun and never finished
+    noise_bytes: int = 0  # outside any sentence, line ends apart
+
+    @property
+    def dropped(self) -> int:
+        return self.bad_check + self.impossible + self.torn
+
+
+class Decoder:
+    """Give it bytes with `feed`, and call `poll` at each tick for a fix that was held back."""
+
+    def __init__(self, port: int = 0, *, eager: bool = True) -> None:
+        self.port = port
+        self.counts = Counts()
+        self.epochs = EpochMerger(port, eager)
+        self._tail = b""
+
+    def feed(self, data: bytes, t: float) -> list[Reading]:
+        """The readings that are complete once `data` has arrived at `t`."""
+        readings: list[Reading] = [*self.epochs.finish()] if t >= self.epochs.deadline else []
+        if self._tail:
+            data, self._tail = self._tail + data, b""
+        elif alone := ONE_SENSOR_SENTENCE(data):
+            self._sensor(alone[1], alone[2], t, readings)
+            return readings
+        done = 0
+        for sentence in SENTENCES(data):
+            if sentence.start() > done:
+                self._skip(data[done : sentence.start()])
+            done = sentence.end()
+            if sentence[3] is None:
+                self._sensor(sentence[1], sentence[2], t, readings)
+            else:
+                self._nmea(sentence[3], t, readings)
+        if done < len(data):
+            self._keep_tail(data[done:])
+        return readings
+
+    def poll(self, now: float) -> list[Reading]:
+        """The fix of an epoch whose remaining sentences have not come in time."""
+        return [*self.epochs.finish()] if now >= self.epochs.deadline else []
+
+    def break_off(self) -> None:
+        """The stream was cut: what comes next does not continue the unfinished sentence."""
+        self._skip(self._tail)
+        self._tail = b""
+
+    def snapshot(self) -> Any:
+        """The whole state, as plain data."""
+        state = (self.counts, self.epochs, self._tail)
+        return msgspec.msgpack.encode(state)
+
+    def restore(self, data: Any) -> None:
+        shape = tuple[Counts, EpochMerger, bytes]
+        self.counts, self.epochs, self._tail = msgspec.msgpack.decode(data, type=shape)
+
+    def _sensor(self, body: bytes, check: bytes, t: float, readings: list[Reading]) -> None:
+        if crc_hqx(body, CRC_START) != int(check, 16):
+            self.counts.bad_check += 1
+            return
+        fields = body.split(b",")
+        try:
+            readings.append(PARSERS[fields[0]](fields, t, self.port))
+            self.counts.sentences += 1
+        except PartlyUnfitError as error:
+            readings.append(error.reading)
+            self.counts.impossible += 1
+        except ValueError:
+            self.counts.impossible += 1
+
+    def _nmea(self, sentence: bytes, t: float, readings: list[Reading]) -> None:
+        # $PGRMC is Garmin's own sentence, not an RMC from a talker PG.
+        standard = sentence[6:7] == b"," and sentence[1:2] != b"P"
+        kind = KINDS.get(sentence[3:6]) if standard else None
+        if kind is None or (kind == ZDA and self.epochs.has_date_from_rmc()):
+            self.counts.unused += 1
+            self.epochs.keep_waiting(t)
+            return
+        try:
+            claim = parse_claim(sentence, kind)
+        except ChecksumError:
+            self.counts.bad_check += 1
+        except ValueError:
+            self.counts.impossible += 1
+        else:
+            self.counts.sentences += 1
+            if claim is not None:
+                readings += self.epochs.add(claim, t)
+
+    def _keep_tail(self, rest: bytes) -> None:
+        start = rest.rfind(b"$", -MAX_TAIL_BYTES)
+        if start >= 0 and b"\n" not in rest[start:]:
+            rest, self._tail = rest[:start], rest[start:]
+        self._skip(rest)
+
+    def _skip(self, gap: bytes) -> None:
+        if gap := gap.translate(None, b"\r\n"):
+            self.counts.noise_bytes += len(gap)
+            self.counts.torn += gap.count(b"$")

@@ -1,0 +1,120 @@
+"""The text log: `<arrival in seconds> <sentence>` on each line."""
+
+import logging
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from drivers.decoder import Decoder
+from drivers.errors import InputError, located
+from drivers.journey.source import Source
+from drivers.readings import Reading
+
+log = logging.getLogger(__name__)
+
+# Beyond this a float no longer holds a tenth of a millisecond. Unix seconds are well within it.
+MAX_TIME_S = 1e11
+# Logs merged from several ports are a little out of order.
+MAX_DISORDER_S = 1.0
+# A longer step is believed only if the lines after it agree.
+SUSPECT_STEP_S = 5.0
+WITNESSES = 3
+# The last line has no witnesses, and is believed up to this step.
+LAST_STEP_S = 3600.0
+
+STAMPED = re.compile(rb'\s*"?([-+]?\d{1,20}(?:[.,]\d{1,20})?(?:[eE][-+]?\d{1,3})?)"?[\s,;]+"?(.*)')
+
+Line = tuple[int, float, bytes]
+
+
+def is_text_log(head: bytes) -> bool:
+    lines = [line for line in head.splitlines()[:2000] if b"$" in line]
+    return 2 * sum(STAMPED.match(line) is not None for line in lines) > len(lines)
+
+
+def arrivals(
+    source: Source, decoder: Decoder, unfinished: bool
+) -> Iterator[tuple[float, Reading | None]]:
+    feed, epochs, t = decoder.feed, decoder.epochs, None
+    for t, text in timed_lines(source):
+        if t >= epochs.deadline:
+            yield from _held_fix(decoder)
+        readings = feed(text, t)
+        if not readings:
+            decoder.break_off()
+            yield t, None
+        for reading in readings:
+            yield t, reading
+    if unfinished or not epochs.fixes:
+        yield from _held_fix(decoder)
+
+
+def _held_fix(decoder: Decoder) -> list[tuple[float, Reading]]:
+    deadline = decoder.epochs.deadline
+    return [(deadline, fix) for fix in decoder.poll(deadline)]
+
+
+def timed_lines(source: Source) -> Iterator[tuple[float, bytes]]:
+    """Each line's time and text. Times never fall, and a lone wild one is left out."""
+    skipped = _Skipped()
+    lines = _stamped_lines(source, skipped)
+    latest = -math.inf
+    for line in lines:
+        t = line[1]
+        if 0 <= t - latest <= SUSPECT_STEP_S:
+            latest = t
+            yield t, line[2]
+            continue
+        waiting = [line]
+        while waiting:
+            number, t, text = waiting.pop(0)
+            if not -MAX_DISORDER_S <= t - latest <= SUSPECT_STEP_S:
+                waiting += islice(lines, WITNESSES - len(waiting))
+                if _is_wild(t, latest, [later for _, later, _ in waiting]):
+                    skipped.add(number)
+                    continue
+                if t < latest:
+                    cause = f"the time falls from {latest} to {t} s. Split the log at this line."
+                    raise InputError(cause, source.path, number)
+            latest = max(latest, t)
+            yield latest, text
+    if skipped.count:
+        cause = f"no usable arrival time. Lines left out for this reason: {skipped.count}."
+        log.warning(located(cause, source.path, skipped.first_line))
+
+
+def _is_wild(t: float, latest: float, following: list[float]) -> bool:
+    """Whether the lines that follow carry on from before this one, and not from it."""
+    if t < latest:
+        return not following or following[-1] >= latest - MAX_DISORDER_S
+    if not following:
+        return latest > -math.inf and t - latest > LAST_STEP_S
+    return all(latest - MAX_DISORDER_S <= later < t - MAX_DISORDER_S for later in following[-2:])
+
+
+class _Skipped:
+    count = 0
+    first_line = 0
+
+    def add(self, line: int) -> None:
+        self.count += 1
+        self.first_line = min(self.first_line or line, line)
+
+
+def _stamped_lines(source: Source, skipped: _Skipped) -> Iterator[Line]:
+    for number, line in enumerate(source.lines(), 1):
+        stamp, _, text = line.partition(b" ")
+        try:
+            t = float(stamp)
+        except ValueError:
+            if stamped := STAMPED.match(line):
+                t, text = float(stamped[1].replace(b",", b".")), stamped[2]
+            elif b"$" in line and not line.startswith(b"#"):
+                t = math.nan
+            else:
+                continue
+        if not abs(t) < MAX_TIME_S:
+            skipped.add(number)
+        elif text:
+            yield number, t, text

@@ -1,0 +1,68 @@
+"""List a journey's satellite fixes as they are read, a row an epoch.
+
+Example:
+  chainage fixes receiver.nmea -o fixes.csv
+"""
+
+import argparse
+import csv
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TextIO
+
+from drivers.output import whole_file
+from drivers.readings import Fix
+
+# Column -> decimals. Nine decimals of a degree are a tenth of a millimetre.
+COLUMNS = {
+    "time_of_day_s": 3,
+    "lat": 9,
+    "lon": 9,
+    "speed_mps": 4,
+    "course_deg": 2,
+    "t": 6,
+    "utc": 3,
+    "quality": 0,
+    "satellites": 0,
+    "hdop": 2,
+    "sigma_m": 3,
+    "altitude_m": 3,
+    "port": 0,
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "journey", type=Path, metavar="JOURNEY", help="a text log, NMEA, GPX, CSV or a recording"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.csv", help="default: standard output"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from drivers.journey import open_journey
+
+    fixes = open_journey(args.journey).fixes()
+    if args.output is None:
+        count = _write(fixes, sys.stdout)
+    else:
+        with (
+            whole_file(args.output, [args.journey]) as scratch,
+            scratch.open("w", newline="") as file,
+        ):
+            count = _write(fixes, file)
+    print(f"{args.journey}: {count or 'no'} fix{'' if count == 1 else 'es'}.", file=sys.stderr)
+    return 0
+
+
+def _write(fixes: Iterable[Fix], file: TextIO) -> int:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    count = 0
+    for fix in fixes:
+        values = ((getattr(fix, name), decimals) for name, decimals in COLUMNS.items())
+        writer.writerow(None if value is None else round(value, places) for value, places in values)
+        count += 1
+    return count
