@@ -1,0 +1,140 @@
+"""A frame is a plain dict, and a msgpack map on the wire. What comes in is checked."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import msgpack
+import msgspec
+from msgspec import Meta, Struct
+
+Frame = dict[str, Any]
+
+VERSION = 1
+# The most that UDP carries over IPv4.
+MAX_DATAGRAM_BYTES = 65_507
+# A supervision frame's `ahead` is three deep.
+MAX_DEPTH = 16
+
+Speed = Annotated[float, Meta(ge=0)] | None
+Number = float | None
+
+
+class FrameError(ValueError):
+    """These bytes are not a frame that can be believed."""
+
+
+class _Position(Struct, tag_field="kind", tag="position"):
+    run: str | int
+    seq: Annotated[int, Meta(ge=0)]
+    t: float
+    mode: Literal["init", "gnss", "blind", "lost"]
+    map: str | None = None
+    utc: Number = None
+    gnss: Literal["ok", "none", "rejected"] | None = None
+    gnss_reason: str | None = None
+    line: str | None = None
+    coordinate_m: Number = None
+    min_m: Number = None
+    max_m: Number = None
+    along_m: Number = None
+    along_min_m: Number = None
+    along_max_m: Number = None
+    speed_mps: Speed = None
+    speed_min_mps: Speed = None
+    speed_max_mps: Speed = None
+    accel_mps2: Number = None
+    direction: Literal[-1, 0, 1] | None = None
+    facing: Literal[-1, 1] | None = None
+    cab: Literal["a", "b"] | None = None
+    aspect: Literal["proceed", "caution", "stop"] | None = None
+    lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    lon: Number = None
+    occupancy: dict[str, Literal["free", "occupied", "fault"]] = {}
+    alarms: list[str] = []
+
+    def __post_init__(self) -> None:
+        for low, high in (
+            (self.min_m, self.max_m),
+            (self.along_min_m, self.along_max_m),
+            (self.speed_min_mps, self.speed_max_mps),
+        ):
+            if low is not None and high is not None and low > high:
+                raise ValueError("An interval ends before it begins")
+
+
+class _Supervision(Struct, tag_field="kind", tag="supervision"):
+    status: Literal[
+        "normal",
+        "indication",
+        "overspeed",
+        "warning",
+        "service_brake",
+        "emergency_brake",
+        "unknown",
+    ]
+    # Nil until the braking module has heard a position frame.
+    run: str | int | None = None
+    seq: Annotated[int, Meta(ge=0)] | None = None
+    t: Number = None
+    map: str | None = None
+    permitted_mps: Speed = None
+    ceiling_mps: Speed = None
+    intervention_mps: Speed = None
+    release_mps: Speed = None
+    target_mps: Speed = None
+    target_distance_m: Number = None
+    target_name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.status != "unknown" and None in (self.run, self.seq, self.t):
+            raise ValueError("It does not name its position frame")
+
+
+_Shape = _Position | _Supervision
+_check_shape = msgspec.msgpack.Decoder(_Shape).decode
+
+
+def encode_frame(frame: Frame) -> bytes:
+    return msgpack.packb(frame)
+
+
+def decode_frame(payload: bytes) -> Frame:
+    """The frame, with nil for each key of its kind that it lacks. Further keys are kept."""
+    try:
+        frame = msgpack.unpackb(payload)
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise FrameError("is torn, or is not msgpack") from error
+    return checked(frame, payload)
+
+
+def checked(frame: Any, payload: bytes | None = None) -> Frame:
+    """As `decode_frame`, for what is already unpacked from `payload`."""
+    if not isinstance(frame, dict) or type(frame.get("v")) is not int:
+        raise FrameError("is not a Chainage frame")
+    if frame["v"] != VERSION:
+        raise FrameError(f"has version {frame['v']}, and this Chainage reads only {VERSION}")
+    _check_values(frame.values(), MAX_DEPTH)
+    try:
+        shape = _check_shape(encode_frame(frame) if payload is None else payload)
+    except (msgspec.DecodeError, OverflowError, UnicodeError) as error:
+        raise FrameError(f"is unfit: {error}") from error
+    for key in shape.__struct_fields__:
+        if key not in frame:
+            frame[key] = getattr(shape, key)
+    return frame
+
+
+def _check_values(values: Any, depth: int) -> None:
+    if not depth:
+        raise FrameError("is nested too deeply")
+    for value in values:
+        kind = type(value)
+        if kind is float:
+            if not math.isfinite(value):
+                raise FrameError("holds NaN or infinity")
+        elif kind is dict:
+            _check_values(value.values(), depth - 1)
+        elif kind is list:
+            _check_values(value, depth - 1)
+        elif value is not None and kind not in (str, int, bool):
+            raise FrameError("holds something other than numbers, text, lists and maps")
