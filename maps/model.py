@@ -71,3 +71,7 @@ class Track(Struct, frozen=True):
     limits: tuple[Limit, ...] = ()
     gradients: tuple[Gradient, ...] = ()
     objects: tuple[TrackObject, ...] = ()
+
+    def is_called(self, name: str | None) -> bool:
+        """Whether a table's `track` cell means this track. An empty cell means every track."""
+        return name is None or self.id in (name, f"{self.line}/{name}")

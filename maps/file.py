@@ -1,0 +1,100 @@
+"""The map file.
+
+    8 bytes    "CHAINMAP"
+    4 bytes    version, little-endian like all that follows
+    4 bytes    size of the description
+    32 bytes   SHA-256 of the rest of the file
+    …          the description in msgpack, padded with zeros to a multiple of 8 bytes
+    …          the float64 array of `maps.layout`
+
+Nothing is compressed, so that a loaded map is a view of the file's bytes and is held only once.
+"""
+
+import hashlib
+import struct
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.output import whole_file
+from maps.layout import Floats
+from maps.model import Track
+from maps.railmap import RailMap
+
+MAGIC = b"CHAINMAP"
+VERSION = 1
+HEAD = struct.Struct("<8sII32s")
+FLOAT = np.dtype("<f8")
+ID_DIGITS = 16
+
+
+class Description(msgspec.Struct, frozen=True):
+    id: str
+    tracks: tuple[Track, ...]
+    attribution: tuple[str, ...]
+    findings: tuple[str, ...]
+
+
+def new_map(
+    tracks: tuple[Track, ...], data: Floats, attribution: Iterable[str], findings: Iterable[str]
+) -> RailMap:
+    """Seal a builder's work. The id depends on the railway alone, not on the files' names."""
+    array = data.astype(FLOAT, copy=False).tobytes()
+    map_id = hashlib.sha256(msgspec.msgpack.encode(tracks) + array).hexdigest()[:ID_DIGITS]
+    text = msgspec.msgpack.encode(Description(map_id, tracks, tuple(attribution), tuple(findings)))
+    body = text + bytes(-len(text) % FLOAT.itemsize) + array
+    return map_from_bytes(
+        HEAD.pack(MAGIC, VERSION, len(text), hashlib.sha256(body).digest()) + body
+    )
+
+
+def map_bytes(railmap: RailMap) -> bytes:
+    return railmap.content
+
+
+def map_from_bytes(content: bytes, name: str | PathLike[str] = "map") -> RailMap:
+    content = bytes(content)
+    _check_magic(content, name)
+    damaged = InputError("is damaged or cut short. Copy or build the map again.", name)
+    if len(content) < HEAD.size:
+        raise damaged
+    _, version, size, checksum = HEAD.unpack_from(content)
+    if version > VERSION:
+        raise InputError(
+            f"is a map of version {version}, and this Chainage reads up to {VERSION}. "
+            "Upgrade Chainage, or build the map again.",
+            name,
+        )
+    body = memoryview(content)[HEAD.size :]
+    if version < 1 or hashlib.sha256(body).digest() != checksum:
+        raise damaged
+    try:
+        about = msgspec.msgpack.decode(body[:size], type=Description)
+        data = np.frombuffer(body[size + -size % FLOAT.itemsize :], FLOAT)
+    except (msgspec.DecodeError, ValueError) as error:
+        raise damaged from error
+    return RailMap(about.id, about.tracks, data, about.attribution, about.findings, content)
+
+
+def load_map(path: str | PathLike[str]) -> RailMap:
+    try:
+        with Path(path).open("rb") as file:
+            # A wrong file may be huge, or endless.
+            _check_magic(file.peek(len(MAGIC)), path)
+            return map_from_bytes(file.read(), path)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.", path) from error
+
+
+def save_map(railmap: RailMap, path: str | PathLike[str], inputs: Iterable[Path] = ()) -> None:
+    with whole_file(Path(path), inputs) as scratch:
+        scratch.write_bytes(railmap.content)
+
+
+def _check_magic(content: bytes, name: str | PathLike[str]) -> None:
+    if not content.startswith(MAGIC):
+        raise InputError("is not a Chainage map. Make one with `chainage map build`.", name)
