@@ -1,0 +1,1 @@
+"""Seeded journeys with known truth. Nothing here shares a model with the estimators."""

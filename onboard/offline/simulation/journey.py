@@ -1,0 +1,82 @@
+"""A scenario and a seed in; readings, truth and a survey out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from operator import attrgetter
+
+from drivers.readings import Reading
+from drivers.sentences import encode
+from onboard.offline.scoring import Truth
+from onboard.offline.simulation.chance import Chance
+from onboard.offline.simulation.faults import place_faults
+from onboard.offline.simulation.lineside import cab_readings, loop_readings
+from onboard.offline.simulation.motion import drive_along
+from onboard.offline.simulation.odometer import odometry, slip_episodes
+from onboard.offline.simulation.receiver import fixes
+from onboard.offline.simulation.scenario import Scenario
+from onboard.offline.simulation.survey import Survey, survey
+from onboard.offline.simulation.way import Way, made_up_way
+from onboard.offline.simulation.world import Unfit, World
+
+_arrival = attrgetter("t")
+
+
+@dataclass(frozen=True)
+class Journey:
+    readings: list[Reading]  # in order of arrival
+    unfit: list[Unfit]
+    truth: Truth  # a row a second; `world.truth_at` gives any other times
+    survey: Survey
+    world: World
+    drawn: dict[str, dict[str, float]]  # the sensors' hidden parameters, as the seed chose them
+
+    def sentences(self) -> Iterator[tuple[float, int, bytes]]:
+        """Arrival, port and text of all that the sensors send."""
+        for each in sorted([*self.readings, *self.unfit], key=_arrival):
+            for sentence in [each.sentence] if isinstance(each, Unfit) else encode(each):
+                yield each.t, each.port, sentence
+
+
+def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journey:
+    """Drive along `way`, or along a line made up from the seed.
+
+    Ports count from 0: the receivers, the odometers, then one for the loops and the cab.
+    """
+    chance = Chance(seed, scenario.name)
+    way = way or made_up_way(scenario.line, chance.of("line"))
+    world = _world(scenario, way, chance)
+    drawn: dict[str, dict[str, float]] = {}
+    sent: list[Reading | Unfit] = []
+    ports = count()
+    for name, sensor, units in (
+        ("receiver", fixes, scenario.receivers),
+        ("odometer", odometry, scenario.odometers),
+    ):
+        for unit in range(len(units)):
+            part = f"{name} {unit}"
+            sent += sensor(world, unit, next(ports), chance.of(part), drawn.setdefault(part, {}))
+    port = next(ports)
+    for number in range(len(scenario.loops_m)):
+        sent += loop_readings(world, number, port, chance.of(f"loop {number}"))
+    if scenario.cab:
+        sent += cab_readings(world, port, chance.of("cab"))
+    sent.sort(key=_arrival)
+    return Journey(
+        readings=[each for each in sent if not isinstance(each, Unfit)],
+        unfit=[each for each in sent if isinstance(each, Unfit)],
+        truth=world.truth_at(world.times(1)),
+        survey=survey(way, scenario.line, chance.of("survey")),
+        world=world,
+        drawn=drawn,
+    )
+
+
+def _world(scenario: Scenario, way: Way, chance: Chance) -> World:
+    motion = drive_along(way, scenario.drive, scenario.train_length_m, chance.of("drive"))
+    episodes = place_faults(scenario, motion)
+    if scenario.slippery is not None:
+        episodes += slip_episodes(scenario.slippery, motion, chance.of("slip"))
+    facing = scenario.drive.facing or chance.of("facing").sign()
+    first_s = round(chance.within((0, min(1, motion.duration_s / 2))), 2)
+    return World(scenario, way, motion, facing, first_s, episodes)

@@ -1,0 +1,77 @@
+"""The loops in the track, and the cab's own sentence."""
+
+import numpy as np
+
+from drivers.readings import Cab, CabReading, LoopReading
+from drivers.sentences import SEQ_MODULUS
+from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.simulation.faults import among, during
+from onboard.offline.simulation.motion import specific_force
+from onboard.offline.simulation.world import World
+
+LOOP_RATE_HZ = 5
+RADIO_LATENCY_S = (0.01, 0.05)
+SECTION_M = 6.0
+# Changes of inductance: weather stays under 0.15, and rolling stock is well above it.
+WEATHER = (0.0, 0.1)
+STOCK = (0.45, 0.9)
+LOOP_NOISE = 0.008
+
+CAB_RATE_HZ = 1
+NOTCHES = 15
+RESISTANCE_MPS2 = 0.04
+LINE_V, SAG_V, RIPPLE_V = 3200, 300, 25
+
+
+def loop_name(number: int) -> str:
+    return f"L{number + 1}"
+
+
+def loop_readings(world: World, number: int, port: int, chance: Chance) -> list[LoopReading]:
+    t = world.times(LOOP_RATE_HZ)
+    head_m = world.motion.at(t)[0]
+    tail_m = head_m - _first_direction(world) * world.scenario.train_length_m
+    low_m, high_m = np.minimum(head_m, tail_m), np.maximum(head_m, tail_m)
+    middle_m, weather = world.scenario.loops_m[number], chance.within(WEATHER)
+    changes = []
+    for from_m in (middle_m - SECTION_M, middle_m):
+        over = (high_m >= from_m) & (low_m <= from_m + SECTION_M)
+        change = np.where(over, chance.rng.uniform(*STOCK, len(t)), weather)
+        changes.append(np.round(np.clip(change + chance.noise(LOOP_NOISE, len(t)), 0, 1), 4))
+    pairs = list(zip(*(change.tolist() for change in changes), strict=True))
+    broken = during(among(world.episodes, "loop-fault", unit=number), t)
+    heard = world.powered(t) & ~during(among(world.episodes, "loop-silent", unit=number), t)
+    arrivals = world.arrival(t + chance.rng.uniform(*RADIO_LATENCY_S, len(t)))
+    name, ms = loop_name(number), _sensor_ms(t)
+    return [
+        LoopReading(
+            arrivals[i], port, i % SEQ_MODULUS, ms[i], name, None if broken[i] else pairs[i]
+        )
+        for i in np.flatnonzero(heard).tolist()
+    ]
+
+
+def cab_readings(world: World, port: int, chance: Chance) -> list[CabReading]:
+    """The driver stays in the cab that leads at the start, so a reversal propels the train."""
+    t = world.times(CAB_RATE_HZ)
+    way_m, velocity, accel = world.motion.at(t)
+    cab: Cab = "a" if world.facing == _first_direction(world) else "b"
+    effort = np.sign(velocity) * specific_force(world.way, way_m, accel)
+    effort += RESISTANCE_MPS2 * (velocity != 0)
+    share = np.clip(effort / max(world.scenario.drive.traction_mps2), 0, 1)
+    notch = np.round(NOTCHES * share).astype(int).tolist()
+    line_v = np.round(LINE_V - SAG_V * share + chance.noise(RIPPLE_V, len(t))).tolist()
+    arrivals, ms = world.arrival(t), _sensor_ms(t)
+    return [
+        CabReading(arrivals[i], port, i % SEQ_MODULUS, ms[i], cab, notch[i], line_v[i], "proceed")
+        for i in np.flatnonzero(world.powered(t)).tolist()
+    ]
+
+
+def _first_direction(world: World) -> int:
+    velocity = world.motion.velocity_mps
+    return 1 if velocity[np.argmax(velocity != 0)] >= 0 else -1
+
+
+def _sensor_ms(t: Floats) -> list[int]:
+    return np.round(1000 * t).astype(int).tolist()

@@ -1,0 +1,137 @@
+"""How the train truly moves: a driver who picks speeds, keeps to limits and halts at stops."""
+
+import math
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.errors import InputError
+from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.simulation.scenario import Drive
+from onboard.offline.simulation.way import Way
+
+STEP_S = 0.05
+GRAVITY_MPS2 = 9.80665
+# The driver picks a new speed after this long, and closes the last of the gap with this lag.
+SPEED_HELD_S = (45, 150)
+DRIVER_LAG_S = 4.0
+# He keeps this far under a limit, and plans to brake for one at this share of his full rate.
+UNDER_LIMIT_MPS = 1.0
+PLANNED_BRAKING = 0.6
+LIMIT_CELL_M = 10.0
+# Two days of readings take a few gigabytes.
+LONGEST_S = 2 * 86_400
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Signed along the way, every `STEP_S` from time 0. Acceleration holds through a step."""
+
+    t: Floats
+    way_m: Floats
+    velocity_mps: Floats
+    accel_mps2: Floats
+    run_m: Floats  # the distance run so far, either way
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.t[-1])
+
+    def at(self, t: Floats) -> tuple[Floats, Floats, Floats]:
+        """Place, velocity and acceleration."""
+        index = np.clip((t / STEP_S).astype(int), 0, len(self.t) - 1)
+        since = np.clip(t - self.t[index], 0, STEP_S)
+        velocity, accel = self.velocity_mps[index], self.accel_mps2[index]
+        way_m = self.way_m[index] + (velocity + accel * since / 2) * since
+        return way_m, velocity + accel * since, accel
+
+    def run_at(self, t: Floats) -> Floats:
+        return np.interp(t, self.t, self.run_m)
+
+
+def specific_force(way: Way, way_m: Floats, accel_mps2: Floats) -> Floats:
+    """What an accelerometer feels along the way, and the wheels must supply for each kilogram."""
+    return accel_mps2 + GRAVITY_MPS2 * np.sin(np.arctan(way.rail.at(way.gradient, way_m)))
+
+
+def drive_along(way: Way, drive: Drive, train_length_m: float, chance: Chance) -> Motion:
+    length_m = way.rail.length_m
+    stops_m = [stop if stop >= 0 else length_m + stop for stop in drive.stops_m]
+    for place_m in (drive.start_m, *stops_m):
+        if not 0 <= place_m <= length_m + 1:
+            raise InputError(
+                f"the drive reaches {place_m:.0f} m, and the way is {length_m:.0f} m long. "
+                "Change drive.start_m or drive.stops_m."
+            )
+    driver = _Driver(drive, chance)
+    for number, stop_m in enumerate(stops_m):
+        rolling = drive.rolling_start and number == 0
+        if not rolling:
+            driver.rest()
+        direction = 1 if stop_m >= driver.way_m[-1] else -1
+        allowed = _allowed_speeds(way, direction, train_length_m, driver.braking_mps2)
+        driver.run_to(stop_m, direction, allowed, rolling)
+    driver.rest()
+    velocity, way_m = np.array(driver.velocity_mps), np.array(driver.way_m)
+    accel = np.append(np.diff(velocity) / STEP_S, 0)
+    run_m = np.append(0, np.cumsum(np.abs(np.diff(way_m))))
+    return Motion(STEP_S * np.arange(len(way_m)), way_m, velocity, accel, run_m)
+
+
+def _allowed_speeds(way: Way, direction: int, train_m: float, braking_mps2: float) -> list[float]:
+    """For each cell of the way, the speed from which every limit ahead can still be met."""
+    cells_m = np.arange(0, way.rail.length_m + 2 * LIMIT_CELL_M, LIMIT_CELL_M)
+    limit = np.full(len(cells_m), math.inf)
+    for from_m, to_m, kmh in way.limits:
+        within = (cells_m >= from_m - train_m) & (cells_m <= to_m + train_m)
+        limit[within] = np.minimum(limit[within], max(kmh / 3.6 - UNDER_LIMIT_MPS, kmh / 7.2))
+    gained = 2 * PLANNED_BRAKING * braking_mps2 * direction * cells_m
+    squared = np.minimum.accumulate((limit**2 + gained)[::-direction])[::-direction] - gained
+    return np.sqrt(squared).tolist()
+
+
+class _Driver:
+    def __init__(self, drive: Drive, chance: Chance) -> None:
+        self._drive, self._chance = drive, chance
+        self.traction_mps2 = chance.within(drive.traction_mps2)
+        self.braking_mps2 = chance.within(drive.braking_mps2)
+        self.way_m, self.velocity_mps = array("d", [drive.start_m]), array("d", [0.0])
+
+    def rest(self) -> None:
+        steps = round(self._drive.rest_s / STEP_S) + 1
+        self.way_m.extend(steps * [self.way_m[-1]])
+        self.velocity_mps.extend(steps * [0.0])
+
+    def run_to(self, stop_m: float, direction: int, allowed: list[float], rolling: bool) -> None:
+        place_m, speed, accel = self.way_m[-1], 0.0, 0.0
+        wanted, held_s, stopping = self._chance.within(self._drive.speed_mps), 0.0, False
+        if rolling:
+            can_stop = math.sqrt(self.braking_mps2 * abs(stop_m - place_m))
+            speed = min(wanted, can_stop, allowed[int(place_m / LIMIT_CELL_M)])
+            self.velocity_mps[-1] = direction * speed
+        held_s = self._chance.within(SPEED_HELD_S)
+        most_change = self._drive.jerk_mps3 * STEP_S
+        while speed > 0 or not stopping:
+            held_s -= STEP_S
+            if held_s <= 0:
+                wanted, held_s = self._new_speed()
+            left_m = max(direction * (stop_m - place_m), 1e-9)
+            to_stop = speed**2 / (2 * left_m)
+            stopping = stopping or to_stop >= self.braking_mps2
+            if stopping:
+                command = -min(max(to_stop, self.braking_mps2 / 2), 2 * self.braking_mps2)
+            else:
+                aim = min(wanted, allowed[int(place_m / LIMIT_CELL_M)])
+                command = (aim - speed) / DRIVER_LAG_S
+                command = min(max(command, -self.braking_mps2), self.traction_mps2)
+            accel += min(max(command - accel, -most_change), most_change)
+            before, speed = speed, max(speed + accel * STEP_S, 0.0)
+            place_m += direction * (before + speed) / 2 * STEP_S
+            self.way_m.append(place_m)
+            self.velocity_mps.append(direction * speed)
+
+    def _new_speed(self) -> tuple[float, float]:
+        if len(self.way_m) * STEP_S > LONGEST_S:
+            raise InputError("the journey would last over two days. Shorten it, or drive faster.")
+        return self._chance.within(self._drive.speed_mps), self._chance.within(SPEED_HELD_S)

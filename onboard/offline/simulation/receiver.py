@@ -1,0 +1,131 @@
+"""A satellite receiver: late, wandering, dazzled at portals, and open to spoofing."""
+
+import time
+
+import numpy as np
+from msgspec import structs
+
+from drivers.readings import Fix
+from drivers.sentences import DAY_S, encode, nmea_sentence
+from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.simulation.faults import SPOOFS, Episode, among, during
+from onboard.offline.simulation.world import Unfit, World
+
+DELAY_JITTER_S = 0.015
+# Receivers give no course below this.
+COURSE_FROM_MPS = 0.5
+# Within this distance of a portal, this share of fixes is a reflection.
+PORTAL_M = 80.0
+REFLECTED_SHARE = 0.6
+# A ramped drag takes this long to reach its speed.
+RAMP_S = 60.0
+# Nothing in these betrays a reflection or a spoof.
+SKY = {"quality": 1, "satellites": 12, "hdop": 0.9, "altitude_m": 412.0}
+# Places in an RMC sentence.
+LATITUDE, HEMISPHERE, KNOTS = 3, 4, 7
+
+
+def fixes(
+    world: World, unit: int, port: int, chance: Chance, drawn: dict[str, float]
+) -> list[Fix | Unfit]:
+    """What the receiver sends at each epoch. Its hidden parameters are noted in `drawn`."""
+    receiver = world.scenario.receivers[unit]
+    t = world.times(receiver.rate_hz)
+    drawn["delay_s"] = chance.within(receiver.delay_s)
+    arrivals = world.arrival(t + drawn["delay_s"] + chance.rng.uniform(0, DELAY_JITTER_S, len(t)))
+    utcs = np.round(world.scenario.start_utc + (t - world.first_s), 3).tolist()
+    lat, lon, speed, course = (column.tolist() for column in _measure(world, unit, t, chance))
+
+    def in_force(kind: str) -> np.ndarray:
+        return during(among(world.episodes, kind, unit=unit), t)
+
+    void = world.covered(world.motion.at(t)[0]) | in_force("outage")
+    stuck, garbled = in_force("repeated-time"), in_force("bad-values")
+    sent: list[Fix | Unfit] = []
+    for index in np.flatnonzero(world.powered(t)).tolist():
+        arrival, utc = arrivals[index], utcs[index]
+        if stuck[index] and sent:
+            last = sent[-1]
+            again = structs.replace if isinstance(last, Fix) else Unfit._replace
+            sent.append(again(last, t=arrival))  # type: ignore[operator]
+        elif void[index]:
+            sent += [Unfit(arrival, port, sentence) for sentence in _void_sentences(utc)]
+        else:
+            fix = Fix(
+                t=arrival,
+                port=port,
+                time_of_day_s=round(utc % DAY_S, 3),
+                lat=lat[index],
+                lon=lon[index],
+                speed_mps=speed[index] if receiver.doppler else None,
+                course_deg=course[index]
+                if receiver.doppler and speed[index] >= COURSE_FROM_MPS
+                else None,
+                utc=utc,
+                **SKY,  # type: ignore[arg-type]
+            )
+            sent.append(_garble(fix, index) if garbled[index] else fix)
+    return sent
+
+
+def _measure(world: World, unit: int, t: Floats, chance: Chance) -> tuple[Floats, ...]:
+    """Latitude, longitude, speed and course. Errors are complex: north + i·east."""
+    receiver, rail = world.scenario.receivers[unit], world.way.rail
+    way_m, velocity, _ = world.motion.at(t)
+
+    def noise(sigma: float) -> np.ndarray:
+        return chance.noise(sigma, len(t)) + 1j * chance.noise(sigma, len(t))
+
+    north, east = (chance.wander(receiver.wander_m, receiver.wander_s, t) for _ in "ne")
+    error = north + 1j * east + noise(receiver.noise_m)
+    astray = np.exp(2j * np.pi * chance.rng.random(len(t)))
+    reflected = world.covered(way_m, PORTAL_M) & (chance.rng.random(len(t)) < REFLECTED_SHARE)
+    error += reflected * astray * chance.rng.uniform(*sorted(receiver.reflection_m), len(t))
+    for episode in among(world.episodes, "reflection", unit=unit):
+        error += episode.covers(t) * astray * episode.size
+    for episode in among(world.episodes, *SPOOFS, unit=unit):
+        shift_m, shift_mps = _spoof(world, episode, t)
+        way_m = way_m + episode.covers(t) * shift_m
+        velocity = velocity + episode.covers(t) * shift_mps
+    heading = np.exp(1j * np.radians(rail.at(rail.heading_deg, way_m)))
+    doppler = velocity * heading + noise(receiver.doppler_noise_mps)
+    lat, lon = rail.point(way_m, error.imag, error.real)
+    return lat, lon, np.abs(doppler), np.degrees(np.angle(doppler)) % 360
+
+
+def _spoof(world: World, episode: Episode, t: Floats) -> tuple[Floats | float, Floats | float]:
+    """How far along the way the fixes are moved, and the speed that matches."""
+    since_s = t - episode.from_s
+    if episode.kind == "jump":
+        return episode.size, 0
+    if episode.kind == "drag":
+        return episode.size * since_s, episode.size
+    if episode.kind == "ramped-drag":
+        ramp_s = np.minimum(since_s, RAMP_S)
+        share = ramp_s / RAMP_S
+        return episode.size * (share * ramp_s / 2 + since_s - ramp_s), episode.size * share
+    way_m, velocity, _ = world.motion.at(t)
+    start_m = world.motion.at(np.array([episode.from_s]))[0]
+    return episode.size * (way_m - start_m), episode.size * velocity
+
+
+def _void_sentences(utc: float) -> list[bytes]:
+    whole_s, ms = divmod(round(utc * 1000), 1000)
+    clock, date = time.strftime(f"%H%M%S.{ms:03d} %d%m%y", time.gmtime(whole_s)).split()
+    bodies = f"GNRMC,{clock},V,,,,,,,{date},,,N", f"GNGGA,{clock},,,,,0,00,,,M,,M,,"
+    return [nmea_sentence(body) for body in bodies]
+
+
+def _garble(fix: Fix, turn: int) -> Fix | Unfit:
+    """In turn, under a valid checksum: swapped digits, speed nan, latitude 100°, no hemisphere."""
+    fields = encode(fix)[0][1:].partition(b"*")[0].decode().split(",")
+    if turn % 4 == 0:
+        whole, decimals = fields[LATITUDE].split(".")
+        # The first two neighbours that differ, so that the fix does move.
+        at = next((at for at in range(5) if decimals[at] != decimals[at + 1]), 0)
+        swapped = decimals[:at] + decimals[at + 1] + decimals[at] + decimals[at + 2 :]
+        degrees = int(whole[:2]) + float(f"{whole[2:]}.{swapped}") / 60
+        return structs.replace(fix, lat=degrees if fix.lat >= 0 else -degrees)
+    place, text = ((KNOTS, "nan"), (LATITUDE, "10000.00000"), (HEMISPHERE, ""))[turn % 4 - 1]
+    fields[place] = text
+    return Unfit(fix.t, fix.port, nmea_sentence(",".join(fields)))
