@@ -1,0 +1,22 @@
+"""The one reader for users' tables: CSV in any dialect, and workbooks.
+
+A caller declares a `Layout` of `Column`s, and gets values in the units of the columns' names.
+What could be read in two ways is refused with its line, never guessed. See docs/tables.md.
+"""
+
+from drivers.tables.layout import Column, Layout
+from drivers.tables.numbers import parse_coordinate
+from drivers.tables.reader import Table, layout_of, read_table, read_tables, stream_rows
+from drivers.tables.times import DATED_S
+
+__all__ = [
+    "DATED_S",
+    "Column",
+    "Layout",
+    "Table",
+    "layout_of",
+    "parse_coordinate",
+    "read_table",
+    "read_tables",
+    "stream_rows",
+]

@@ -1,0 +1,139 @@
+"""A layout bound to one sheet's header: rows of cells in, columns of values out."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from drivers.errors import InputError, located
+from drivers.tables import scale
+from drivers.tables.grid import Grid, Row
+from drivers.tables.header import Heading, headings, misspelling, unit_named, unit_of
+from drivers.tables.layout import Column, Layout
+from drivers.tables.numbers import decimal_marks
+from drivers.tables.times import Clock
+from drivers.tables.values import NUMERIC, Field, quoted
+from drivers.tables.vocabulary import UNITS
+
+log = logging.getLogger(__name__)
+
+_DATE = Layout("dates", (Column("date", "text"),))
+# Conventions of writing are settled from this many rows of a streamed file.
+SAMPLE_ROWS = 4096
+
+Fail = Callable[[int, str], None]
+
+
+class Binding:
+    def __init__(self, grid: Grid, header: Row, layout: Layout) -> None:
+        self.grid, self.layout = grid, layout
+        self.line, self.header = header
+        self.fields: dict[str, Field] = {}
+        self._twins: list[tuple[Heading, Heading]] = []
+        self._date_place: int | None = None
+        self._settled = False
+        found = headings(self.header, layout)
+        taken = {heading.place for tied in found.values() for heading in tied}
+        spare = [cell if place not in taken else "" for place, cell in enumerate(self.header)]
+        for column in layout.columns:
+            if column.name in found:
+                self._bind(column, found[column.name])
+            elif cell := misspelling(spare, column):
+                self._warn(f"the column {quoted(cell)} is not used. Did you mean {column.name}?")
+        if dates := headings(spare, _DATE):
+            self._date_place = dates["date"][0].place
+
+    def take_units(self, cells: Sequence[str]) -> bool:
+        """Use the row under the header if it holds nothing but units."""
+        mine = [(field, cells[field.place]) for field in self.fields.values()]
+        units = [(field, unit_named(cell)) for field, cell in mine if cell.strip("-")]
+        for field, unit in units:
+            wanted = unit_of(field.column)
+            if not (unit and wanted and unit.measures == wanted.measures):
+                return False
+        for field, unit in units:
+            field.unit = unit
+        return bool(units)
+
+    def read(self, rows: Sequence[Sequence[str]], fail: Fail) -> dict[str, list[Any]]:
+        """The values of the columns that are present. Every row is as wide as the header."""
+        cells = {name: [row[field.place] for row in rows] for name, field in self.fields.items()}
+        for name, field in self.fields.items():
+            if field.column.kind == "time" and self._date_place is not None:
+                dates = [row[self._date_place] for row in rows]
+                cells[name] = list(map(_with_date, dates, cells[name]))
+        if not self._settled:
+            self._settle(cells)
+        for first, second in self._twins:
+            if any(row[first.place] != row[second.place] for row in rows):
+                raise self._error(
+                    f"columns {first.place + 1} ({quoted(first.text)}) and {second.place + 1} "
+                    f"({quoted(second.text)}) name the same thing and differ. Rename or remove one."
+                )
+        return {name: field.read(cells[name], fail) for name, field in self.fields.items()}
+
+    def _bind(self, column: Column, tied: list[Heading]) -> None:
+        heading = tied[0]
+        if heading.strange_unit is not None:
+            raise self._error(
+                f"{quoted(heading.text)}: {quoted(heading.strange_unit)} is not a unit for "
+                f"{column.name}. Convert the column and head it {column.name}."
+            )
+        self._twins += [(heading, twin) for twin in tied[1:]]
+        label = " ".join(heading.text.split())
+        self.fields[column.name] = Field(column, label, heading.place, heading.unit)
+
+    def _settle(self, cells: dict[str, list[str]]) -> None:
+        """Fix the decimal marks, missing units and the spelling of times, from the first rows."""
+        self._settled = True
+        for field in list(self.fields.values()):
+            if field.column.kind == "time":
+                field.clock = Clock(cells[field.column.name][:SAMPLE_ROWS], field.unit, self._warn)
+            elif field.unit is None and field.column.kind != "coordinate":
+                self._assume_unit(field)
+        numeric = {name: f for name, f in self.fields.items() if f.column.kind in NUMERIC}
+        marks = set().union(*(decimal_marks(cells[name]) for name in numeric))
+        for name, field in numeric.items():
+            field.settle_marks(cells[name], marks, self.grid.delimiter)
+        self._settle_coordinates(cells)
+
+    def _assume_unit(self, field: Field) -> None:
+        column = field.column
+        if unit_of(column) != UNITS["mps"]:
+            field.unit = unit_of(column)
+            return
+        doubt = (
+            f"{quoted(field.heading)} may be in km/h or m/s. "
+            f"Head it {field.heading}_kmh or {field.heading}_mps."
+        )
+        if column.required:
+            raise self._error(doubt)
+        self._warn(f"{doubt} It is not used.")
+        del self.fields[column.name]
+
+    def _settle_coordinates(self, cells: dict[str, list[str]]) -> None:
+        def as_written(field: Field) -> list[Any]:
+            trial = replace(field, unit=unit_of(field.column))
+            sample = cells[field.column.name][:SAMPLE_ROWS]
+            return trial.read([cell if "+" not in cell else "" for cell in sample], lambda *_: None)
+
+        by_kind = {field.column.kind: field for field in self.fields.values()}
+        bare = [f for f in self.fields.values() if f.column.kind == "coordinate" and not f.unit]
+        labels = [as_written(field) for field in bare]
+        unit = scale.unit_by_size([label for column in labels for label in column])
+        if bare and not unit and "latitude" in by_kind and "longitude" in by_kind:
+            lats, lons = as_written(by_kind["latitude"]), as_written(by_kind["longitude"])
+            unit = scale.unit_by_ground(labels[0], lats, lons)
+        for field in bare:
+            field.unit = unit
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(cause, self.grid.source, self.line)
+
+    def _warn(self, cause: str) -> None:
+        log.warning(located(cause, self.grid.source, self.line))
+
+
+def _with_date(day: str, time: str) -> str:
+    """Join a date column to a time of day, and leave any other time as it is."""
+    return f"{day.removesuffix('T00:00:00')} {time}" if day and ":" in time[1:3] else time

@@ -1,0 +1,221 @@
+"""Finding a table in a file, and reading it whole or row by row."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from drivers.errors import InputError
+from drivers.tables.binding import SAMPLE_ROWS, Binding
+from drivers.tables.grid import MAX_ROWS, Grid, Row, Sheet
+from drivers.tables.header import headings
+from drivers.tables.layout import Layout
+from drivers.tables.sheets import open_sheets
+from drivers.tables.values import quoted
+
+log = logging.getLogger(__name__)
+
+Record = tuple[int, tuple[Any, ...]]
+Report = Callable[[InputError], None]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's values by column, with each row's line and its cells as they were written."""
+
+    source: str
+    layout: Layout
+    lines: list[int]
+    header: list[str]
+    cells: list[list[str]]
+    values: dict[str, list[Any]]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, name: str) -> list[Any]:
+        """A column's values, which are all `None` if it is optional and absent."""
+        if name not in self.values and any(column.name == name for column in self.layout.columns):
+            return [None] * len(self)
+        return self.values[name]
+
+    def has(self, name: str) -> bool:
+        return name in self.values
+
+    def rows(self) -> Iterator[Record]:
+        """Each row's line, and its values in the layout's order."""
+        columns = [self[column.name] for column in self.layout.columns]
+        return zip(self.lines, zip(*columns, strict=True), strict=True)
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(cause, self.source, self.lines[row])
+
+
+class _Found(NamedTuple):
+    grid: Grid
+    header: Row
+    layouts: list[Layout]
+
+
+def read_table(path: Path, layout: Layout, *, text: str | None = None) -> Table:
+    """The one table of this layout in the file. `text`, if given, stands in for the file."""
+    with open_sheets(path, streamed=False, text=text) as sheets:
+        return _read_whole(_only(sheets, layout, path))[0]
+
+
+def read_tables(path: Path, layouts: Sequence[Layout]) -> list[Table]:
+    """Every sheet, as each of the layouts that it fits. At least one must fit."""
+    with open_sheets(path, streamed=False) as sheets:
+        found = [_find(sheet, layouts) for sheet in sheets]
+        if not any(found):
+            raise _not_found(sheets, layouts, path)
+        for sheet, place in zip(sheets, found, strict=True):
+            if place is None:
+                log.warning("%s The sheet is not used.", _not_found([sheet], layouts, path))
+        return [table for place in found if place for table in _read_whole(place)]
+
+
+def layout_of(path: Path, layouts: Sequence[Layout]) -> Layout | None:
+    """The first of the layouts that the head of the file fits, if it is a table at all."""
+    try:
+        with open_sheets(path, streamed=True) as sheets:
+            found = next(filter(None, (_find(sheet, layouts) for sheet in sheets)), None)
+    except InputError:
+        return None
+    return found.layouts[0] if found else None
+
+
+def stream_rows(path: Path, layout: Layout, on_bad_row: Report | None = None) -> Iterator[Record]:
+    """As `Table.rows`, in constant memory. With `on_bad_row`, a bad row is reported and skipped."""
+    report = on_bad_row or _raise
+    with open_sheets(path, streamed=True) as sheets:
+        grid, header, _ = _only(sheets, layout, path)
+        binding = Binding(grid, header, layout)
+        body, empty = _body([binding], report), True
+        while rows := list(islice(body, SAMPLE_ROWS)):
+            table, bad = _convert(binding, rows, report)
+            yield from (record for record in table.rows() if record[0] not in bad)
+            empty = False
+        if empty:
+            _check_may_be_empty(binding)
+
+
+def _raise(error: InputError) -> None:
+    raise error
+
+
+def _read_whole(found: _Found) -> list[Table]:
+    bindings = [Binding(found.grid, found.header, layout) for layout in found.layouts]
+    rows = list(islice(_body(bindings, _raise), MAX_ROWS + 1))
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"has over {MAX_ROWS:,} rows. Split the table.", found.grid.source)
+    for binding in bindings if not rows else ():
+        _check_may_be_empty(binding)
+    return [_convert(binding, rows, _raise)[0] for binding in bindings]
+
+
+def _check_may_be_empty(binding: Binding) -> None:
+    if not binding.layout.may_be_empty:
+        cause = f"there are no {binding.layout.name} under this header."
+        raise InputError(cause, binding.grid.source, binding.line)
+
+
+def _convert(binding: Binding, rows: list[Row], report: Report) -> tuple[Table, dict[int, str]]:
+    """The rows as a table, and the first fault on each bad line."""
+    lines, cells = [line for line, _ in rows], [row for _, row in rows]
+    faults: dict[int, str] = {}
+
+    def fail(place: int, cause: str) -> None:
+        faults.setdefault(lines[place], cause)
+
+    values = binding.read(cells, fail)
+    for line in sorted(faults):
+        report(InputError(faults[line], binding.grid.source, line))
+    return Table(binding.grid.source, binding.layout, lines, binding.header, cells, values), faults
+
+
+def _body(bindings: list[Binding], report: Report) -> Iterator[Row]:
+    """The rows of data, each as wide as the header."""
+    grid, header = bindings[0].grid, bindings[0].header
+    width, first = len(header), True
+    for line, cells in islice(grid.rows_from(bindings[0].line), 1, None):
+        # Joined files and printed pages repeat the header.
+        if not any(cells) or cells == header or _is_remark(cells):
+            continue
+        if len(cells) != width:
+            if any(cells[width:]):
+                report(InputError(_too_wide(cells, width, grid.delimiter), grid.source, line))
+                continue
+            cells = cells[:width] + [""] * (width - len(cells))
+        if first:
+            is_rule = not "".join(cells).strip("-=:")
+            if is_rule or sum(binding.take_units(cells) for binding in bindings):
+                continue
+            first = False
+        yield line, cells
+
+
+def _is_remark(cells: list[str]) -> bool:
+    # `#12` may be a name and `#REF!` is a spreadsheet's error: neither row may vanish.
+    return cells[0][:1] == "#" and (cells[0][1:2] in " #" or not any(cells[1:]))
+
+
+def _too_wide(cells: list[str], width: int, delimiter: str) -> str:
+    cause = f"this row has {len(cells)} cells and the header has {width}."
+    if delimiter == ",":
+        return f"{cause} Put quotes round decimal commas and round text with commas."
+    return f"{cause} Name every column, and put quotes round text with {delimiter!r} in it."
+
+
+def _find(sheet: Sheet, layouts: Sequence[Layout]) -> _Found | None:
+    """The first row that names all the required columns of some layout."""
+    rows = [(grid, row) for grid in sheet for row in grid.head]
+    # Cut at its spaces, a title such as "from A to B in km" would pass for a header.
+    for grid, row in sorted(rows, key=lambda pair: (pair[0].delimiter == " ", pair[1][0])):
+        fitting = [each for each in layouts if set(each.required) <= set(headings(row[1], each))]
+        if fitting and any(row[1]):
+            needs = [set(layout.required) for layout in fitting]
+            fullest = [each for each in fitting if not any(set(each.required) < n for n in needs)]
+            return _Found(grid, row, fullest)
+    return None
+
+
+def _only(sheets: list[Sheet], layout: Layout, path: Path) -> _Found:
+    found = list(filter(None, (_find(sheet, [layout]) for sheet in sheets)))
+    if not found:
+        raise _not_found(sheets, [layout], path)
+    named = [each for each in found if each.grid.source.casefold().endswith(f"[{layout.name}]")]
+    if len(found) > 1 and len(named) != 1:
+        raise InputError(
+            f"{found[0].grid.source} and {found[1].grid.source} both hold {layout.name}. "
+            f"Name the sheet to use {layout.name!r}, or hide the others.",
+            path,
+        )
+    return (named or found)[0]
+
+
+def _not_found(sheets: list[Sheet], layouts: Sequence[Layout], path: Path) -> InputError:
+    """Say what the row that is most like a header lacks."""
+    tries = [
+        (set(layout.required) & set(headings(cells, layout)), grid, line, cells, layout)
+        for sheet in sheets
+        for grid in sheet
+        for line, cells in grid.head
+        for layout in layouts
+        if any(cells) and grid.delimiter != " "
+    ]
+    if not tries:
+        return InputError("is empty.", path)
+    have, grid, line, cells, layout = max(tries, key=lambda each: len(each[0]))
+    if not have:
+        kinds = "; ".join(f"{each.name} need {', '.join(each.required)}" for each in layouts)
+        return InputError(f"no row names the columns. Add a header: {kinds}.", grid.source)
+    missing = " or ".join(name for name in layout.required if name not in have)
+    return InputError(
+        f"no column for {missing} among {', '.join(quoted(cell) for cell in cells[:12] if cell)}. "
+        f"A table of {layout.name} needs {', '.join(layout.required)}.",
+        grid.source,
+        line,
+    )

@@ -1,0 +1,193 @@
+import subprocess
+import sys
+
+import pytest
+
+from drivers.errors import InputError
+from drivers.tables import (
+    Column,
+    Layout,
+    layout_of,
+    parse_coordinate,
+    read_table,
+    read_tables,
+    reader,
+    stream_rows,
+)
+from drivers.tables.grid import MAX_BYTES
+from tests.drivers.tables.support import FIXES, GRADIENTS, LIMITS, POSTS, saved, values
+from tests.support import environment
+
+CLEAN = [(204700.0, 50.5, 30.25, 2.5), (204800.0, 50.5009, 30.25, None)]
+HEAD = "coordinate_m,lat,lon,gradient_permille\n"
+BODY = "204700,50.5,30.25,2.5\n204800,50.5009,30.25,\n"
+GERMAN = (HEAD + BODY).replace(",", ";").replace(".", ",")
+
+SPELLINGS = {
+    "clean": HEAD + BODY,
+    "semicolons and decimal commas": GERMAN,
+    "tabs": (HEAD + BODY).replace(",", "\t"),
+    "windows": (HEAD + BODY).replace("\n", "\r\n"),
+    "old mac": (HEAD + BODY).replace("\n", "\r"),
+    "aligned with spaces": (HEAD + BODY).replace(",", "   "),
+    "markdown": (HEAD + "---,---,---,---\n" + BODY).replace(",", " | "),
+    "excel's hint": "sep=;\n" + GERMAN,
+    "titles": f'Posts, "line 7\n\n,,,\n{HEAD}\n{BODY},,,\n# checked\n',
+    "header repeated": HEAD + BODY.replace("\n", "\n" + HEAD, 1),
+    "synonyms": " Chainage (m) , LATITUDE,lng,Slope [‰]\n" + BODY,
+    "camel case": "coordinateM,Lat,Lon,gradientPermille\n" + BODY,
+    "column order": "lon,x,grade,lat,coordinate_m\n30.25,,2.5,50.5,204700\n30.25,,,50.5009,204800",
+    "kilometres": "km,lat,lon,gradient %\n204.7,50.5,30.25,0.25\n204.8,50.5009,30.25,n/a\n",
+    "ukrainian": "Координата, км;Широта;Довгота;Ухил, ‰\n"
+    "204,700;50,5;30,25;2,5\n204,800;50,5009;30,25",
+    "german": "km;Breite;Länge;Neigung\n204,7;50,5;30,25;2,5\n204,8;50,5009;30,25;-\n",
+    "plus": "km,lat,lon,grade\n204+700,50.5,30.25,2.5\nkm 204 + 800,50.5009,30.25\n",
+    "units row": "position,lat,lon,grade\nkm,deg,°,‰\n" + BODY.replace("204", "204."),
+    "units in cells": "position,lat,lon,grade\n204.7 km,50.5,30.25,0.25%\n204800 m,50.5009,30.25",
+    "no unit, metres": "chainage,lat,lon,grade\n" + BODY,
+    "no unit, kilometres": "chainage,lat,lon,grade\n" + BODY.replace("204", "204."),
+    "thousands by points": GERMAN.replace("204", "204."),
+    "thousands by spaces": GERMAN.replace("204", "204\xa0"),
+    "thousands by commas": HEAD + '"204,700",50.5,30.25,2.5\n"204,800",50.5009,30.25,\n',
+    "hemispheres": HEAD + "204700,50°30' N,E 30 15 0,2.5\n204800,50.5009N,30.25°,\n",
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_posts_read_the_same_however_they_are_saved(tmp_path, spelling):
+    path = saved(tmp_path, SPELLINGS[spelling])
+    assert values(read_table(path, POSTS)) == CLEAN
+    assert [row for _, row in stream_rows(path, POSTS)] == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *((each, "Міст через Дніпро") for each in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *((each, "Мост через Оку") for each in ("utf-16-le", "cp1251", "koi8-u", "cp866")),
+        ("cp1251", "Київ-Волинський"),
+        ("cp1251", "ОРЕХОВО-ЗУЕВО"),
+        ("cp1252", "Brücke Großenhain"),
+    ],
+)
+def test_names_survive_each_encoding(tmp_path, encoding, name):
+    path = saved(tmp_path, f"from_m;to_m;limit_kmh;name\n1;2;40;{name}\n", encoding)
+    assert read_table(path, LIMITS)["name"] == [name]
+
+
+def test_text_keeps_leading_zeros_and_line_breaks(tmp_path):
+    path = saved(tmp_path, 'from_m,to_m,limit,name\n1,2,3,"a\nb"\n1,2,3,007\n1,2,3,"=""01"""\n')
+    table = read_table(path, LIMITS)
+    assert table["name"] == ["a\nb", "007", "01"]
+    assert table.lines == [2, 4, 5]
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        ("from,to,limit\n12,14,40\n", 2, "metres or kilometres"),
+        ('from_km,to_km,limit\n"1,250",2,40\n', 2, "may mean 1250 or 1.250"),
+        ("from_km;to_km;limit\n1,5;2;40\n1.250;2;40\n", 3, "may mean 1250 or 1.250"),
+        ("from_m,to_m,limit\n12+34,1300,40\n", 2, "three digits"),
+        ("from_m,to_m,limit\n-1+200,1300,40\n", 2, "negative kilometre"),
+        ("from (chains),to_m,limit\n1,2,40\n", 1, "'chains' is not a unit"),
+        ("from_m,to_m,limit\n1,2,40 m\n", 2, "is not a speed"),
+        ("from_m,to_m,limit_kmh,limit_kmh\n1,2,40,60\n", 1, "name the same thing"),
+        ("from_m,to_m,limit\n1,5,2,5,40\n", 2, "5 cells and the header has 3"),
+        ("Title\n\nfrom_m,to_m,limit\n1,2,40\n\n1,,40\n", 6, "to_m is empty"),
+        ("from_m,to_m,limit\n1,2,4O\nx,2,40\n", 2, "'4O' is not a number"),
+        ("from_m,to_m,limit\n1,2,nan\n", 2, "not a number"),
+        ("from_m,to_m,limit\n1,2,1_0\n", 2, "not a number"),
+        ("from_m,to_m,limit\n1,1e999,10\n", 2, "too large"),
+        ("from_m,to_m,limit\n1,2,-40\n", 2, "negative"),
+        ("from_m,to_m,limit\n#REF!,2,40\n", 2, "not a number"),
+        ('from_m,to_m,limit,name\n1,2,40,"Bridge\n3,4,25,Yard\n', 2, "not closed"),
+        ("from_m,limit\n1,40\n", 1, "no column for to_m"),
+        ("from_m,to_m,limit\n", 1, "no limits under"),
+        ("1,2,40\n", None, "no row names the columns"),
+        ("\n \n", None, "is empty"),
+        ("\x7fELF\0\0\0\0" + "abc" * 50, None, "neither a text table"),
+        ("x" * 200_000, 1, "over 100,000 characters"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_is_wrong_or_ambiguous_is_refused_with_its_line(tmp_path, text, line, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        read_table(saved(tmp_path, text), LIMITS)
+    assert refusal.value.line == line
+
+
+def test_pickets_are_not_taken_for_metres_or_kilometres(tmp_path):
+    path = saved(tmp_path, "pk,lat,lon\n2047,50.5,30.25\n2048,50.5009,30.25\n")
+    with pytest.raises(InputError, match="metres or kilometres"):
+        read_table(path, POSTS)
+
+
+def test_grid_metres_are_not_taken_for_degrees(tmp_path):
+    with pytest.raises(InputError, match="not a latitude"):
+        read_table(saved(tmp_path, HEAD + "0,181541.0,157893.4,\n"), POSTS)
+
+
+def test_a_damaged_byte_in_utf8_is_not_taken_for_another_encoding(tmp_path):
+    path = tmp_path / "limits.csv"
+    path.write_bytes("from_m,to_m,limit,name\n1,2,3,Дарниця\n".encode() + b"1,2,3,\xff\n")
+    with pytest.raises(InputError, match=r"limits\.csv:3: this line is not utf-8"):
+        read_table(path, LIMITS)
+
+
+def test_a_misspelt_optional_column_is_pointed_out(tmp_path, caplog):
+    table = read_table(saved(tmp_path, HEAD.replace("gradient", "gradeint") + BODY), POSTS)
+    assert not table.has("gradient_permille")
+    assert "Did you mean gradient_permille?" in caplog.text
+
+
+def test_speed_is_converted_and_never_guessed(tmp_path, caplog):
+    assert read_table(saved(tmp_path, "t,lat,lon,Speed (km/h)\n0,1,2,36"), FIXES)["speed_mps"] == [
+        10
+    ]
+    assert read_table(saved(tmp_path, "t,lat,lon,speed\n0,1,2,36"), FIXES)["speed_mps"] == [None]
+    assert "km/h or m/s" in caplog.text
+
+
+def test_yes_and_no_are_read_in_four_languages(tmp_path):
+    layout = Layout("sections", (Column("freight", "yes_no"), Column("paths", "integer")))
+    table = read_table(saved(tmp_path, "freight,paths\nYes,1\nні,2.0\nДА,3\nnein,4\n0,5"), layout)
+    assert values(table) == [(True, 1), (False, 2), (True, 3), (False, 4), (False, 5)]
+
+
+def test_a_table_is_known_by_its_columns(tmp_path):
+    path = saved(tmp_path, "from_m,to_m,gradient,vmax\n0,100,2,80\n")
+    tables = read_tables(path, [POSTS, GRADIENTS, LIMITS])
+    assert [table.layout for table in tables] == [GRADIENTS, LIMITS]
+    assert layout_of(path, [POSTS, LIMITS]) is LIMITS
+    assert layout_of(path, [POSTS]) is None
+
+
+def test_a_long_stream_skips_bad_rows_when_asked(tmp_path):
+    rows = [f"{second},50,30" for second in range(10_000)]
+    rows[5000], rows[-1] = "5000,x,30", "9999,5"
+    path, faults = saved(tmp_path, "\n".join(["t,lat,lon", *rows])), []
+    times = [row[0] for _, row in stream_rows(path, FIXES, faults.append)]
+    assert times == [second for second in range(9999) if second != 5000]
+    assert [fault.line for fault in faults] == [5002, 10_001]
+
+
+def test_oversized_tables_are_refused(tmp_path, monkeypatch):
+    path = saved(tmp_path, HEAD + BODY)
+    monkeypatch.setattr(reader, "MAX_ROWS", 1)
+    with pytest.raises(InputError, match="over 1 rows"):
+        read_table(path, POSTS)
+    with path.open("ab") as file:
+        file.truncate(MAX_BYTES + 1)
+    with pytest.raises(InputError, match="larger than 100 MB"):
+        read_table(path, POSTS)
+
+
+@pytest.mark.parametrize("text", ["204+750", "204.75 km", "204,750km", "204750", "204750 m"])
+def test_a_typed_coordinate_is_metres(text):
+    assert parse_coordinate(text) == 204_750
+
+
+def test_the_reader_loads_no_heavy_library():
+    code = "import sys, drivers.tables; sys.exit('numba' in sys.modules or 'numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], env=environment()).returncode == 0
