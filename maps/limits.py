@@ -1,0 +1,115 @@
+"""Tables of speed limits: the permanent ones of a survey, and a trip's temporary ones."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from drivers.errors import InputError
+from drivers.tables import Column, Layout, Table, read_table
+from maps.model import Along, Limit
+from maps.railmap import RailMap
+
+MAX_LIMIT_KMH = 600
+
+Direction = Literal[-1, 0, 1]
+
+LIMITS = Layout(
+    "speed limits",
+    (
+        Column("from_m", "coordinate"),
+        Column("to_m", "coordinate"),
+        Column("limit_kmh", low=0, high=MAX_LIMIT_KMH),
+        Column("name", "text", required=False),
+        Column("direction", "text", required=False),
+        Column("line", "text", required=False),
+        Column("track", "text", required=False),
+    ),
+    may_be_empty=True,
+)
+
+# "Up" and "down" are left out: on some railways "up" runs towards falling kilometres.
+_SPELLINGS: dict[Direction, tuple[str, ...]] = {
+    1: ("1", "+1", "1.0", "1,0", "+", "rising", "increasing", "forward"),
+    -1: ("-1", "-1.0", "-1,0", "-", "falling", "decreasing", "backward", "reverse"),
+    0: ("0", "0.0", "0,0", "", "both"),
+}
+_DIRECTIONS = {word: direction for direction, words in _SPELLINGS.items() for word in words}
+
+
+class LimitRow(Struct, frozen=True, array_like=True):
+    """Between two coordinates, in either order. With no line or track, it holds on all."""
+
+    from_m: float
+    to_m: float
+    limit_kmh: Annotated[float, Meta(ge=0, le=MAX_LIMIT_KMH)]
+    name: str | None = None
+    direction: Direction = 0
+    line: str | None = None
+    track: str | None = None
+
+
+def read_limits(path: Path, railmap: RailMap | None = None) -> tuple[LimitRow, ...]:
+    """With a map, a row that is not on it is refused by its line in the file."""
+    table = read_table(path, LIMITS)
+    rows = limit_rows(table)
+    if railmap is not None:
+        for place, row in enumerate(rows):
+            try:
+                place_limits(railmap, [row])
+            except InputError as error:
+                raise table.error(place, error.cause) from error
+    return rows
+
+
+def limit_rows(table: Table) -> tuple[LimitRow, ...]:
+    return tuple(
+        LimitRow(from_m, to_m, limit_kmh, name, direction_in(table, place), line, track)
+        for place, (_, (from_m, to_m, limit_kmh, name, _, line, track)) in enumerate(table.rows())
+    )
+
+
+def direction_in(table: Table, place: int) -> Direction:
+    """The `direction` cell of a row."""
+    text = table["direction"][place] or ""
+    direction = _DIRECTIONS.get(text.lower().replace("−", "-"))
+    if direction is None:
+        raise table.error(
+            place,
+            f"direction is {text!r}. Write 1 for trains towards rising coordinates, "
+            "-1 for the others, or nothing for both.",
+        )
+    return direction
+
+
+def place_limits(railmap: RailMap, rows: Iterable[LimitRow]) -> dict[int, list[Limit]]:
+    """The limits of each track. A row that meets no track is refused, since it would guard none."""
+    placed: dict[int, list[Limit]] = {}
+    for row in rows:
+        stretches = railmap.stretches(row.line, row.from_m, row.to_m, row.track)
+        if not stretches:
+            why = why_not_on_map(railmap, row.line, row.track)
+            raise InputError(f"the limit from {row.from_m:.0f} to {row.to_m:.0f} m {why}")
+        for track, from_m, to_m in stretches:
+            limit = Limit(Along(from_m), Along(to_m), row.limit_kmh, row.name, row.direction)
+            placed.setdefault(track, []).append(limit)
+    return placed
+
+
+def why_not_on_map(railmap: RailMap, line: str | None, track: str | None) -> str:
+    """The end of a message about a row that meets no track."""
+    if not railmap.tracks_of(line):
+        return f"names line {line!r}. The map has {_some(railmap.lines)}."
+    numbers = railmap.tracks_of(line, track)
+    if not numbers:
+        tracks = [railmap.tracks[number].id for number in railmap.tracks_of(line)]
+        return f"names track {track!r}. The map has {_some(tracks)}."
+    ranges = [railmap.coordinate_range(n, 0.0, railmap.tracks[n].length_m) for n in numbers]
+    low_m, high_m = min(low for low, _ in ranges), max(high for _, high in ranges)
+    return f"is not on the map, which runs from {low_m:.0f} to {high_m:.0f} m there."
+
+
+def _some(names: Iterable[str], most: int = 8) -> str:
+    shown = [repr(name) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")

@@ -1,0 +1,209 @@
+"""A trip's route: rows of `line,from_m,to_m` in running order, and the rail that they mean.
+
+People write the place of a junction roughly, leave out the crossover between two lines, and
+seldom name the track. So the rows give places to pass, and the map's links give the way.
+"""
+
+import math
+from collections.abc import Sequence
+from heapq import heappop, heappush
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from drivers.errors import InputError
+from drivers.tables import Column, Layout, read_table
+from maps.ahead.pieces import Heading
+from maps.limits import why_not_on_map
+from maps.railmap import RailMap
+
+# How far from the switch a row may end or begin. A switch is known by its picket.
+JUNCTION_SLACK_M = 150.0
+# The longest connecting track that the rows need not name.
+UNNAMED_M = 2000.0
+# So that the route keeps to the line that the row names, wherever it can.
+UNNAMED_COST = 10.0
+# Where the map has no link, two rows must meet as closely as this on the ground.
+UNLINKED_M = 100.0
+METRES_A_DEGREE = 111_200.0
+
+ROUTE = Layout(
+    "route",
+    (
+        Column("line", "text", required=False),
+        Column("from_m", "coordinate"),
+        Column("to_m", "coordinate"),
+        Column("track", "text", required=False),
+    ),
+)
+
+
+class RouteRow(Struct, frozen=True, array_like=True):
+    """In coordinates. The line may be None on a map of one line."""
+
+    line: str | None
+    from_m: float
+    to_m: float
+    track: str | None = None
+
+
+class Leg(NamedTuple):
+    """A track's number, and metres along it in running order. It has a length."""
+
+    track: int
+    from_m: float
+    to_m: float
+
+    @property
+    def direction(self) -> int:
+        return 1 if self.to_m > self.from_m else -1
+
+
+class RouteError(InputError):
+    def __init__(self, place: int, cause: str) -> None:
+        super().__init__(f"row {place + 1} of the route {cause}")
+        self.place = place
+
+
+class _Way(NamedTuple):
+    cost: float
+    leg: Leg | None
+    before: "_Way | None"
+
+
+# The best way found to each of some places.
+Ways = dict[Heading, _Way]
+
+
+def read_route(path: Path, railmap: RailMap | None = None) -> tuple[RouteRow, ...]:
+    """With a map, a row that cannot be followed on it is refused by its line in the file."""
+    table = read_table(path, ROUTE)
+    rows = tuple(RouteRow(*values) for _, values in table.rows())
+    if railmap is not None:
+        try:
+            resolve_route(railmap, rows)
+        except RouteError as error:
+            raise table.error(error.place, error.cause) from error
+    return rows
+
+
+def resolve_route(railmap: RailMap, rows: Sequence[RouteRow]) -> list[Leg]:
+    """The shortest way through the rows. Where the train turns back, a new leg begins."""
+    ways: Ways = {}
+    for place, row in enumerate(rows):
+        _check(railmap, place, row)
+        if place == 0:
+            ways = dict.fromkeys(_places(railmap, row, 0), _Way(0.0, None, None))
+        elif not (ways := _change_rows(railmap, ways, rows[place - 1], row)):
+            raise RouteError(place, "does not begin where the row before it ends. Add the gap.")
+        slack_m = 0 if place == len(rows) - 1 else JUNCTION_SLACK_M
+        if not (ways := _follow(railmap, ways, [row], _places(railmap, row, slack_m, at_end=True))):
+            raise RouteError(place, "cannot be run: no rail on the map joins its two ends.")
+    return _legs(min(ways.values(), key=lambda way: way.cost, default=None))
+
+
+def _check(railmap: RailMap, place: int, row: RouteRow) -> None:
+    if row.from_m == row.to_m:
+        raise RouteError(place, "has no length: from_m and to_m are the same.")
+    if row.line is None and row.track is None and len(railmap.lines) > 1:
+        raise RouteError(place, "names no line, and the map has several. Add a column `line`.")
+    if not railmap.stretches(row.line, row.from_m, row.to_m, row.track):
+        raise RouteError(place, why_not_on_map(railmap, row.line, row.track))
+
+
+def _places(railmap: RailMap, row: RouteRow, slack_m: float, at_end: bool = False) -> list[Heading]:
+    """Where a row begins or ends on each of its tracks, moved `slack_m` into the row."""
+    direction = 1 if row.to_m > row.from_m else -1
+    inwards = -direction if at_end else direction
+    stretches = railmap.stretches(row.line, row.from_m, row.to_m, row.track)
+    ends = [
+        (inwards * railmap.coordinate(track, along), track, along)
+        for track, low_m, high_m in stretches
+        for along in (low_m, high_m)
+    ]
+    # A row may reach beyond the map, or begin in a jump's gap.
+    outermost_m, innermost_m = min(ends)[0], max(ends)[0]
+    coordinate_m = inwards * (outermost_m + min(slack_m, (innermost_m - outermost_m) / 3))
+    found = railmap.find(row.line, coordinate_m, row.track)
+    found = found or [min(ends, key=lambda end: abs(inwards * end[0] - coordinate_m))[1:]]
+    return [Heading(track, along, direction) for track, along in found]
+
+
+def _change_rows(railmap: RailMap, ways: Ways, last: RouteRow, row: RouteRow) -> Ways:
+    """From near the end of one row to near the start of the next."""
+    goals = _places(railmap, row, JUNCTION_SLACK_M)
+    if linked := _follow(railmap, ways, [last, row], goals, UNNAMED_M + 2 * JUNCTION_SLACK_M):
+        return linked
+    # The train turns back here, or the map lacks the link.
+    ends = _follow(railmap, ways, [last], _places(railmap, last, 0, at_end=True))
+    starts: Ways = {}
+    for start in _places(railmap, row, 0):
+        for end, way in ends.items():
+            gap_m = _apart_m(railmap, end, start)
+            cost = way.cost + UNNAMED_COST * gap_m
+            if gap_m <= UNLINKED_M and (start not in starts or cost < starts[start].cost):
+                starts[start] = way._replace(cost=cost)
+    return _follow(railmap, starts, [row], goals)
+
+
+def _follow(
+    railmap: RailMap,
+    ways: Ways,
+    rows: Sequence[RouteRow],
+    goals: Sequence[Heading],
+    most_m: float = math.inf,
+) -> Ways:
+    """Dijkstra's search, from the ends of `ways` through the links to each of `goals`."""
+    named = {track for row in rows for track in railmap.tracks_of(row.line, row.track)}
+    order = count()
+    # After the cost come the metres run in this search, and those run since a named track.
+    waiting = sorted((way.cost, next(order), 0.0, 0.0, at, way) for at, way in ways.items())
+    entered: set[Heading] = set()
+    found: Ways = {}
+    while waiting:
+        _, _, gone_m, strayed_m, at, way = heappop(waiting)
+        if at in entered:
+            continue
+        entered.add(at)
+        if at in goals:
+            found[at] = way
+        for leave_m, onto in _exits(railmap, at, goals):
+            run_m = abs(leave_m - at.along_m)
+            stray_m = 0.0 if at.track in named else strayed_m + run_m
+            cost = run_m if at.track in named else UNNAMED_COST * run_m
+            if stray_m <= UNNAMED_M and gone_m + run_m <= most_m:
+                longer = _Way(way.cost + cost, Leg(at.track, at.along_m, leave_m), way)
+                heappush(waiting, (longer.cost, next(order), gone_m + run_m, stray_m, onto, longer))
+        if len(found) == len(goals):
+            break
+    return found
+
+
+def _exits(railmap: RailMap, at: Heading, goals: Sequence[Heading]) -> list[tuple[float, Heading]]:
+    """Each link or goal ahead on a track: where it lies, and the place that it leads to."""
+    exits = [
+        (link.along_m, Heading(link.to_track, link.to_along_m, link.to_direction))
+        for link in railmap.tracks[at.track].links
+        if link.direction == at.direction
+    ] + [(goal.along_m, goal) for goal in goals if goal[::2] == at[::2]]
+    return [(along, onto) for along, onto in exits if at.direction * (along - at.along_m) >= 0]
+
+
+def _apart_m(railmap: RailMap, one: Heading, other: Heading) -> float:
+    lat, lon = railmap.point(one.track, one.along_m)
+    other_lat, other_lon = railmap.point(other.track, other.along_m)
+    east = math.remainder(other_lon - lon, 360) * math.cos(math.radians(lat))
+    return METRES_A_DEGREE * math.hypot(other_lat - lat, east)
+
+
+def _legs(way: _Way | None) -> list[Leg]:
+    legs: list[Leg] = []
+    while way is not None:
+        if (leg := way.leg) is not None and leg.from_m != leg.to_m:
+            if legs and (leg.track, leg.to_m, leg.direction) == (*legs[-1][:2], legs[-1].direction):
+                leg = leg._replace(to_m=legs.pop().to_m)
+            legs.append(leg)
+        way = way.before
+    return legs[::-1]
