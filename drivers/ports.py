@@ -11,9 +11,7 @@ from pathlib import Path
 
 import serial
 
-# Bytes that arrived: the port's number, the time in nanoseconds, and the bytes. No bytes at all
-# mark a break, after which the stream does not continue what came before.
-Chunk = tuple[int, int, bytes]
+from drivers.intake import Chunk
 
 REOPEN_S = 0.5
 # The most that one read of a terminal gives.

@@ -7,14 +7,22 @@ from pathlib import Path
 
 from drivers.decoder import Decoder
 from drivers.errors import InputError, located
-from drivers.journey import self_timed, text_log
+from drivers.journey import gpx, recorded, self_timed, table, text_log
 from drivers.journey.source import Source
 from drivers.readings import Fix, Reading
+from drivers.recording.reader import Recording, is_recording
 from drivers.sentences import encode
+from drivers.tables import layout_of
 
 log = logging.getLogger(__name__)
 
 SENTENCE_START = re.compile(rb"\$(?:[A-Z]{5}|ODO|LOOP|CAB),")
+GPX_START = re.compile(rb"\s*<.{0,4000}?(?<=[<:])gpx[\s>]", re.DOTALL)
+# With one of these in its first lines, a file was meant as a table, and is told what it lacks.
+TABLE_WORDS = re.compile(rb"(?i)(?<![a-z])(?:lat|lon|latitude|longitude)(?![a-z])")
+TABLE_HEAD_BYTES = 2000
+
+Arrivals = Iterator[tuple[float, Reading | None]]
 
 
 class Journey:
@@ -26,13 +34,22 @@ class Journey:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._source = Source(path)
+        self._content = Recording(path) if is_recording(path) else Source(path)
         self._unread = True
-        self.form = _form(self._source)
+        self.form = _form(self._content) if isinstance(self._content, Source) else "recording"
 
     @property
-    def fraction_read(self) -> float:
-        return self._source.bytes_read / max(1, self.path.stat().st_size)
+    def recording(self) -> Recording | None:
+        return self._content if isinstance(self._content, Recording) else None
+
+    @property
+    def files(self) -> list[Path]:
+        """What an output must not overwrite."""
+        return self.recording.files if self.recording else [self.path]
+
+    @property
+    def fraction_read(self) -> float | None:
+        return None if self.form == "table" else self._content.fraction_read
 
     def __iter__(self) -> Iterator[Reading]:
         return (reading for _, reading in self.arrivals() if reading is not None)
@@ -40,34 +57,42 @@ class Journey:
     def fixes(self) -> Iterator[Fix]:
         return (reading for reading in self if isinstance(reading, Fix))
 
-    def arrivals(self, *, unfinished: bool = True) -> Iterator[tuple[float, Reading | None]]:
+    def arrivals(self, *, unfinished: bool = True) -> Arrivals:
         """Each reading after the time at which it was complete. These times never fall.
 
         None stands for input that gave no reading. Without `unfinished`, a log that stops in the
         middle of an epoch does not run on to give that epoch's fix, unless it is the only one.
         """
-        source = self._fresh_source()
         decoder = Decoder(eager=self.form == "log")
-        if self.form == "log":
-            yield from text_log.arrivals(source, decoder, unfinished)
+        if self.recording:
+            yield from recorded.arrivals(self.recording)
+        elif self.form == "log":
+            yield from text_log.arrivals(self._fresh_source(), decoder, unfinished)
         else:
-            fixes = self_timed.with_times(self_timed.nmea_fixes(source, decoder))
-            yield from ((fix.t, fix) for fix in fixes)
+            yield from ((fix.t, fix) for fix in self_timed.with_times(self._untimed(decoder)))
         self._account_for(decoder)
 
     def sentences(self) -> Iterator[tuple[float, bytes]]:
         """Times and bytes to play into a port. Where the file has only fixes, they are encoded."""
-        if self.form == "log":
+        if self.recording:
+            yield from recorded.sentences(self.recording)
+        elif self.form == "log":
             for t, text in text_log.timed_lines(self._fresh_source()):
                 yield t, text.rstrip(b"\r") + b"\r\n"
         else:
             yield from ((fix.t, sentence) for fix in self.fixes() for sentence in encode(fix))
 
+    def _untimed(self, decoder: Decoder) -> Iterator[Fix]:
+        if self.form == "table":
+            return table.fixes(self.path)
+        source = self._fresh_source()
+        return gpx.fixes(source) if self.form == "gpx" else self_timed.nmea_fixes(source, decoder)
+
     def _fresh_source(self) -> Source:
-        if not self._unread:
-            self._source = Source(self.path)
+        if not (self._unread and isinstance(self._content, Source)):
+            self._content = Source(self.path)
         self._unread = False
-        return self._source
+        return self._content
 
     def _account_for(self, decoder: Decoder) -> None:
         counts = decoder.counts
@@ -81,13 +106,24 @@ class Journey:
 
 def open_journey(path: Path) -> Journey:
     """Raises `InputError` if `path` is no journey. Faults further in are raised as they are met."""
-    return Journey(path)
+    return Journey(Path(path))
 
 
 def _form(source: Source) -> str:
-    head = source.head
+    head, path = source.head, source.path
     if not head.strip():
-        raise InputError("is empty.", source.path)
+        raise InputError("is empty.", path)
+    if GPX_START.match(head):
+        return "gpx"
     if SENTENCE_START.search(head):
         return "log" if text_log.is_text_log(head) else "nmea"
-    raise InputError("is not a journey.", source.path)
+    meant_as_table = TABLE_WORDS.search(head, 0, TABLE_HEAD_BYTES) and head.lstrip()[0] not in b"<{"
+    if meant_as_table and (source.packed or not path.is_file()):
+        raise InputError("is a table, which must be a plain file: no pipe, and no gzip.", path)
+    if meant_as_table or (path.is_file() and layout_of(path, [table.FIXES])):
+        return "table"
+    raise InputError(
+        "is not a journey. Give a text log, NMEA, GPX, a recording, "
+        "or a table with the columns time, lat and lon.",
+        path,
+    )

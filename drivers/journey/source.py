@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import zlib
 from collections.abc import Iterator
 from itertools import chain
@@ -20,7 +21,8 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.bytes_read = 0
+        self.packed = False
+        self.fraction_read: float | None = None  # not known for a pipe
         self._rest = self._as_utf8(self._unpacked())
         self._head = [block for _, block in zip(range(HEAD_BLOCKS), self._rest, strict=False)]
 
@@ -50,10 +52,11 @@ class Source:
     def _unpacked(self) -> Iterator[bytes]:
         try:
             with self.path.open("rb") as file:
-                packed = file.peek(len(GZIP_MAGIC)).startswith(GZIP_MAGIC)
-                stream = gzip.GzipFile(fileobj=file) if packed else file
+                size = os.fstat(file.fileno()).st_size
+                self.packed = file.peek(len(GZIP_MAGIC)).startswith(GZIP_MAGIC)
+                stream = gzip.GzipFile(fileobj=file) if self.packed else file
                 while block := stream.read(BLOCK_BYTES):
-                    self.bytes_read = file.tell() if file.seekable() else 0
+                    self.fraction_read = file.tell() / size if size and file.seekable() else None
                     yield block
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(f"is a damaged gzip file: {error}.", self.path) from error

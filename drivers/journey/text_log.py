@@ -90,7 +90,8 @@ def _is_wild(t: float, latest: float, following: list[float]) -> bool:
         return not following or following[-1] >= latest - MAX_DISORDER_S
     if not following:
         return latest > -math.inf and t - latest > LAST_STEP_S
-    return all(latest - MAX_DISORDER_S <= later < t - MAX_DISORDER_S for later in following[-2:])
+    against = sum(latest - MAX_DISORDER_S <= later < t - MAX_DISORDER_S for later in following)
+    return 2 * against > len(following)
 
 
 class _Skipped:

@@ -21,8 +21,8 @@ COLUMNS = {
     "lon": 9,
     "speed_mps": 4,
     "course_deg": 2,
-    "t": 6,
-    "utc": 3,
+    "journey_s": 6,
+    "since_1970_s": 3,
     "quality": 0,
     "satellites": 0,
     "hdop": 2,
@@ -30,6 +30,8 @@ COLUMNS = {
     "altitude_m": 3,
     "port": 0,
 }
+# With one column alone named as a time, the table can be read as a journey again.
+FIELDS = {"journey_s": "t", "since_1970_s": "utc"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,12 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from drivers.journey import open_journey
 
-    fixes = open_journey(args.journey).fixes()
+    journey = open_journey(args.journey)
+    fixes = journey.fixes()
     if args.output is None:
         count = _write(fixes, sys.stdout)
     else:
         with (
-            whole_file(args.output, [args.journey]) as scratch,
+            whole_file(args.output, journey.files) as scratch,
             scratch.open("w", newline="") as file,
         ):
             count = _write(fixes, file)
@@ -62,7 +65,7 @@ def _write(fixes: Iterable[Fix], file: TextIO) -> int:
     writer.writerow(COLUMNS)
     count = 0
     for fix in fixes:
-        values = ((getattr(fix, name), decimals) for name, decimals in COLUMNS.items())
+        values = ((getattr(fix, FIELDS.get(name, name)), COLUMNS[name]) for name in COLUMNS)
         writer.writerow(None if value is None else round(value, places) for value, places in values)
         count += 1
     return count

@@ -90,8 +90,8 @@ class _Supervision(Struct, tag_field="kind", tag="supervision"):
             raise ValueError("It does not name its position frame")
 
 
-_Shape = _Position | _Supervision
-_check_shape = msgspec.msgpack.Decoder(_Shape).decode
+SHAPES = {"position": _Position, "supervision": _Supervision}
+_check_shape = msgspec.msgpack.Decoder(_Position | _Supervision).decode
 
 
 def encode_frame(frame: Frame) -> bytes:

@@ -47,13 +47,13 @@ class _Stream:
     def refusal(self, frame: Frame, now: float) -> str | None:
         """Why the frame is refused. If it is not, it becomes the latest."""
         run, seq, t = frame["run"], frame["seq"], frame["t"]
-        # The braking module has no new number to give while it hears nothing.
-        says_unknown = frame["kind"] == "supervision" and frame["status"] == "unknown"
+        # While it hears nothing, the braking module has no new number to give, only a new time.
+        may_repeat = frame["kind"] == "supervision"
         if None not in (run, seq, t):
             if (last := self._runs.get(run)) is not None:
                 if run != self.run and not self._is_still_running(last, t, now):
                     return "old_run"
-                if seq < last.seq or (seq == last.seq and not says_unknown):
+                if seq < last.seq or (seq == last.seq and not (may_repeat and t > last.t)):
                     return "played_again"
             elif len(self._runs) >= REMEMBERED_RUNS:
                 del self._runs[next(iter(self._runs))]

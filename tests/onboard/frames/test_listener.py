@@ -108,9 +108,10 @@ def test_supervision_shares_its_number_with_the_position_frame(link):
     assert len(link.passed(position(3), supervision(3), supervision(3))) == 2
 
 
-def test_the_braking_module_can_say_unknown_with_no_new_position_frame(link):
+def test_the_braking_module_is_still_heard_with_no_new_position_frame(link):
     unheard = supervision(status="unknown", run=None, t=None) | {"seq": None}
-    frames = unheard, supervision(3), supervision(3, status="unknown"), supervision(3)
+    held = supervision(3, status="emergency_brake", t=101.0)
+    frames = unheard, supervision(3), held, held, supervision(3)
     assert link.passed(*frames) == [(None, None), ("first", 3), ("first", 3)]
 
 

@@ -1,0 +1,97 @@
+"""The track points of a GPX file, 1.0 or 1.1, read as a stream."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from xml.parsers import expat
+
+from drivers.errors import InputError
+from drivers.journey.logged_fix import LoggedFixes
+from drivers.journey.source import Source
+from drivers.readings import Fix
+
+# GPX's name -> ours. Speed and course are elements in 1.0, and makers' extensions in 1.1.
+NUMBERS = {
+    "speed": "speed_mps",
+    "course": "course_deg",
+    "sat": "satellites",
+    "hdop": "hdop",
+    "ele": "altitude_m",
+}
+KEPT = {*NUMBERS, "time", "fix"}
+MAX_TEXT = 100
+
+
+class _Points:
+    """expat's handlers. Only the open point and the finished ones of one block are held."""
+
+    def __init__(self, source: Source) -> None:
+        self.done: list[tuple[int, dict[str, str]]] = []
+        self._path = source.path
+        self._point: dict[str, str] | None = None
+        self._line = 0
+        self._text = ""
+        # Only numbers and times are read, so any encoding will do, and this one takes all bytes.
+        self.parser = expat.ParserCreate("ISO-8859-1")
+        self.parser.StartElementHandler = self._open
+        self.parser.EndElementHandler = self._close
+        self.parser.CharacterDataHandler = self._add_text
+        self.parser.EntityDeclHandler = self._refuse_entity
+
+    def _open(self, name: str, attributes: dict[str, str]) -> None:
+        self._text = ""
+        if name.rpartition(":")[2] == "trkpt":
+            self._point, self._line = dict(attributes), self.parser.CurrentLineNumber
+
+    def _add_text(self, text: str) -> None:
+        self._text = (self._text + text).lstrip()[:MAX_TEXT]
+
+    def _close(self, name: str) -> None:
+        name = name.rpartition(":")[2].lower()
+        if self._point is not None and name in KEPT:
+            self._point.setdefault(name, self._text.strip())
+        elif self._point is not None and name == "trkpt":
+            self.done.append((self._line, self._point))
+            self._point = None
+
+    def _refuse_entity(self, *_: object) -> None:
+        cause = "declares an XML entity, which GPX has no use for."
+        raise InputError(cause, self._path, self.parser.CurrentLineNumber)
+
+
+def fixes(source: Source) -> Iterator[Fix]:
+    logged = LoggedFixes(source.path)
+    for line, point in _points(source):
+        if point.get("fix") == "none" or not point.get("time"):
+            logged.leave_out(line)
+            continue
+        try:
+            lat, lon = float(point["lat"]), float(point["lon"])
+            moment = datetime.fromisoformat(point["time"])
+            time_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        except (KeyError, ValueError) as error:
+            cause = "this point needs lat and lon in degrees, and a time as 2026-03-14T10:15:00Z."
+            raise InputError(cause, source.path, line) from error
+        more = {ours: _number(point.get(theirs, "")) for theirs, ours in NUMBERS.items()}
+        yield from logged.fix(line, time_s, lat, lon, more)
+    logged.account("has no track point (trkpt) with a time, so it is no journey.")
+
+
+def _points(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
+    points = _Points(source)
+    try:
+        for number, block in enumerate(source.blocks()):
+            points.parser.Parse(block if number else block.lstrip())
+            yield from points.done
+            points.done.clear()
+        points.parser.Parse(b"", True)
+    except expat.ExpatError as error:
+        cause = f"is not valid XML: {expat.ErrorString(error.code)}."
+        raise InputError(cause, source.path, error.lineno) from error
+    yield from points.done
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None

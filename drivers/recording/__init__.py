@@ -1,0 +1,1 @@
+"""The black box: numbered MCAP files that each stand alone and survive a power cut."""
