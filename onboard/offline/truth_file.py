@@ -1,0 +1,46 @@
+"""The truth as a table: `t,coordinate_m,speed_mps`, and maybe `gnss`, `lat`, `lon` and `line`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from drivers.tables import Column, Layout, read_table
+from onboard.offline.scoring import Truth
+
+SKIES = ("ok", "none", "spoofed")
+
+TRUTH = Layout(
+    "the truth",
+    (
+        Column("time", "time"),
+        Column("coordinate_m", "coordinate"),
+        Column("speed_mps", low=0, high=200),
+        Column("gnss", "text", required=False),
+        Column("lat", "latitude", required=False),
+        Column("lon", "longitude", required=False),
+        Column("line", "text", required=False),
+    ),
+)
+
+
+def read_truth(path: Path) -> Truth:
+    table = read_table(path, TRUTH)
+    skies = [(text or "ok").lower() for text in table["gnss"]]
+    for row, sky in enumerate(skies):
+        if sky not in SKIES:
+            raise table.error(row, f"gnss is {sky!r}. Write ok, none or spoofed.")
+    order = np.argsort(table["time"], kind="stable")
+
+    def numbers(key: str) -> np.ndarray:
+        return np.array(table[key], dtype=float)[order]
+
+    placed = None not in table["lat"] and None not in table["lon"]
+    return Truth(
+        t=numbers("time"),
+        coordinate_m=numbers("coordinate_m"),
+        speed_mps=numbers("speed_mps"),
+        gnss=[skies[row] for row in order],
+        lat=numbers("lat") if placed else None,
+        lon=numbers("lon") if placed else None,
+        line=[table["line"][row] for row in order] if len(set(table["line"])) > 1 else None,
+    )
