@@ -17,7 +17,8 @@ from drivers.tables.vocabulary import UNITS
 
 log = logging.getLogger(__name__)
 
-_DATE = Layout("dates", (Column("date", "text"),))
+# Columns that nobody asks for, but that complete a time or a coordinate.
+_PARTS = Layout("parts", (Column("date", "text"), Column("picket", "text")))
 # Conventions of writing are settled from this many rows of a streamed file.
 SAMPLE_ROWS = 4096
 
@@ -30,7 +31,6 @@ class Binding:
         self.line, self.header = header
         self.fields: dict[str, Field] = {}
         self._twins: list[tuple[Heading, Heading]] = []
-        self._date_place: int | None = None
         self._settled = False
         found = headings(self.header, layout)
         taken = {heading.place for tied in found.values() for heading in tied}
@@ -40,8 +40,7 @@ class Binding:
                 self._bind(column, found[column.name])
             elif cell := misspelling(spare, column):
                 self._warn(f"the column {quoted(cell)} is not used. Did you mean {column.name}?")
-        if dates := headings(spare, _DATE):
-            self._date_place = dates["date"][0].place
+        self._parts = {name: tied[0] for name, tied in headings(spare, _PARTS).items()}
 
     def take_units(self, cells: Sequence[str]) -> bool:
         """Use the row under the header if it holds nothing but units."""
@@ -59,8 +58,8 @@ class Binding:
         """The values of the columns that are present. Every row is as wide as the header."""
         cells = {name: [row[field.place] for row in rows] for name, field in self.fields.items()}
         for name, field in self.fields.items():
-            if field.column.kind == "time" and self._date_place is not None:
-                dates = [row[self._date_place] for row in rows]
+            if field.column.kind == "time" and "date" in self._parts:
+                dates = [row[self._parts["date"].place] for row in rows]
                 cells[name] = list(map(_with_date, dates, cells[name]))
         if not self._settled:
             self._settle(cells)
@@ -96,6 +95,7 @@ class Binding:
         for name, field in numeric.items():
             field.settle_marks(cells[name], marks, self.grid.delimiter)
         self._settle_coordinates(cells)
+        self._refuse_split_coordinate(cells)
 
     def _assume_unit(self, field: Field) -> None:
         column = field.column
@@ -126,6 +126,17 @@ class Binding:
             unit = scale.unit_by_ground(labels[0], lats, lons)
         for field in bare:
             field.unit = unit
+
+    def _refuse_split_coordinate(self, cells: dict[str, list[str]]) -> None:
+        """Whole kilometres beside a picket: railways number pickets from 0 or from 1."""
+        field, picket = self.fields.get("coordinate_m"), self._parts.get("picket")
+        if field and picket and field.unit == UNITS["km"]:
+            kilometres = cells["coordinate_m"]
+            if kilometres and all(map(str.isdigit, kilometres)):
+                raise self._error(
+                    f"the coordinate is split between {quoted(field.heading)} and "
+                    f"{quoted(picket.text)}. Give it in one column, as 204+700 or in metres."
+                )
 
     def _error(self, cause: str) -> InputError:
         return InputError(cause, self.grid.source, self.line)

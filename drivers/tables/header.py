@@ -18,6 +18,7 @@ MISSPELLING_LIKENESS = 0.85
 _SIGNS = str.maketrans(
     {"‰": " permille ", "%": " percent ", "°": " deg ", "ä": "ae", "ö": "oe", "ü": "ue", "ё": "е"}
 )
+_PLUS_FORM = re.compile(r"(km|км) ?\+ ?[mм]\b", re.I)
 _REMARK = re.compile(r"[(\[](.*?)[)\]]")
 
 
@@ -74,12 +75,15 @@ def misspelling(cells: Sequence[str], column: Column) -> str | None:
 def _match(cell: str, place: int, column: Column) -> Heading | None:
     if not cell or len(cell) > MAX_HEADING_CHARACTERS:
         return None
+    if column.kind == "coordinate" and (plain := _PLUS_FORM.sub("", cell)) != cell:
+        heading = _match(plain if _tokens(plain) else "km", place, column)
+        return heading and heading._replace(text=cell, unit=None)
     wanted, stems = unit_of(column), _stems(column)
     measures = wanted.measures if wanted else None
     for stem, unit in _readings(cell):
         if stem in stems and (unit.measures == measures if unit else stem):
             # The very name comes first, then the same word in another unit, then synonyms.
-            exact = _key(cell) == _key(column.name)
+            exact = "".join(_tokens(cell, frozenset())) == column.name.replace("_", "")
             return Heading(0 if exact else stems[stem], place, cell, unit)
     if (remark := _REMARK.search(cell)) and (plain := _REMARK.sub("", cell).strip()):
         heading = _match(plain, place, column)
@@ -108,7 +112,10 @@ def _readings(cell: str) -> Iterator[tuple[str, Unit | None]]:
 def _stems(column: Column) -> dict[str, int]:
     stem, _, ending = column.name.rpartition("_")
     own = stem if ending in DECLARED_UNITS and unit_of(column) else column.name
-    stems = {_key(word): 2 for word in (*SYNONYMS.get(column.name, ()), *column.synonyms)}
+    words = (*SYNONYMS.get(column.name, ()), *column.synonyms)
+    # Loggers write several clocks side by side, and any will do, so these never tie.
+    step = 1 if column.kind == "time" else 0
+    stems = {_key(word): 2 + step * place for place, word in enumerate(words)}
     stems[_key(own)] = 1
     if column.name == "coordinate_m":
         # Beside a column that is named as the coordinate, a bare `km` is something else.
@@ -126,7 +133,7 @@ def _key(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _tokens(text: str) -> tuple[str, ...]:
+def _tokens(text: str, fillers: frozenset[str] = FILLERS) -> tuple[str, ...]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
     words = re.findall(r"[^\W_]+", spaced.casefold().translate(_SIGNS))
-    return tuple(word for word in words if word not in FILLERS)
+    return tuple([word for word in words if word not in fillers] or words)

@@ -159,7 +159,7 @@ def _body(bindings: list[Binding], report: Report) -> Iterator[Row]:
 
 def _is_remark(cells: list[str]) -> bool:
     # `#12` may be a name and `#REF!` is a spreadsheet's error: neither row may vanish.
-    return cells[0][:1] == "#" and (cells[0][1:2] in " #" or not any(cells[1:]))
+    return cells[0].startswith(("#", "```")) and (cells[0][1:2] in " #" or not any(cells[1:]))
 
 
 def _too_wide(cells: list[str], width: int, delimiter: str) -> str:

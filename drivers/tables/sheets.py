@@ -19,6 +19,8 @@ from drivers.tables.workbook import SIGNATURES, workbook_sheets
 DELIMITERS = ",;\t| "
 # A row of a table is a few hundred characters.
 MAX_LINE_CHARACTERS = 100_000
+# Text may have a damaged byte or two at its start. A binary file has more zeros than this.
+STRAY_ZEROS = 2
 # Of a streamed file, this much decides the encoding.
 STREAM_SAMPLE_BYTES = 1 << 20
 
@@ -48,7 +50,7 @@ def _sheets(file: BinaryIO, path: Path, streamed: bool) -> list[Sheet]:
     if is_workbook:
         return workbook_sheets(raw, path)
     encoding = encoding_of(raw)
-    if "\0" in raw[:1000].decode(encoding, "replace"):
+    if raw[:1000].decode(encoding, "replace").count("\0") > STRAY_ZEROS:
         raise InputError("is neither a text table nor a workbook. Save it as CSV or .xlsx.", path)
     if streamed:
         file.seek(0)

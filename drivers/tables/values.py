@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
+from unicodedata import is_normalized, normalize
 
 from drivers.tables import numbers
 from drivers.tables.header import unit_of
@@ -79,7 +80,8 @@ class Field:
         """A whole column at once, if nothing in it needs a closer look."""
         kind, text = self.column.kind, "\n".join(cells)
         if kind == "text":
-            return list(cells) if all(cells) and "'" not in text and '="' not in text else None
+            is_plain = not any(mark in text for mark in ("'", '="', "\xa0"))
+            return list(cells) if is_plain and all(cells) and is_normalized("NFC", text) else None
         if kind not in NUMERIC or kind == "integer" or self.unit != unit_of(self.column):
             return None
         if "_" in text or any(mark in text and not self._decimal(mark) for mark in numbers.MARKS):
@@ -152,8 +154,10 @@ def quoted(cell: str) -> str:
 
 
 def _text(cell: str) -> str:
-    protected = _PROTECTED.fullmatch(cell)
-    return str(cell) if protected is None else protected[1] or protected[2] or cell
+    if protected := _PROTECTED.fullmatch(cell):
+        cell = protected[1] or protected[2] or cell
+    # Names that look the same must be the same, though a Mac writes й as two characters.
+    return normalize("NFC", cell.replace("\xa0", " "))
 
 
 def _yes_no(cell: str) -> bool:

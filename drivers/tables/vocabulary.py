@@ -80,6 +80,7 @@ SYNONYMS = {
         "name": "label, title, station name, назва, найменування, название, наименование, "
         "bezeichnung",
         "kind": "type, object, тип, вид, art, typ",
+        "picket": "pk, hectometre, hm, m, metres, пк, пікет, пикет, м",
         "line": "line ref, line id, line name, лінія, линия, strecke, streckennummer, linie",
         "track": "track id, track number, колія, путь, gleis",
         "direction": "dir, напрям, напрямок, направление, richtung",

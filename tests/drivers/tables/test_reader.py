@@ -42,6 +42,8 @@ SPELLINGS = {
     "204,700;50,5;30,25;2,5\n204,800;50,5009;30,25",
     "german": "km;Breite;Länge;Neigung\n204,7;50,5;30,25;2,5\n204,8;50,5009;30,25;-\n",
     "plus": "km,lat,lon,grade\n204+700,50.5,30.25,2.5\nkm 204 + 800,50.5009,30.25\n",
+    "plus in the heading": "km+m,lat,lon,grade\n" + BODY.replace("204", "204+"),
+    "a second latitude": "gps_lat," + HEAD + "".join(f"0,{row}\n" for row in BODY.split()),
     "units row": "position,lat,lon,grade\nkm,deg,°,‰\n" + BODY.replace("204", "204."),
     "units in cells": "position,lat,lon,grade\n204.7 km,50.5,30.25,0.25%\n204800 m,50.5009,30.25",
     "no unit, metres": "chainage,lat,lon,grade\n" + BODY,
@@ -121,6 +123,22 @@ def test_pickets_are_not_taken_for_metres_or_kilometres(tmp_path):
     path = saved(tmp_path, "pk,lat,lon\n2047,50.5,30.25\n2048,50.5009,30.25\n")
     with pytest.raises(InputError, match="metres or kilometres"):
         read_table(path, POSTS)
+
+
+def test_a_picket_column_is_not_dropped_from_whole_kilometres(tmp_path):
+    path = saved(tmp_path, "км;пк;широта;долгота\n204;7;50,5;30,25\n204;8;50,5009;30,25\n")
+    with pytest.raises(InputError, match="split between 'км' and 'пк'"):
+        read_table(path, POSTS)
+
+
+def test_names_that_look_the_same_are_the_same(tmp_path):
+    text = "from_m,to_m,limit,name\n1,2,3,Кривии\u0306 Ріг\n1,2,3,Кривий\xa0Ріг\n"
+    assert read_table(saved(tmp_path, text), LIMITS)["name"] == ["Кривий Ріг"] * 2
+
+
+def test_a_column_may_be_named_by_a_word_that_is_skipped_in_longer_headings(tmp_path):
+    layout = Layout("truth", (Column("t"), Column("gnss", "text")))
+    assert values(read_table(saved(tmp_path, "t,GNSS\n1,ok\n"), layout)) == [(1, "ok")]
 
 
 def test_grid_metres_are_not_taken_for_degrees(tmp_path):

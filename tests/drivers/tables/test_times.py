@@ -68,6 +68,10 @@ def test_a_date_that_reads_two_ways_is_not_given_as_utc(tmp_path, caplog):
     assert "day or its month first" in caplog.text
 
 
+def test_of_several_clocks_the_timestamp_is_taken(tmp_path):
+    assert times(tmp_path, ["3;2024-01-31T21:15:07.5"], "elapsed;timestamp") == [MOMENT_S]
+
+
 def test_the_heading_gives_the_unit(tmp_path):
     assert times(tmp_path, [0, 400], "time_ms") == [0, 0.4]
 
