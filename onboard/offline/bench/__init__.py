@@ -1,0 +1,1 @@
+"""The hardware bench: a journey goes into a device's serial ports, and its frames are judged."""
