@@ -1,0 +1,151 @@
+"""The likeliest railway through surveyed points.
+
+A railway is made of straights, arcs and transitions: its curvature is mostly constant, and now and
+then changes quickly. The fit weighs each point by its accuracy against the change of curvature,
+and learns in a few rounds where the changes are. A plain spline would spread each change over
+several pickets and ring on either side of it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from maps.build.banded import Equations, Solution, differences
+from maps.build.centreline import Centreline, basis
+from maps.build.geometry import dots, robust_sigma, units
+from maps.layout import Floats
+
+# With nothing else known, curvature has this spread and keeps its value over this length.
+USUAL_CURVATURE = 1 / 600
+CURVE_LENGTH_M = 300.0
+USUAL_WANDER = 2 * USUAL_CURVATURE**2 / CURVE_LENGTH_M  # variance of curvature gained a metre
+
+# Curvature is expected to wander by this share of the usual, however straight the line looks.
+LEAST_WANDER = 2e-4
+# The wander learned in one round is this multiple of the change of curvature seen a metre.
+WANDER_PER_CHANGE = 4e-4
+ROUNDS = 8
+# Sigmas are worked out as if a change of curvature might lie anywhere within this of its place.
+DOUBT_M = 150.0
+DOUBT_FACTOR = 4.0  # and be twice as large: the rounds find the simplest line, not every line
+
+# A point is stray at this many sigmas from where the others put the line. The sigmas are those
+# of a usual line, scaled to this one's roughness, but never below this share.
+STRAY_SIGMAS = 5.0
+LEAST_ROUGHNESS = 0.5
+SCREENING_SIGMA_M = 0.3  # a finer accuracy would add only rounding error to that test
+
+THIRD, SECOND = [-1.0, 3.0, -3.0, 1.0], [1.0, -2.0, 1.0]
+
+
+class Alignment(NamedTuple):
+    centreline: Centreline
+    along: Floats  # of each point's foot
+    offset: Floats
+    sigma: Floats  # of the line's sideways place, at each of its knots
+
+
+class _Fit(NamedTuple):
+    line: Centreline
+    solution: Solution
+    observed: Equations
+
+
+def align(points: Floats, along: Floats, sigma: Floats, step_m: float, rounds: int) -> Alignment:
+    """Fit points whose rough metres along are known. The line runs between the outermost feet."""
+    along = along - along.min()
+    fit = _fit(points, along, sigma, step_m, None, USUAL_WANDER)
+    open_country = _in_long_gaps(along, _middles(fit.line))
+    for _ in range(rounds):
+        wander = _wander(fit.line, open_country)
+        along = _true_along(fit.line, points, along)
+        fit = _fit(points, along, sigma, step_m, fit.line, wander)
+    doubt = gaussian_filter1d(_wander(fit.line, open_country), DOUBT_M / step_m, mode="nearest")
+    along = _true_along(fit.line, points, along)
+    doubtful = _fit(points, along, sigma, step_m, fit.line, DOUBT_FACTOR * doubt)
+    line = fit.line.in_true_metres()
+    knots = np.linspace(0, doubtful.line.length_m, line.spans + 1)
+    variance = doubtful.solution.variances(*basis(knots, line.spans, doubtful.line.step_m))
+    return Alignment(line, *line.project(points, along), np.sqrt(variance))
+
+
+def strayness(
+    points: Floats, along: Floats, sigma: Floats, step_m: float
+) -> tuple[Floats, Floats, Centreline]:
+    """How far each point lies from the line through the others, and a rough line through all.
+
+    The distance comes as a share of what makes a point stray, and in metres.
+    """
+    along, sigma = along - along.min(), np.maximum(sigma, SCREENING_SIGMA_M)
+    fit = _fit(points, along, sigma, step_m, None, USUAL_WANDER)
+    frames = fit.line.frames(along)
+    offset = dots(points - frames.points, frames.left)
+    own_share = fit.solution.variances(fit.observed.first, fit.observed.factors) / sigma**2
+    others_share = np.maximum(1 - own_share, 1e-9)
+    sigmas = np.abs(offset) / (sigma * np.sqrt(others_share))
+    roughness = max(robust_sigma(sigmas), LEAST_ROUGHNESS)
+    beyond_noise = np.abs(offset) / others_share / (STRAY_SIGMAS * sigma)
+    share = np.minimum(sigmas / (roughness * STRAY_SIGMAS), beyond_noise)
+    return share, np.abs(offset) / others_share, fit.line
+
+
+def _fit(
+    points: Floats,
+    along: Floats,
+    sigma: Floats,
+    step_m: float,
+    before: Centreline | None,
+    wander: Floats | float,
+) -> _Fit:
+    length = float(along.max())
+    spans = before.spans if before else max(math.ceil(length / step_m), 2)
+    step = length / spans
+    observed = Equations(*basis(along, spans, step), points, sigma**2)
+    if before:
+        guess = before.controls
+        # On an arc the third difference is not zero: it points backwards along the line.
+        forward = units(guess[2:-1] - guess[1:-2])
+        third = forward * dots(np.diff(guess, 3, axis=0), forward)[:, None]
+    else:
+        order = np.argsort(along)
+        places = np.arange(-1, spans + 2) * step
+        guess = np.column_stack([np.interp(places, along[order], axis) for axis in points[order].T])
+        third = np.zeros((spans, 3))
+    bend = np.full(spans + 1, 2 * USUAL_CURVATURE**2 * CURVE_LENGTH_M * step**3)
+    solution = Solution(
+        guess,
+        observed,
+        differences(THIRD, third, np.broadcast_to(wander * step**5, spans)),
+        differences(SECOND, np.zeros((spans + 1, 3)), bend),
+    )
+    return _Fit(Centreline(solution.unknowns, length), solution, observed)
+
+
+def _wander(line: Centreline, open_country: Floats) -> Floats:
+    """Reweighting by the change seen makes the penalty its absolute value, which keeps arcs."""
+    curvature = line.frames(np.linspace(0, line.length_m, line.spans + 1)).curvature
+    learned = WANDER_PER_CHANGE * np.abs(np.diff(curvature)) / line.step_m
+    return np.maximum(learned, USUAL_WANDER * np.maximum(open_country, LEAST_WANDER))
+
+
+def _true_along(line: Centreline, points: Floats, along: Floats) -> Floats:
+    along = line.arc_lengths(line.project(points, along)[0])
+    return along - along.min()
+
+
+def _middles(line: Centreline) -> Floats:
+    return (np.arange(line.spans) + 0.5) * line.step_m
+
+
+def _in_long_gaps(along: Floats, places: Floats) -> Floats:
+    """From 0 where points would show a curve, to 1 where whole curves could hide between them."""
+    return np.clip(spacing_at(along, places) / CURVE_LENGTH_M - 1, 0, 1)
+
+
+def spacing_at(along: Floats, places: Floats) -> Floats:
+    """The distance between the two survey points round each place."""
+    ordered = np.sort(along)
+    after = np.clip(np.searchsorted(ordered, places), 1, len(ordered) - 1)
+    return ordered[after] - ordered[after - 1]

@@ -1,0 +1,130 @@
+"""Survey files to a map: read them, shape the tracks, label them, join them and pack them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from tqdm import tqdm
+
+from drivers.errors import InputError
+from maps.build import links
+from maps.build.draft import Draft
+from maps.build.drawn_lines import add_way_features, draw
+from maps.build.features import add_features
+from maps.build.inputs import read_inputs
+from maps.build.packing import pack
+from maps.build.post_lines import Trace, draft_from_posts, trace_posts
+from maps.build.survey import UNNAMED_LINE, Post, Survey, metres
+from maps.build.way_labels import WayLabeller
+from maps.file import new_map
+from maps.layout import Floats
+from maps.railmap import RailMap
+
+PROGRESS_DELAY_S = 2.0
+
+
+def build_map(
+    inputs: Sequence[str | PathLike[str]],
+    line: str | None = None,
+    route: Sequence[str] | None = None,
+    attribution: Sequence[str] = (),
+) -> RailMap:
+    """Build from files. `line` chooses or names a line; `route` lists a network's elements."""
+    survey = read_inputs([Path(path) for path in inputs], line, route)
+    survey.attribution += attribution
+    return build_survey(survey)
+
+
+def build_survey(survey: Survey) -> RailMap:
+    drawn = {way: draw(way, survey.findings) for way in survey.ways}
+    labeller = WayLabeller(drawn, survey)
+    traces = {
+        key: trace_posts(posts, survey.findings)
+        for key, posts in _by_track(survey.posts).items()
+        if not labeller.offer(posts)
+    }
+    labeller.label()
+    drafts = [_from_trace(*key, trace, survey) for key, trace in traces.items()]
+    drafts += [found.draft for found in drawn.values()]
+    if not drafts:
+        raise InputError(
+            "the inputs show no track. Add posts (coordinate_m,lat,lon), GeoJSON or OpenStreetMap."
+        )
+    _refuse_repeated_ids(drafts)
+    add_features(drafts, survey)
+    links.join_where_they_meet(drafts)
+    _close_gaps(drafts, traces, survey)
+    for way, found in drawn.items():
+        add_way_features(way, found)
+    links.add_passages(drafts, drawn, survey.passages)
+    _note_lost_jumps(drafts, survey)
+    total_km = sum(draft.length_m for draft in drafts) / 1000
+    style = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} km [{elapsed}<{remaining}]"
+    with tqdm(
+        desc="Training", total=total_km, bar_format=style, delay=PROGRESS_DELAY_S, disable=None
+    ) as bar:
+        data = pack(drafts, lambda done_m: bar.update(min(done_m / 1000, total_km - bar.n)))
+    tracks = tuple(draft.track() for draft in drafts)
+    return new_map(tracks, data, dict.fromkeys(survey.attribution), survey.findings.lines())
+
+
+def _by_track(posts: list[Post]) -> dict[tuple[str, str | None], list[Post]]:
+    """A post that names no track stands by every track of its line."""
+    groups = defaultdict(list)
+    for post in posts:
+        groups[post.line or UNNAMED_LINE, post.track].append(post)
+    tracked = {line for line, track in groups if track}
+    return {
+        (line, track): groups[line, track] + (groups.get((line, None), []) if track else [])
+        for line, track in sorted(groups, key=lambda key: (key[0], key[1] or ""))
+        if track or line not in tracked
+    }
+
+
+def _from_trace(
+    line: str, track: str | None, trace: Trace, survey: Survey, **ends: Floats
+) -> Draft:
+    track_id = f"{line}/{track}" if track else line
+    jumps = [
+        jump
+        for jump in survey.jumps
+        if jump.line in (None, line) and jump.track in (None, track, track_id)
+    ]
+    return draft_from_posts(track_id, line, trace, jumps, survey.findings, **ends)
+
+
+def _close_gaps(
+    drafts: list[Draft], traces: dict[tuple[str, str | None], Trace], survey: Survey
+) -> None:
+    """Run lines of posts on to the switch or line that they stop short of, and join them again."""
+    ends: dict[int, dict[str, Floats]] = defaultdict(dict)
+    for (number, outward), point in links.reaches(drafts).items():
+        if number < len(traces):
+            ends[number]["after" if outward > 0 else "before"] = point[None]
+    if not ends:
+        return
+    for draft in drafts:
+        draft.links, draft.limits, draft.gradients, draft.objects = [], [], [], []
+    for number, (key, trace) in enumerate(traces.items()):
+        if number in ends:
+            drafts[number] = _from_trace(*key, trace, survey, **ends[number])
+    add_features(drafts, survey)
+    links.join_where_they_meet(drafts)
+
+
+def _refuse_repeated_ids(drafts: list[Draft]) -> None:
+    track_id, count = Counter(draft.id for draft in drafts).most_common(1)[0]
+    if count > 1:
+        raise InputError(
+            f"{count} tracks are called {track_id}, and they are not one track. "
+            "Give each a `line` or an `id` of its own."
+        )
+
+
+def _note_lost_jumps(drafts: list[Draft], survey: Survey) -> None:
+    found = {jump for draft in drafts for jump in draft.labelling.declared}
+    for jump in survey.jumps:
+        if jump not in found:
+            cause = f"no posts show a jump from {metres(jump.before_m)} to {metres(jump.after_m)}"
+            survey.findings.note(jump.where, cause, "It is left out")

@@ -1,0 +1,132 @@
+"""Tracks from drawn ways: the drawing gives the shape, and any posts beside it the coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from drivers.errors import InputError
+from maps.build import alignment, geometry
+from maps.build.draft import Draft
+from maps.build.geometry import Ints, gaps, lefts, running, units
+from maps.build.labelling import from_start
+from maps.build.survey import Findings, Way
+from maps.layout import Floats
+from maps.model import Along, Limit, TrackObject
+
+# Turnouts need the finer step. A long way is open line, where it would only cost memory.
+FINE_STEP_M, COARSE_STEP_M = 10.0, 20.0
+LONG_WAY_M = 50_000.0
+CLOSEST_VERTICES_M = 8.0
+SHORTEST_WAY_M = 0.05
+LONGEST_SEGMENT_M = 100_000.0
+
+# A segment up to this long is a chord of the curve that its neighbours show. A longer is straight.
+LONGEST_CHORD_M = 250.0
+FILL_STEP_M = 30.0
+LEAST_PRECISION_M = 0.1  # of a drawing from one vertex to the next, whatever its accuracy
+DOUBLING_BACK_RAD = 2.0
+SPIKE_ROUNDS = 3
+
+
+class Drawn(NamedTuple):
+    """A draft, and how its way lies on it."""
+
+    draft: Draft
+    vertex_along: Floats
+    sense: int  # 1 if metres along rise with the vertices
+
+    def reversed(self) -> "Drawn":
+        draft, length = self.draft, self.draft.length_m
+        draft.centreline = draft.centreline.reversed()
+        draft.lateral_sigma, draft.surveyed = draft.lateral_sigma[::-1], length - draft.surveyed
+        return Drawn(draft, length - self.vertex_along, -self.sense)
+
+    def along(self, vertex: float) -> Along:
+        first = min(int(vertex), len(self.vertex_along) - 2)
+        return Along(float(np.interp(vertex - first, [0, 1], self.vertex_along[first : first + 2])))
+
+
+def draw(way: Way, findings: Findings) -> Drawn:
+    kept = _shaping_vertices(way, findings)
+    corners = way.points[kept]
+    points, rough, doubt, corner_places = _filled(corners)
+    precision = np.fmax(geometry.lateral_scatter(points), LEAST_PRECISION_M)
+    sigma = np.full(len(points), min(precision, way.accuracy_m))
+    step_m = FINE_STEP_M if rough[-1] < LONG_WAY_M else COARSE_STEP_M
+    fit = alignment.align(points, rough, sigma, step_m, rounds=1)
+    line = fit.centreline
+    travelled = running(gaps(way.points))
+    hints = np.interp(travelled, travelled[kept], fit.along[corner_places])
+    vertex_along = np.clip(line.project(way.points, hints)[0], 0, line.length_m)
+    vertex_along[[0, -1]] = 0, line.length_m
+    knots = np.linspace(0, line.length_m, line.spans + 1)
+    misfit = maximum_filter1d(np.hypot(fit.offset, doubt), 3)
+    lateral = np.hypot(np.interp(knots, fit.along, misfit), way.accuracy_m)
+    labelling = from_start(line.length_m, way.accuracy_m)
+    draft = Draft(way.id, way.line or way.id, line, lateral, fit.along, labelling, way.in_network)
+    return Drawn(draft, vertex_along, 1)
+
+
+def add_way_features(way: Way, drawn: Drawn) -> None:
+    for first, last, limit_kmh, direction in way.limits:
+        start, end = sorted([drawn.along(first), drawn.along(last)])
+        drawn.draft.limits.append(Limit(start, end, limit_kmh, None, direction * drawn.sense))
+    for vertex, kind, name, direction in way.objects:
+        along = drawn.along(vertex)
+        drawn.draft.objects.append(TrackObject(along, kind, name, direction * drawn.sense))
+
+
+def _shaping_vertices(way: Way, findings: Findings) -> Ints:
+    """The vertices that are far enough apart to show a direction, without spikes."""
+    steps = gaps(way.points)
+    if steps.sum() < SHORTEST_WAY_M:
+        raise InputError("has no length. Remove it, or give it two distinct points.", way.where)
+    if steps.max() > LONGEST_SEGMENT_M:
+        raise InputError(
+            f"point {steps.argmax() + 2} is {steps.max() / 1000:.0f} km from the one before it. "
+            "Fix it: positions are longitude, then latitude.",
+            way.where,
+        )
+    kept = np.arange(len(way.points))
+    for _ in range(SPIKE_ROUNDS + 1):
+        kept = kept[geometry.thinned(way.points[kept], CLOSEST_VERTICES_M)]
+        if gaps(way.points[kept]).min() < SHORTEST_WAY_M:
+            raise InputError("ends where it starts, with nothing between. Remove it.", way.where)
+        turns = np.abs(geometry.turns(way.points[kept]))
+        sharp = turns > DOUBLING_BACK_RAD
+        if not sharp.any():
+            return kept
+        sharp &= turns == maximum_filter1d(turns, 3)
+        spikes, kept = kept[1:-1][sharp], np.delete(kept, np.flatnonzero(sharp) + 1)
+        for spike in spikes:
+            findings.note(way.where, f"it doubles back at point {spike + 1}", "That is left out")
+    raise InputError(
+        f"it doubles back near point {spikes[0] + 1}, which no train can follow. Split it there.",
+        way.where,
+    )
+
+
+def _filled(corners: Floats) -> tuple[Floats, Floats, Floats, Ints]:
+    """Points that hold the fit to long segments, their metres along, and how far they may be off.
+
+    The last result is the place of each corner among them.
+    """
+    lengths = gaps(corners)
+    bends = 2 * geometry.turns(corners) / (lengths[1:] + lengths[:-1])
+    bends = np.pad(bends, 1, mode="edge") if len(bends) > 1 else np.pad(bends, 1)
+    before, after = bends[:-1], bends[1:]
+    curvature = np.where(np.abs(before) < np.abs(after), before, after) * (before * after > 0)
+    counts = np.maximum(np.round(lengths / FILL_STEP_M), 1).astype(np.intp)
+    firsts = np.concatenate([[0], np.cumsum(counts)])
+    segment = np.repeat(np.arange(len(lengths)), counts)
+    share = (np.arange(firsts[-1]) - firsts[segment]) / counts[segment]
+    chords = np.diff(corners, axis=0)[segment]
+    depth = share * (1 - share) * lengths[segment] ** 2 / 2
+    bow = depth * curvature[segment]
+    chord = lengths[segment] <= LONGEST_CHORD_M
+    points = corners[segment] + share[:, None] * chords
+    points -= (bow * chord)[:, None] * lefts(points, units(chords))
+    points = geometry.onto_surface(np.vstack([points, corners[-1]]))
+    doubt = np.abs(bow) * np.where(chord, 0.25, 0.5)
+    return points, running(gaps(points)), np.append(doubt, 0), firsts

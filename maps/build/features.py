@@ -1,0 +1,176 @@
+"""Limits, gradients and objects from tables, moved from coordinates to metres along each track."""
+
+import bisect
+import math
+from collections import defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.errors import InputError
+from maps.build.draft import Draft
+from maps.build.survey import Findings, Row, Survey, metres
+from maps.labels import stretches, unbroken_runs
+from maps.model import Along, Gradient, Limit, TrackObject
+
+PERMILLE = 1e-3
+GRADIENT_SIGMA = 0.3 * PERMILLE  # a stated gradient against the rail as it lies
+CHANGE_SIGMA = 0.25  # share of a change of gradient, where its exact place is unknown
+VERTICAL_CURVE_M = 50.0  # a change of 10 ‰ on a radius of 10 km takes twice this
+# A post's gradient holds halfway to the next post, but no further than this.
+POST_REACH_M = 600.0
+# Between posts far apart, another gradient may lie unseen: so much for each metre beyond a picket.
+UNSEEN_SIGMA_PER_M = 0.004 * PERMILLE
+TOUCHING_M = 1e-3
+
+
+class _Slope(NamedTuple):
+    """A gradient that is fully reached between `steady_from` and `steady_to`."""
+
+    start: float
+    end: float
+    permille: float
+    steady_from: float
+    steady_to: float
+
+
+class Placer:
+    """Finds the tracks that a table's row means, and its place on them."""
+
+    def __init__(self, drafts: list[Draft]) -> None:
+        self.drafts = drafts
+        self.runs = {draft: unbroken_runs(draft.labelling.rows) for draft in drafts}
+        self.by_line = defaultdict(list)
+        for draft in drafts:
+            self.by_line[draft.line].append(draft)
+
+    def tracks(self, row: Row) -> list[Draft]:
+        of_line = self.drafts if row.line is None else self.by_line.get(row.line, [])
+        meant = [draft for draft in of_line if draft.is_meant_by(row)]
+        if not meant:
+            what = f"track {row.track}" if of_line else f"line {row.line}"
+            known = [draft.id for draft in of_line] if of_line else list(self.by_line)
+            listed = ", ".join(known[:8]) + (", …" if len(known) > 8 else "")
+            raise InputError(f"the map has no {what}. It has: {listed}.", row.where)
+        return meant
+
+    def place(self, row: Row, from_m: float, to_m: float) -> list[tuple[Draft, Along, Along]]:
+        found = [
+            (draft, Along(start), Along(end))
+            for draft in self.tracks(row)
+            for start, end in stretches(self.runs[draft], from_m, to_m)
+        ]
+        lines = sorted({draft.line for draft, _, _ in found})
+        if len(lines) > 1:
+            raise InputError(
+                f"coordinate {metres(from_m)} is on line {lines[0]} and on line {lines[1]}. "
+                "Say which in a `line` column.",
+                row.where,
+            )
+        return found
+
+
+def add_features(drafts: list[Draft], survey: Survey) -> None:
+    placer = Placer(drafts)
+
+    def placed(row: Row, what: str, from_m: float, to_m: float) -> list[tuple[Draft, Along, Along]]:
+        found = placer.place(row, from_m, to_m)
+        if not found:
+            cause = f"the {what} at {metres(from_m)} is beyond the line's ends or inside a jump"
+            survey.findings.note(row.where, cause, "It is left out")
+        return found
+
+    for limit in survey.limits:
+        for draft, start, end in placed(limit, "limit", limit.from_m, limit.to_m):
+            draft.limits.append(
+                Limit(start, end, float(limit.limit_kmh), limit.name, limit.direction)
+            )
+    for thing in survey.objects:
+        for draft, along, _ in placed(thing, thing.kind, thing.coordinate_m, thing.coordinate_m):
+            draft.objects.append(TrackObject(along, thing.kind, thing.name, thing.direction))
+    tabled: dict[Draft, list[tuple[_Slope, str]]] = defaultdict(list)
+    for row in survey.gradients:
+        for draft, start, end in placed(row, "gradient", row.from_m, row.to_m):
+            tabled[draft].append((_slope(start, end, row.permille), row.where))
+    for draft in drafts:
+        slopes = _without_overlaps(tabled[draft], survey.findings)
+        _set_gradients(draft, sorted(slopes + _uncovered(_post_slopes(draft), slopes)))
+
+
+def _slope(start: float, end: float, permille: float) -> _Slope:
+    ramp = min(VERTICAL_CURVE_M, (end - start) / 2)
+    return _Slope(start, end, float(permille), start + ramp, max(end - ramp, start + ramp))
+
+
+def _without_overlaps(rows: list[tuple[_Slope, str]], findings: Findings) -> list[_Slope]:
+    """Where rows disagree the shorter holds, as a detail of the longer."""
+    kept: list[_Slope] = []
+    for slope, where in sorted(rows, key=lambda row: (row[0].end - row[0].start, row[0])):
+        if any(other.permille != slope.permille for other in _overlapping(kept, slope)):
+            findings.note(where, "this gradient overlaps another", "The shorter of them holds")
+        for part in _uncovered([slope], kept):
+            bisect.insort(kept, part)
+    return kept
+
+
+def _overlapping(ordered: list[_Slope], slope: _Slope) -> list[_Slope]:
+    first = bisect.bisect(ordered, slope.start + TOUCHING_M, key=lambda other: other.end)
+    last = bisect.bisect(ordered, slope.end - TOUCHING_M, key=lambda other: other.start)
+    return ordered[first:last]
+
+
+def _uncovered(slopes: list[_Slope], covering: list[_Slope]) -> list[_Slope]:
+    parts = []
+    for slope in slopes:
+        if not (others := _overlapping(covering, slope)):
+            parts.append(slope)
+            continue
+        starts = [slope.start] + [other.end for other in others]
+        ends = [other.start for other in others] + [slope.end]
+        parts += [_slope(*span, slope.permille) for span in zip(starts, ends, strict=True)]
+    return [part for part in parts if part.end - part.start > TOUCHING_M]
+
+
+def _post_slopes(draft: Draft) -> list[_Slope]:
+    if all(post.gradient_permille is None for _, post in draft.posts):
+        return []
+    posts = sorted(draft.posts, key=lambda placed: placed[0])
+    places = [draft.on_track(along) for along, _ in posts]
+    borders = [0.0, *((one + other) / 2 for one, other in pairwise(places)), draft.length_m]
+    return [
+        _Slope(max(start, at - POST_REACH_M), min(end, at + POST_REACH_M), float(permille), at, at)
+        for (_, post), at, (start, end) in zip(posts, places, pairwise(borders), strict=True)
+        if (permille := post.gradient_permille) is not None
+    ]
+
+
+def _set_gradients(draft: Draft, slopes: list[_Slope]) -> None:
+    """Stretches of one gradient for braking, and a profile with ramps for the accelerometer."""
+    rows: list[tuple[float, float, float]] = []
+    for before, slope, after in zip([None, *slopes], slopes, [*slopes[1:], None], strict=False):
+        value, start = slope.permille * PERMILLE, slope.start
+        if before and slope.start - before.end <= TOUCHING_M:
+            start = before.end
+            if before.permille == slope.permille:
+                start = draft.gradients.pop().from_m
+            rows += _between(before, slope)
+        else:
+            rows += [(start, 0.0, math.nan)] * (start > TOUCHING_M)
+            rows.append((start, value, GRADIENT_SIGMA))
+        draft.gradients.append(Gradient(Along(start), Along(slope.end), slope.permille))
+        rows += [(at, value, GRADIENT_SIGMA) for at in sorted({slope.steady_from, slope.steady_to})]
+        if not (after and after.start - slope.end <= TOUCHING_M):
+            rows.append((slope.end, value, GRADIENT_SIGMA))
+            rows += [(slope.end, 0.0, math.nan)] * (slope.end < draft.length_m - TOUCHING_M)
+    table = np.array(rows or [(0.0, 0.0, math.nan)])
+    same = np.all(table[1:, 1:] == table[:-1, 1:], axis=1)
+    draft.gradient_rows = table[~(np.append(False, same) & np.append(same, False))]
+
+
+def _between(before: _Slope, after: _Slope) -> list[tuple[float, float, float]]:
+    """The middle of a ramp, where the gradient is least sure."""
+    unseen = max(after.steady_from - before.steady_to - 3 * VERTICAL_CURVE_M, 0)
+    change = (after.permille - before.permille) * PERMILLE
+    sigma = math.hypot(GRADIENT_SIGMA, CHANGE_SIGMA * change, UNSEEN_SIGMA_PER_M * unseen)
+    return [(before.end, before.permille * PERMILLE + change / 2, sigma)]

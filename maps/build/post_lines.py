@@ -1,0 +1,253 @@
+"""A track from its posts alone: they give both its shape and its coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.spatial import KDTree
+
+from drivers.errors import InputError
+from maps.build import alignment, geometry
+from maps.build.draft import Draft
+from maps.build.geometry import Ints, dots, gaps, norms, running, units
+from maps.build.labelling import label_track
+from maps.build.ordering import order_posts
+from maps.build.survey import Findings, JumpRow, Post, metres
+from maps.layout import Floats
+
+STEP_M = 25.0  # a quarter of a picket: posts cannot show a finer shape
+SHORTEST_LINE_M = 5.0
+LONGEST_GAP_M = 50_000.0  # beyond this, a row is from another line or has a typo
+
+SAME_PLACE_M = 1.0
+# Posts closer than this are twins or a dense trace. The way from one to the next is only noise.
+TWIN_M = 20.0
+TWIN_SHARE = 0.1  # with this many twins the line is double track, and the train is on one of two
+
+# A post that is not in the path is stray if it lies further from it than the next track could.
+ASIDE_M = 15.0
+# An end post is stray if the line would have to turn this much, or run this far, to reach it.
+END_TURN_RAD = 1.2
+END_SPACINGS = 3.0
+SCREENING_ROUNDS = 12
+STRAY_NEIGHBOURS = 3  # a stray post makes this many on either side look stray too
+
+FINEST_ACCURACY_M = 0.02
+UNKNOWN_ACCURACY_M = 1.0  # of too few posts to tell
+# Errors that neighbouring posts share, such as a datum's, do not show and are not smoothed away.
+SHARED_ERROR = 0.5  # of the accuracy
+LEAST_ESTIMATED_SIGMA_M = 0.2
+ROUND_COORDINATE_M = 10.0
+
+NO_POINTS = np.empty((0, 3))
+
+
+class Trace(NamedTuple):
+    """Posts that are believed to lie on the line, and roughly where."""
+
+    posts: list[Post]
+    points: Floats
+    along: Floats
+    path: Ints  # well-spaced posts, in order
+
+
+def trace_posts(posts: list[Post], findings: Findings) -> Trace:
+    """Put posts in order, and leave out those that cannot be on the line."""
+    # Sorted, so that the rows' order makes no difference at all.
+    posts = sorted(posts, key=lambda post: (post.coordinate_m, post.lat, post.lon))
+    posts = _without_repeats(posts, findings)
+    for _ in range(SCREENING_ROUNDS):
+        trace = _trace(posts)
+        strays = _stray_ends(trace) or _strays(trace)
+        if not strays:
+            return trace
+        for number, distance_m in strays.items():
+            post = posts[number]
+            cause = f"post {metres(post.coordinate_m)} lies {distance_m:.0f} m off the line"
+            findings.note(post.where, f"{cause} of the other posts", "It is left out")
+        posts = [post for number, post in enumerate(posts) if number not in strays]
+    return _trace(posts)
+
+
+def draft_from_posts(
+    track_id: str,
+    line: str,
+    trace: Trace,
+    jumps: list[JumpRow],
+    findings: Findings,
+    before: Floats = NO_POINTS,
+    after: Floats = NO_POINTS,
+) -> Draft:
+    """`before` and `after` may each hold a point beyond the posts, to which the track runs on."""
+    _refuse_long_gaps(trace)
+    accuracy, apart_m = _accuracies(trace), _twin_distance(trace)
+    first, last = trace.along.argmin(), trace.along.argmax()
+    points = np.vstack([trace.points, before, after])
+    along = np.concatenate(
+        [
+            trace.along,
+            trace.along[first] - norms(before - trace.points[first]),
+            trace.along[last] + norms(after - trace.points[last]),
+        ]
+    )
+    sigma = np.pad(accuracy, (0, len(before) + len(after)), mode="median")
+    fit = alignment.align(points, along, sigma, STEP_M, alignment.ROUNDS)
+    placed = fit.along[: len(trace.posts)]
+
+    knots = np.linspace(0, fit.centreline.length_m, len(fit.sigma))
+    order = np.argsort(placed)
+    shared = SHARED_ERROR * np.interp(knots, placed[order], accuracy[order])
+    if any(post.accuracy_m is None for post in trace.posts):
+        shared = np.maximum(shared, LEAST_ESTIMATED_SIGMA_M)
+    labelling = label_track(trace.posts, placed, accuracy, fit.centreline, jumps, findings)
+    labelling = labelling.widened(knots, np.hypot(shared, SHARED_ERROR * fit.sigma))
+    lateral = np.sqrt(fit.sigma**2 + shared**2 + (apart_m / 2) ** 2)
+    draft = Draft(track_id, line, fit.centreline, lateral, fit.along, labelling)
+    draft.posts = list(zip(placed.tolist(), trace.posts, strict=True))
+    return draft
+
+
+def post_points(posts: list[Post]) -> Floats:
+    return geometry.cartesian_points([post.lat for post in posts], [post.lon for post in posts])
+
+
+def _coordinates(posts: list[Post]) -> Floats:
+    return np.array([post.coordinate_m for post in posts], float)
+
+
+def _without_repeats(posts: list[Post], findings: Findings) -> list[Post]:
+    """Of several rows at one place, keep those that agree with the posts round about.
+
+    Both sides of a jump agree, each with its own neighbours.
+    """
+    points, coordinates = post_points(posts), _coordinates(posts)
+    tree = KDTree(points)
+    pairs = tree.query_pairs(SAME_PLACE_M, output_type="ndarray")
+    pairs = pairs[np.abs(np.diff(coordinates[pairs]))[:, 0] > TWIN_M]
+    others = np.setdiff1d(np.arange(len(posts)), pairs)
+    if not len(pairs) or not len(others):
+        return posts
+    values, numbers = coordinates[others], np.unique(pairs)
+    # The next posts by value, below and above, that have a place of their own.
+    above = np.searchsorted(values, coordinates[numbers])
+    beside = others[np.clip([above - 1, above], 0, len(others) - 1)]
+    expected = np.abs(coordinates[beside] - coordinates[numbers])
+    misfit = np.abs(norms(points[beside] - points[numbers]) - expected).min(axis=0)
+    misfit_of = dict(zip(numbers.tolist(), misfit.tolist(), strict=True))
+    repeats: set[int] = set()
+    for pair in sorted(pairs.tolist(), key=lambda pair: min(map(misfit_of.__getitem__, pair))):
+        good, bad = sorted(pair, key=misfit_of.__getitem__)
+        if bad not in repeats and misfit_of[bad] > misfit_of[good] + TWIN_M:
+            repeats.add(bad)
+            findings.note(
+                posts[bad].where,
+                f"post {metres(coordinates[bad])} lies on post {metres(coordinates[good])} "
+                f"({norms(points[bad] - points[good]):.0f} m apart, "
+                f"{abs(coordinates[bad] - coordinates[good]):.0f} m expected)",
+                "It is left out",
+            )
+    return [post for number, post in enumerate(posts) if number not in repeats]
+
+
+def _trace(posts: list[Post]) -> Trace:
+    points, coordinates = post_points(posts), _coordinates(posts)
+    if np.ptp(coordinates) == 0 or norms(np.ptp(points, axis=0)) < SHORTEST_LINE_M:
+        raise InputError(
+            "a line needs at least two posts, with different coordinates and places.",
+            posts[0].where,
+        )
+    path, anchors = order_posts(points, coordinates)
+    kept = geometry.thinned(points[path], TWIN_M)
+    corners = points[path[kept]]
+    # Each post's foot on the nearest of the few chords round the post that it hangs from.
+    chords = np.searchsorted(kept, anchors)[:, None] + np.arange(-3, 3)
+    chords = np.clip(chords, 0, len(kept) - 2)
+    lengths, forward = gaps(corners), units(np.diff(corners, axis=0))
+    reach = points[:, None] - corners[chords]
+    low = np.where(chords == 0, -np.inf, 0)
+    high = np.where(chords == len(kept) - 2, np.inf, lengths[chords])
+    feet = np.clip(dots(reach, forward[chords]), low, high)
+    best = np.arange(len(posts)), norms(reach - feet[..., None] * forward[chords]).argmin(axis=1)
+    return Trace(posts, points, running(lengths)[chords[best]] + feet[best], path[kept])
+
+
+def _stray_ends(trace: Trace) -> dict[int, float]:
+    """Nothing lies beyond an end post to give it away, but its distance and its direction do."""
+    strays = {}
+    if len(trace.path) >= 4:
+        spacing = np.median(gaps(trace.points[trace.path]))
+        for ends in (trace.path[:3], trace.path[:-4:-1]):
+            distance = float(gaps(trace.points[ends])[0])
+            expected = abs(trace.posts[ends[0]].coordinate_m - trace.posts[ends[1]].coordinate_m)
+            turn = abs(geometry.turns(trace.points[ends])[0])
+            too_far = distance > END_SPACINGS * max(spacing, expected)
+            if too_far or (turn > END_TURN_RAD and distance > expected + TWIN_M):
+                strays[int(ends[0])] = distance
+    return strays
+
+
+def _strays(trace: Trace) -> dict[int, float]:
+    """Posts off the line through the others, with their distances from it."""
+    path, sigma = trace.path, _accuracies(trace)
+    _refuse_long_gaps(trace)
+    share, distance, line = alignment.strayness(
+        trace.points[path], trace.along[path], sigma[path], STEP_M
+    )
+    worst = share == maximum_filter1d(share, 2 * STRAY_NEIGHBOURS + 1)
+    stray = worst & (share > 1) & (len(path) > 2 * STRAY_NEIGHBOURS)
+    if stray.any():
+        return dict(zip(path[stray].tolist(), distance[stray].tolist(), strict=True))
+    distance = np.abs(line.project(trace.points, trace.along - trace.along[path].min())[1])
+    spacing = alignment.spacing_at(trace.along[path], trace.along)
+    unseen_curve = np.minimum(alignment.USUAL_CURVATURE * spacing**2 / 8, spacing / 4)
+    overhang = np.abs(trace.along - np.clip(trace.along, *trace.along[path[[0, -1]]]))
+    stray = distance > ASIDE_M + alignment.STRAY_SIGMAS * sigma + unseen_curve
+    stray |= overhang > END_SPACINGS * spacing
+    distance = np.hypot(distance, overhang)
+    return dict(zip(np.flatnonzero(stray).tolist(), distance[stray].tolist(), strict=True))
+
+
+def _refuse_long_gaps(trace: Trace) -> None:
+    steps = np.diff(trace.along[trace.path])
+    if steps.max() > LONGEST_GAP_M:
+        before, after = (trace.posts[n] for n in trace.path[steps.argmax() :][:2])
+        raise InputError(
+            f"post {metres(after.coordinate_m)} is {steps.max() / 1000:.0f} km from the post "
+            f"before it ({before.where}). Fix the row, or name its line in a `line` column.",
+            after.where,
+        )
+
+
+def _accuracies(trace: Trace) -> Floats:
+    """Each post's accuracy as given, or else as the posts' own scatter shows it."""
+    given = np.array([post.accuracy_m for post in trace.posts], float)
+    if np.isnan(given).any():
+        given[np.isnan(given)] = _estimated_accuracy(trace)
+    return np.maximum(given, max(FINEST_ACCURACY_M, _twin_distance(trace) / 2))
+
+
+def _estimated_accuracy(trace: Trace) -> float:
+    points, coordinates = trace.points[trace.path], _coordinates(trace.posts)[trace.path]
+    sideways = geometry.lateral_scatter(points)
+    if np.isnan(sideways):
+        return UNKNOWN_ACCURACY_M
+    if np.mean(coordinates % ROUND_COORDINATE_M == 0) < 0.5:
+        # Such coordinates may have been worked out from the places, and would prove nothing.
+        return sideways
+    # Sharp curves pass for sideways noise, and stretched pickets for lengthwise: take the less.
+    chords = gaps(points)
+    curvature = 2 * geometry.turns(points) / (chords[1:] + chords[:-1])
+    curvature = np.pad(curvature, 1, mode="edge")
+    arcs = chords * (1 + (chords * (curvature[1:] + curvature[:-1]) / 2) ** 2 / 24)
+    return min(sideways, geometry.robust_sigma(np.diff(arcs - np.diff(coordinates))) / 6**0.5)
+
+
+def _twin_distance(trace: Trace) -> float:
+    """How far apart the tracks of a double line are, or zero."""
+    order = np.argsort(trace.along)
+    coordinates = _coordinates(trace.posts)[order]
+    twins = (np.diff(trace.along[order]) < TWIN_M) & (np.diff(coordinates) == 0)
+    if twins.mean() < TWIN_SHARE:
+        return 0.0
+    apart = gaps(trace.points[order])[twins] ** 2 - np.diff(trace.along[order])[twins] ** 2
+    return float(np.sqrt(np.median(np.maximum(apart, 0))))

@@ -1,0 +1,118 @@
+"""The five kinds of survey table, each known by its columns."""
+
+from pathlib import Path
+from typing import Any
+
+from drivers.errors import InputError
+from drivers.tables import Column, Layout, Table, read_tables
+from maps.build.survey import (
+    MAX_COORDINATE_M,
+    GradientRow,
+    JumpRow,
+    LimitRow,
+    ObjectRow,
+    Post,
+    Survey,
+)
+from maps.limits import LIMITS, direction_in, limit_rows
+from maps.model import ObjectKind
+
+STEEPEST_PERMILLE = 500  # a rack railway's
+WORST_ACCURACY_M = 100
+
+_PLACE = (Column("line", "text", required=False), Column("track", "text", required=False))
+
+
+def _coordinate(name: str) -> Column:
+    return Column(name, "coordinate", low=-MAX_COORDINATE_M, high=MAX_COORDINATE_M)
+
+
+def _gradient(required: bool) -> Column:
+    return Column(
+        "gradient_permille", required=required, low=-STEEPEST_PERMILLE, high=STEEPEST_PERMILLE
+    )
+
+
+POSTS = Layout(
+    "posts",
+    (
+        _coordinate("coordinate_m"),
+        Column("lat", "latitude"),
+        Column("lon", "longitude"),
+        _gradient(required=False),
+        Column("accuracy_m", required=False, low=0, high=WORST_ACCURACY_M),
+        *_PLACE,
+    ),
+)
+GRADIENTS = Layout(
+    "gradients",
+    (_coordinate("from_m"), _coordinate("to_m"), _gradient(required=True), *_PLACE),
+    may_be_empty=True,
+)
+JUMPS = Layout(
+    "jumps", (_coordinate("before_m"), _coordinate("after_m"), *_PLACE), may_be_empty=True
+)
+OBJECTS = Layout(
+    "objects",
+    (
+        _coordinate("coordinate_m"),
+        Column("kind", "text", blank=True),
+        Column("name", "text", required=False),
+        Column("direction", "text", required=False),
+        *_PLACE,
+    ),
+    may_be_empty=True,
+)
+
+_KIND_WORDS: dict[ObjectKind, str] = {
+    "signal": "signal, світлофор, светофор, сигнал, hauptsignal",
+    "switch": "switch, points, turnout, стрілка, стрелка, weiche",
+    "crossing": "crossing, level crossing, переїзд, переезд, bahnübergang",
+    "station": "station, halt, stop, станція, станция, bahnhof, haltepunkt",
+    "tunnel_portal": "tunnel portal, portal, tunnel, портал, тунель, тоннель, tunnelportal",
+    "loop": "loop, inductive loop, шлейф, schleife",
+}
+_KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in words.split(", ")}
+
+
+def read_survey_tables(path: Path, survey: Survey) -> None:
+    tables = read_tables(path, [POSTS, GRADIENTS, JUMPS, LIMITS, OBJECTS])
+    with_posts = {table.source for table in tables if table.layout is POSTS}
+    for table in tables:
+        rows = [(values[:-2], _origin(table, at)) for at, (_, values) in enumerate(table.rows())]
+        if table.layout is POSTS:
+            survey.posts += [Post(*values, **origin) for values, origin in rows]
+        elif table.layout is GRADIENTS:
+            survey.gradients += [GradientRow(*values, **origin) for values, origin in rows]
+        elif table.layout is JUMPS:
+            jumps = [JumpRow(*values, **origin) for values, origin in rows]
+            survey.jumps += [jump for jump in jumps if jump.before_m != jump.after_m]
+        elif table.layout is LIMITS:
+            survey.limits += [
+                LimitRow(row.from_m, row.to_m, row.limit_kmh, row.name, row.direction, **origin)
+                for row, (_, origin) in zip(limit_rows(table), rows, strict=True)
+            ]
+        else:
+            survey.objects += _objects(table, among_posts=table.source in with_posts)
+
+
+def _origin(table: Table, at: int) -> dict[str, Any]:
+    line, track = (table[name][at] if table.has(name) else None for name in ("line", "track"))
+    return {"line": line, "track": track, "where": f"{table.source}:{table.lines[at]}"}
+
+
+def _objects(table: Table, among_posts: bool) -> list[ObjectRow]:
+    """In a table of posts, a row of any other kind is just a post."""
+    found = []
+    directed = table.has("direction")
+    for at, (line, (coordinate_m, word, name, *_)) in enumerate(table.rows()):
+        kind = _KINDS.get(
+            " ".join((word or "").lower().replace("_", " ").replace("-", " ").split())
+        )
+        if kind is not None:
+            direction = direction_in(table, at) if directed else 0
+            found.append(ObjectRow(coordinate_m, kind, name, direction, **_origin(table, at)))
+        elif not among_posts:
+            kinds = ", ".join(known.replace("_", " ") for known in _KIND_WORDS)
+            raise InputError(f"kind is {word or ''!r}. Write one of: {kinds}.", table.source, line)
+    return found

@@ -1,0 +1,195 @@
+"""Coordinates for drawn tracks: from the posts beside them, or else from the track beside them."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from maps.build.draft import Draft, Feet, feet
+from maps.build.drawn_lines import Drawn
+from maps.build.geometry import dots
+from maps.build.labelling import label_track
+from maps.build.post_lines import SHARED_ERROR, post_points
+from maps.build.survey import UNNAMED_LINE, Findings, JumpRow, Passage, Post, Survey, Way, metres
+from maps.layout import Floats
+
+# A post serves every track of its line within this: the width of a station.
+POST_REACH_M = 40.0
+# With fewer posts than this, a track does better to copy a long neighbour than to trust its own.
+ENOUGH_POSTS = 10
+BESIDE_M = 60.0
+PARALLEL = 0.9  # cosine of the angle between two tracks of one line
+BESIDE_SHARE = 0.8  # of a track with no line, for it to belong to its neighbour's
+COPY_STEP_M = 50.0
+COPY_SIGMA_M = 0.05
+
+
+class WayLabeller:
+    """Turns each drawn track to rise with its coordinate, and labels it."""
+
+    def __init__(self, drawn: dict[Way, Drawn], survey: Survey) -> None:
+        self.drawn, self.survey = drawn, survey
+        self.seen: dict[Way, tuple[list[Post], Feet]] = {}
+        self.labelled: set[Way] = set()
+
+    def offer(self, posts: list[Post]) -> bool:
+        """Take one line's posts if they stand along drawn tracks, and say whether they do."""
+        line, track = posts[0].line, posts[0].track
+        named = [way for way in self.drawn if track and way.id in (track, f"{line}/{track}")]
+        named = named or [way for way in self.drawn if way.line and way.line == line]
+        others = [way for way in self.drawn if way.line is None or line is None]
+        tree, seen = KDTree(post_points(posts)), {}
+        for way in named or others:
+            found = feet(self.drawn[way].draft.centreline, tree, POST_REACH_M).nearest()
+            if len(found.numbers):
+                seen[way] = found
+        used = {number for found in seen.values() for number in found.numbers.tolist()}
+        if len(used) < (1 if named else len(posts) / 2):
+            return False
+        for number, post in enumerate(posts):
+            if number not in used:
+                cause = f"post {metres(post.coordinate_m)} stands by no drawn track of its line"
+                self.survey.findings.note(post.where, cause, "It is left out")
+        for way, found in seen.items():
+            if way not in self.seen or len(found.numbers) > len(self.seen[way][0]):
+                self.seen[way] = [posts[number] for number in found.numbers], found
+        return True
+
+    def label(self) -> None:
+        """Well-posted tracks go first, so that the others have a neighbour to copy."""
+        if not self.seen and not any(way.line for way in self.drawn):
+            return
+        neighbours = _Neighbours(self.drawn)
+        posted = sorted(self.seen, key=lambda way: -len(self.seen[way][0]))
+        for way in posted:
+            few = len(self.seen[way][0]) < ENOUGH_POSTS
+            if not (few and self._copy(way, neighbours.of(way))):
+                self._from_posts(way)
+        waiting = sorted(self.drawn, key=lambda way: -self.drawn[way].draft.length_m)
+        joined = defaultdict(list)
+        for passage in self.survey.passages:
+            joined[passage.way].append(passage)
+        while True:
+            waiting, count = (
+                [way for way in waiting if way not in self.labelled],
+                len(self.labelled),
+            )
+            for way in waiting:
+                # Without a name in common, only a way that leads onto a line is part of it.
+                led_to = {self.drawn[to.to_way].draft.line for to in joined[way]}
+                beside = [
+                    other
+                    for other in (neighbours.of(way) if way.line or led_to else [])
+                    if way.line or self.drawn[other].draft.line in led_to
+                ]
+                if not self._copy(way, beside):
+                    self._carry_on(way, joined[way])
+            if len(self.labelled) == count and not self._start_unposted_lines(waiting):
+                break
+        for way in waiting:
+            # Its coordinate runs from its own start, and would be false on the line.
+            self.drawn[way].draft.line = way.id
+
+    def _start_unposted_lines(self, waiting: list[Way]) -> bool:
+        """On a line with no posts, the longest track sets the coordinate for the others."""
+        posted = {self.drawn[way].draft.line for way in self.labelled}
+        longest = {way.line: way for way in reversed(waiting) if way.line not in {None, *posted}}
+        for line, way in longest.items():
+            if way.in_network:
+                action = f"Its coordinate is the distance from the start of track {way.id}"
+                self.survey.findings.note(way.where, f"line {line} has no usable posts", action)
+            self.labelled.add(way)
+        return bool(longest)
+
+    def _from_posts(self, way: Way) -> None:
+        posts, found = self.seen[way]
+        along = found.along
+        order = np.argsort(along)
+        rising = np.sign(np.diff([posts[number].coordinate_m for number in order])).sum()
+        if rising == 0 and (way.in_network or len(posts) > 1):
+            return
+        along = self._turned(way, rising < 0, along)
+        draft = self.drawn[way].draft
+        shared = way.in_network and posts[0].track is None
+        draft.line = way.line or posts[0].line or (UNNAMED_LINE if shared else way.id)
+        accuracy = np.array([max(post.accuracy_m or 0, way.accuracy_m) for post in posts])
+        jumps = [jump for jump in self.survey.jumps if draft.is_meant_by(jump)]
+        labelling = label_track(
+            posts, along, accuracy, draft.centreline, jumps, self.survey.findings
+        )
+        draft.labelling = labelling.widened(np.zeros(1), np.full(1, SHARED_ERROR * way.accuracy_m))
+        draft.posts = list(zip(along.tolist(), posts, strict=True))
+        self.labelled.add(way)
+
+    def _copy(self, way: Way, neighbours: list[Way]) -> bool:
+        """Label a track from the neighbour that runs beside most of it."""
+        draft = self.drawn[way].draft
+        along = draft.centreline.samples(min(COPY_STEP_M, draft.length_m / 2))
+        frames = draft.centreline.frames(along)
+        tree, best = KDTree(frames.points), None
+        for other in neighbours:
+            donor = self.drawn[other].draft
+            if other not in self.labelled or way.line not in (None, donor.line):
+                continue
+            found = feet(donor.centreline, tree, BESIDE_M).nearest()
+            agreement = dots(
+                donor.centreline.frames(found.along).forward, frames.forward[found.numbers]
+            )
+            usable = (
+                (np.abs(agreement) > PARALLEL)
+                & (found.along >= 0)
+                & (found.along <= donor.length_m)
+            )
+            if usable.sum() > (len(best[1]) if best else 1):
+                best = donor, found.numbers[usable], found.along[usable], agreement[usable].sum()
+        if best is None or (way.line is None and len(best[1]) < BESIDE_SHARE * len(along)):
+            return False
+        donor, numbers, theirs, agreement = best
+        ours = self._turned(way, agreement < 0, along[numbers])
+        _copy_labels(draft, ours, donor, theirs)
+        self.labelled.add(way)
+        return True
+
+    def _carry_on(self, way: Way, passages: list[Passage]) -> None:
+        """Label a track of a named line from one that it runs into."""
+        for passage in passages:
+            other = self.drawn[passage.to_way]
+            if passage.to_way in self.labelled and other.draft.line == way.line:
+                falling = passage.direction != passage.to_direction * other.sense
+                ours = self._turned(way, falling, self.drawn[way].vertex_along[[passage.vertex]])
+                theirs = other.vertex_along[[passage.to_vertex]]
+                _copy_labels(self.drawn[way].draft, ours, other.draft, theirs)
+                self.labelled.add(way)
+                return
+
+    def _turned(self, way: Way, falling: bool, along: Floats) -> Floats:
+        if not falling:
+            return along
+        self.drawn[way] = self.drawn[way].reversed()
+        return self.drawn[way].draft.length_m - along
+
+
+def _copy_labels(draft: Draft, ours: Floats, donor: Draft, theirs: Floats) -> None:
+    posts = [Post(value, 0, 0) for value in donor.labelling.at(theirs).tolist()]
+    jumps = [JumpRow(jump.before_m, jump.after_m) for jump in donor.labelling.jumps]
+    accuracy = np.full(len(posts), COPY_SIGMA_M)
+    labelling = label_track(posts, ours, accuracy, draft.centreline, jumps, Findings())
+    order = np.argsort(ours)
+    sigma = np.interp(theirs, donor.labelling.sigma_along, donor.labelling.sigma)
+    draft.labelling, draft.line = labelling.widened(ours[order], sigma[order]), donor.line
+
+
+class _Neighbours:
+    """Which ways come near each way."""
+
+    def __init__(self, drawn: dict[Way, Drawn]) -> None:
+        self.ways = list(drawn)
+        lines = [found.draft.centreline for found in drawn.values()]
+        points = [line.frames(line.samples(COPY_STEP_M)).points for line in lines]
+        self.points = dict(zip(self.ways, points, strict=True))
+        self.owners = np.repeat(np.arange(len(points)), [len(part) for part in points])
+        self.tree = KDTree(np.vstack(points))
+
+    def of(self, way: Way) -> list[Way]:
+        near = np.concatenate(self.tree.query_ball_point(self.points[way], BESIDE_M))
+        return [self.ways[n] for n in np.unique(self.owners[near]) if self.ways[n] is not way]
