@@ -1,6 +1,5 @@
 """The limits, gradients and objects of pieces of rail, on the pieces' axis."""
 
-import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
@@ -29,9 +28,14 @@ class Span(NamedTuple, Generic[Source]):
     source: Source
 
 
+# The source is a track's number and its limit, or None for a limit that is not the map's.
+LimitSpan = Span[tuple[int, Limit] | None]
+
+
 class Placed(NamedTuple):
     x_m: float
     track: int
+    direction: int
     thing: TrackObject
 
 
@@ -54,7 +58,7 @@ class Features:
         self._limits: dict[int, _Stretches[Limit]] = {}
         self._gradients: dict[int, _Stretches[Gradient]] = {}
 
-    def limits(self, piece: Piece) -> Iterator[Span[tuple[int, Limit]]]:
+    def limits(self, piece: Piece) -> Iterator[LimitSpan]:
         """Permanent and temporary limits for the piece's direction, in m/s."""
         number = piece.track
         if number not in self._limits:
@@ -92,7 +96,8 @@ class Features:
         last = bisect_right(things, high_m, key=lambda thing: thing.along_m)
         for thing in things[first:last]:
             if thing.direction in (0, piece.direction):
-                yield Placed(round(piece.x_at(thing.along_m), DIGITS), piece.track, thing)
+                x_m = round(piece.x_at(thing.along_m), DIGITS)
+                yield Placed(x_m, piece.track, piece.direction, thing)
 
 
 def lowest(spans: Iterable[Span[Source]], lasting_m: float = 0.0) -> list[Span[Source]]:
@@ -120,7 +125,7 @@ def lowest(spans: Iterable[Span[Source]], lasting_m: float = 0.0) -> list[Span[S
 
 
 def steepest_permille(tracks: Iterable[Track]) -> float:
-    return max((math.fabs(g.permille) for track in tracks for g in track.gradients), default=0.0)
+    return max((abs(g.permille) for track in tracks for g in track.gradients), default=0.0)
 
 
 def _bounds(piece: Piece) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Decelerations and build-up times from the brake percentage λ (ETCS Subset-026, A.3.7 to A.3.9)."""
+"""Decelerations and build-up times from the brake percentage λ (Subset-026, A.3.7 to A.3.9)."""
 
 import math
 

@@ -1,0 +1,227 @@
+"""One train, at one instant, against its ceiling and every target (Subset-026, 3.13.9 and 10).
+
+`targets` has a row a target, and `profile` rows of (from, to, limit). The verdict goes into `out`.
+"""
+
+import math
+
+from maps.jit import kernel, subkernel
+from maps.layout import Floats
+from onboard.braking.curves import TABLE, place_of, speed_by
+
+T_WARNING_S = 2.0
+T_DRIVER_S = 4.0
+# The most that a train is taken to gain once traction is cut, until the brakes act.
+COASTING_MPS2 = 0.4
+# A limit in km/h that has been to m/s and rounded is not thereby exceeded.
+SAME_SPEED_MPS = 0.005
+
+NORMAL, INDICATION, OVERSPEED, WARNING, SERVICE, EMERGENCY = range(6)
+
+# Columns of `targets`. A target that is not in force ends at −∞.
+AT, ENDS, SPEED, RELEASE = range(4)
+T_TRACTION, T_BEREM, T_BS = range(4, 7)
+EBD_FIRST, EBD_LAST, SBD_FIRST, SBD_LAST = range(7, 11)
+TARGET_WIDTH = 11
+
+# Slots of `out`. A latched status ends at ALLOWED: the permitted speed, or a release speed.
+LEVEL, CEILING, ALLOWED, PERMITTED, WARNING_AT, SERVICE_AT, EMERGENCY_AT = range(7)
+SHOWN, MONITORING, TO_INDICATION = range(7, 10)
+OUT_SIZE = 10
+
+CEILING_MONITORING, TARGET_MONITORING, RELEASE_MONITORING = range(3)
+
+Motion = tuple[float, float, float]  # speed, its under-reading, acceleration
+Fronts = tuple[float, float]  # max safe, estimated
+
+
+@subkernel
+def _margin(limit_mps: float, low_kmh: float, high_kmh: float, high_at_kmh: float) -> float:
+    share = min(1.0, max(0.0, (limit_mps * 3.6 - 110) / (high_at_kmh - 110)))
+    return (low_kmh + share * (high_kmh - low_kmh)) / 3.6
+
+
+@subkernel
+def _thresholds(limit_mps: float) -> tuple[float, float, float]:
+    """A limit plus dV_warning, dV_sbi and dV_ebi."""
+    return (
+        limit_mps + _margin(limit_mps, 4.0, 5.0, 140.0),
+        limit_mps + _margin(limit_mps, 5.5, 10.0, 210.0),
+        limit_mps + _margin(limit_mps, 7.5, 15.0, 210.0),
+    )
+
+
+@kernel("float64(float64)")
+def foot_speed(target_mps: float) -> float:
+    """The speed at which the emergency curve passes a target."""
+    return _thresholds(target_mps)[2] if target_mps > 0 else 0.0
+
+
+@kernel("float64(float64)")
+def indication_s(service_buildup_s: float) -> float:
+    return max(0.8 * service_buildup_s, 5.0) + T_DRIVER_S
+
+
+@subkernel
+def _before_braking(target: Floats, motion: Motion) -> tuple[float, float, float]:
+    """V_bec, D_bec, and the sum of the three V_deltas."""
+    speed, delta0, accel = motion
+    delta1 = max(0.0, accel) * target[T_TRACTION]
+    delta2 = min(max(0.0, accel), COASTING_MPS2) * target[T_BEREM]
+    cut_off = max(speed + delta0 + delta1, target[SPEED])
+    run_m = max(speed + delta0 + delta1 / 2, target[SPEED]) * target[T_TRACTION]
+    run_m += (cut_off + delta2 / 2) * target[T_BEREM]
+    return cut_off + delta2, run_m, delta0 + delta1 + delta2
+
+
+@subkernel
+def _room(target: Floats, curves: Floats, fronts: Fronts, motion: Motion) -> tuple[float, float]:
+    """Metres left to the emergency and to the service intervention."""
+    front_m, estimate_m = fronts
+    v_bec, d_bec, _ = _before_braking(target, motion)
+    first, last = int(target[EBD_FIRST]), int(target[EBD_LAST])
+    to_emergency_m = to_service_m = place_of(curves, first, last, front_m, v_bec) - d_bec - front_m
+    first, last = int(target[SBD_FIRST]), int(target[SBD_LAST])
+    if last > first:
+        to_curve_m = place_of(curves, first, last, estimate_m, motion[0]) - estimate_m
+        to_service_m = min(to_service_m, to_curve_m)
+    return to_emergency_m, to_service_m - motion[0] * target[T_BS]
+
+
+@subkernel
+def _limit_speed(
+    target: Floats, curves: Floats, fronts: Fronts, motion: Motion, lead_s: float, service: bool
+) -> float:
+    """The speed of the limit that lies `lead_s` before the emergency intervention."""
+    front_m, estimate_m = fronts
+    _, d_bec, deltas = _before_braking(target, motion)
+    lead_m = motion[0] * lead_s
+    first, last = int(target[EBD_FIRST]), int(target[EBD_LAST])
+    speed = speed_by(curves, first, last, front_m, front_m + d_bec + lead_m) - deltas
+    first, last = int(target[SBD_FIRST]), int(target[SBD_LAST])
+    if service and last > first:
+        speed = min(speed, speed_by(curves, first, last, estimate_m, estimate_m + lead_m))
+    return speed
+
+
+@subkernel
+def _floors(target: Floats) -> tuple[float, float, float, float]:
+    """The speeds up to which a target gives no overspeed, warning, service or emergency brake."""
+    if target[SPEED] > 0:
+        warning, service, emergency = _thresholds(target[SPEED])
+        return target[SPEED], warning, service, emergency
+    return target[RELEASE], target[RELEASE], target[RELEASE], target[RELEASE]
+
+
+@subkernel
+def _target_level(target: Floats, speed: float, to_emergency_m: float, to_service_m: float) -> int:
+    overspeed, warning, service, emergency = _floors(target)
+    exceeded = speed - SAME_SPEED_MPS
+    if to_emergency_m <= 0 and exceeded > emergency:
+        return EMERGENCY
+    if to_service_m <= 0 and exceeded > service:
+        return SERVICE
+    if to_service_m <= speed * T_WARNING_S and exceeded > warning:
+        return WARNING
+    if to_service_m <= speed * T_DRIVER_S and exceeded > overspeed:
+        return OVERSPEED
+    return INDICATION
+
+
+@subkernel
+def _lower_limits(
+    out: Floats, target: Floats, curves: Floats, fronts: Fronts, motion: Motion
+) -> float:
+    """Bring each speed in `out` down to this target's. Returns the target's permitted speed."""
+    overspeed, warning, service, emergency = _floors(target)
+    t_bs = target[T_BS]
+    permitted = _limit_speed(target, curves, fronts, motion, t_bs + T_DRIVER_S, True)
+    out[ALLOWED] = min(out[ALLOWED], max(permitted, overspeed))
+    out[PERMITTED] = min(out[PERMITTED], max(permitted, target[SPEED]))
+    # The other three limits lie above the permitted speed.
+    if permitted < out[EMERGENCY_AT]:
+        speed = _limit_speed(target, curves, fronts, motion, t_bs + T_WARNING_S, True)
+        out[WARNING_AT] = min(out[WARNING_AT], max(speed, warning))
+        speed = _limit_speed(target, curves, fronts, motion, t_bs, True)
+        out[SERVICE_AT] = min(out[SERVICE_AT], max(speed, service))
+        speed = _limit_speed(target, curves, fronts, motion, 0.0, False)
+        out[EMERGENCY_AT] = min(out[EMERGENCY_AT], max(speed, emergency))
+    return max(permitted, target[SPEED])
+
+
+@subkernel
+def _judge_ceiling(out: Floats, ceiling: float, speed: float) -> None:
+    out[CEILING] = out[ALLOWED] = out[PERMITTED] = ceiling
+    out[WARNING_AT], out[SERVICE_AT], out[EMERGENCY_AT] = _thresholds(ceiling)
+    out[LEVEL] = NORMAL
+    for step in range(4):
+        if speed - SAME_SPEED_MPS > out[PERMITTED + step]:
+            out[LEVEL] = OVERSPEED + step
+
+
+@subkernel
+def _judge_release(
+    out: Floats, target: Floats, curves: Floats, fronts: Fronts, speed: float, under_reading: float
+) -> bool:
+    """Whether a signal's release speed has replaced its curves. Passing the signal is a trip."""
+    release = target[RELEASE]
+    if release == 0 or _room(target, curves, fronts, (release, under_reading, 0.0))[1] > 0:
+        return False
+    highest = 0.0 if fronts[1] >= target[AT] else release
+    for slot in (ALLOWED, WARNING_AT, SERVICE_AT, EMERGENCY_AT):
+        out[slot] = min(out[slot], highest)
+    if speed - SAME_SPEED_MPS > highest:
+        out[LEVEL] = EMERGENCY
+    return True
+
+
+@kernel(f"void(float64[::1], {TABLE}, {TABLE}, {TABLE}, {', '.join(['float64'] * 7)}, int64)")
+def judge(
+    out: Floats,
+    profile: Floats,
+    targets: Floats,
+    curves: Floats,
+    front_m: float,
+    estimate_m: float,
+    least_front_m: float,
+    rear_m: float,
+    speed: float,
+    under_reading: float,
+    accel: float,
+    monitored: int,
+) -> None:
+    """`monitored` is the row of a target whose monitoring has begun, or −1.
+
+    The target shown is the monitored one with the lowest permitted speed. With none monitored, it
+    is the one whose Indication comes first.
+    """
+    ceiling = math.inf
+    for row in range(len(profile)):
+        if profile[row, 0] <= front_m and profile[row, 1] > rear_m:
+            ceiling = min(ceiling, profile[row, 2])
+    _judge_ceiling(out, ceiling, speed)
+    out[SHOWN], out[MONITORING], out[TO_INDICATION] = -1, CEILING_MONITORING, math.inf
+    fronts, motion = (front_m, estimate_m), (speed, under_reading, accel)
+    best = (2.0, 0.0, 0.0)
+    for row in range(len(targets)):
+        target = targets[row]
+        if target[SPEED] > 0 and (target[AT] <= front_m or target[SPEED] >= ceiling):
+            continue
+        if target[ENDS] < least_front_m:
+            continue
+        to_emergency_m, to_service_m = _room(target, curves, fronts, motion)
+        to_indication_m = to_service_m - speed * (T_DRIVER_S + indication_s(target[T_BS]))
+        permitted = _lower_limits(out, target, curves, fronts, motion)
+        released = _judge_release(out, target, curves, fronts, speed, under_reading)
+        is_fast = speed + SAME_SPEED_MPS >= target[SPEED]
+        if row == monitored or released or (is_fast and to_indication_m <= 0):
+            level = _target_level(target, speed, to_emergency_m, to_service_m)
+            out[LEVEL] = max(out[LEVEL], level)
+            rank = (0.0, permitted, to_indication_m)
+            monitoring = RELEASE_MONITORING if released else TARGET_MONITORING
+        else:
+            rank, monitoring = (1.0, to_indication_m, 0.0), CEILING_MONITORING
+            if is_fast:
+                out[TO_INDICATION] = min(out[TO_INDICATION], to_indication_m)
+        if rank < best:
+            best, out[SHOWN], out[MONITORING] = rank, row, monitoring

@@ -1,0 +1,83 @@
+"""The targets on some rail, and their curves, as the tables that the judge reads."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from maps.ahead.features import LimitSpan, Placed
+from maps.layout import Floats
+from onboard.braking import judge
+from onboard.braking.curves import run_on, trace
+from onboard.train.braked import BrakedTrain, Buildup
+from onboard.train.percentage import Steps
+
+# Curves are exact up to this much above the train's top speed, and cautious beyond.
+ABOVE_TOP_MPS = 20.0
+
+
+class Target(NamedTuple):
+    x_m: float
+    ends_m: float  # it is in force until the min safe front has passed this
+    speed_mps: float
+    kind: str
+    name: str | None
+    key: Hashable  # the same in every view of the same target
+
+
+def find_targets(
+    limits: Iterable[LimitSpan], ceiling: Sequence[LimitSpan], objects: Iterable[Placed]
+) -> list[Target]:
+    """Every drop and stop. Signals and loops are there too, but not in force."""
+    drops = [row for last, row in pairwise(ceiling) if 0 < row.value < last.value]
+    stops = [span for span in limits if span.value == 0]
+    targets = [
+        Target(from_m, to_m, speed, "limit" if speed else "stop", source[1].name, source)
+        for from_m, to_m, speed, source in dict.fromkeys(drops + stops)
+        if source is not None
+    ] + [
+        Target(placed.x_m, -math.inf, 0.0, placed.thing.kind, placed.thing.name, placed[1:])
+        for placed in objects
+        if placed.thing.kind in ("signal", "loop")
+    ]
+    return sorted(targets, key=lambda target: (target.x_m, target.speed_mps, target.name or ""))
+
+
+def tabulate(
+    train: BrakedTrain, targets: Sequence[Target], slopes: Floats
+) -> tuple[Floats, Floats]:
+    """The table of targets, and that of their curves."""
+    safe, service = _steps_table(train.safe_mps2), _steps_table(train.service_mps2)
+    top_square = (train.max_speed_mps + ABOVE_TOP_MPS) ** 2
+    scratch = np.empty(((len(slopes) + 1) * (max(len(safe), len(service)) + 1), 2))
+    curves, rows, count = [np.empty((0, 2))], [], 0
+
+    def add_curve(steps: Floats, x_m: float, square: float) -> tuple[int, int]:
+        nonlocal count
+        curves.append(scratch[: trace(scratch, slopes, steps, x_m, square, top_square)].copy())
+        count += len(curves[-1])
+        return count - len(curves[-1]), count
+
+    to_stop, to_slow = _delays(train, train.to_stop), _delays(train, train.to_slow)
+    for x_m, ends_m, speed, kind, _, _ in targets:
+        end = run_on(slopes, safe, x_m, judge.foot_speed(speed) ** 2, speed**2)
+        emergency = add_curve(safe, *end)
+        authority = add_curve(service, x_m, 0.0) if kind == "signal" else (0, 0)
+        release = train.release_mps if kind == "signal" else 0.0
+        delays = to_slow if speed else to_stop
+        rows.append((x_m, ends_m, speed, release, *delays, *emergency, *authority))
+    return np.array(rows, float).reshape(-1, judge.TARGET_WIDTH), np.concatenate(curves)
+
+
+def _delays(train: BrakedTrain, buildup: Buildup) -> tuple[float, float, float]:
+    """T_traction, T_berem and T_bs."""
+    traction_s = train.traction_cutoff_s
+    if train.cutoff_at_warning:
+        traction_s = max(0.0, traction_s - judge.T_WARNING_S - buildup.service_s)
+    return traction_s, max(0.0, buildup.emergency_s - traction_s), buildup.service_s
+
+
+def _steps_table(steps: Steps) -> Floats:
+    return np.array([((kmh / 3.6) ** 2, deceleration) for kmh, deceleration in steps], float)

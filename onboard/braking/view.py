@@ -1,0 +1,122 @@
+"""The railway as seen from one place and direction. It serves until the train has moved on."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from maps.ahead.features import Features, LimitSpan, Span, lowest
+from onboard.braking import judge
+from onboard.braking.planning import Planning
+from onboard.braking.targets import find_targets, tabulate
+from onboard.braking.way import Body, Ways
+from onboard.train.braked import BrakedTrain
+
+# The planning area's longest range.
+HORIZON_M = 32_000.0
+# A view takes a few milliseconds to make, so it is made once in this distance.
+RENEW_M = 1000.0
+# The estimate may step back this far with no new view. A switch is open as far behind.
+JITTER_M = 2.0
+
+
+class Zones:
+    """Stretches of the axis, in order."""
+
+    def __init__(self, spans: Iterable[Span[bool]]) -> None:
+        chosen = list(spans)
+        self._starts = [span.from_m for span in chosen] + [math.inf]
+        self._ends = [span.to_m for span in chosen]
+
+    def meet(self, from_m: float, to_m: float) -> bool:
+        return self._starts[bisect_right(self._ends, from_m)] <= to_m
+
+
+class View:
+    def __init__(
+        self,
+        train: BrakedTrain,
+        features: Features,
+        ways: Ways,
+        body: Body,
+        leg: int | None,
+        braking_reach_m: float,
+    ) -> None:
+        self.leg = leg
+        self._open_from_m = body.least_antenna_m - JITTER_M
+        self._rear_m = body.rear_m - JITTER_M
+        self._front_m = body.front_m + RENEW_M
+        # The gradient counts for a train's length behind any place where the front may be.
+        start_m = min(self._rear_m, body.least_front_m - JITTER_M - train.length_m)
+        pieces, self.fork_m, self.map_end_m = ways.spread(
+            body,
+            leg,
+            back_to_m=start_m,
+            open_from_m=self._open_from_m,
+            branches_to_m=self._front_m + braking_reach_m,
+            until_m=self._front_m + HORIZON_M,
+        )
+        end_m = round(max(piece.end_x_m for piece in pieces), 3)
+        top: LimitSpan = Span(start_m, max(end_m, self._front_m) + 1, train.max_speed_mps, None)
+        limits = [top, *(span for piece in pieces for span in features.limits(piece))]
+        unknown = -train.unknown_descent_permille
+        gradients = [span for piece in pieces for span in features.gradients(piece, unknown)]
+        objects = sorted(
+            dict.fromkeys(placed for piece in pieces for placed in features.objects(piece)),
+            key=lambda placed: placed.x_m,
+        )
+        ceiling = lowest(limits, train.length_m)
+        self.planning = Planning(ceiling, gradients, objects, end_m)
+        self.targets = find_targets(limits, ceiling, objects)
+        self._profile = np.array([row[:3] for row in lowest(limits)], np.float64)
+        self._tabulate(
+            train, lowest(gradients, train.length_m) or [Span(0, end_m, unknown, False)], start_m
+        )
+        self._index(body)
+        self._out = np.zeros(judge.OUT_SIZE)
+
+    def _tabulate(self, train: BrakedTrain, gradients: list[Span[bool]], start_m: float) -> None:
+        slopes = np.array([(row.from_m, train.gradient_mps2(row.value)) for row in gradients])
+        # Before the map begins there is no rail to have a gradient.
+        slopes[0, 0] = start_m - 1
+        self._table, self._curves = tabulate(train, self.targets, slopes)
+        weakest = min(deceleration for _, deceleration in train.safe_mps2)
+        self.assumed = Zones(row for row in gradients if not row.source)
+        self.too_steep = Zones(
+            row for row in gradients if weakest + train.gradient_mps2(row.value) <= 0
+        )
+
+    def _index(self, body: Body) -> None:
+        # On a circular line a target comes twice. Its key then means the next one.
+        self.rows: dict[Hashable, int] = {}
+        self.loops: dict[str | None, list[int]] = {}
+        self.signals: list[int] = []
+        for row, target in enumerate(self.targets):
+            if target.key not in self.rows or self.targets[self.rows[target.key]].x_m < body.rear_m:
+                self.rows[target.key] = row
+            if target.kind == "signal":
+                self.signals.append(row)
+            elif target.kind == "loop":
+                self.loops.setdefault(target.name, []).append(row)
+        self._at_danger: list[int] = []
+
+    def serves(self, body: Body, leg: int | None) -> bool:
+        return (
+            self._open_from_m <= body.least_antenna_m <= self.fork_m + 2 * JITTER_M
+            and self._rear_m <= body.rear_m
+            and body.front_m <= self._front_m
+            and leg == self.leg
+        )
+
+    def judge(
+        self, body: Body, motion: judge.Motion, at_danger: list[int], monitored: int
+    ) -> list[float]:
+        """The judge's `out`. `at_danger` holds the rows of the signals and loops in force."""
+        if at_danger != self._at_danger:
+            self._table[self._at_danger, judge.ENDS] = -math.inf
+            self._table[at_danger, judge.ENDS] = math.inf
+            self._at_danger = at_danger
+        tables = (self._profile, self._table, self._curves)
+        judge.judge(self._out, *tables, *body[4:], *motion, monitored)
+        return self._out.tolist()
