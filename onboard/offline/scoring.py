@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pyproj import Geod
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Frame = Mapping[str, Any]
 
 # The estimator is given this long to settle before its error counts.
@@ -42,6 +43,8 @@ class Score:
     """A value for each row of the truth, NaN where the frames give none."""
 
     truth: Truth
+    scored: Mask  # the rows after the first 30 s
+    has_frame: Mask
     errors_m: Floats  # estimate − truth
     below_m: Floats  # the interval's lower end − truth: the interval holds while this is ≤ 0
     above_m: Floats  # the upper end − truth: it holds while this is ≥ 0
@@ -50,11 +53,7 @@ class Score:
     speed_above_mps: Floats
 
     @property
-    def scored(self) -> NDArray[np.bool_]:
-        return self.truth.t >= self.truth.t[:1] + SETTLING_S
-
-    @property
-    def unaided(self) -> NDArray[np.bool_]:
+    def unaided(self) -> Mask:
         return self.scored & (np.array(self.truth.gnss) != "ok")
 
     @property
@@ -98,6 +97,19 @@ class Score:
         if kind in JUDGED_THROUGHOUT or not self.unaided.any():
             return self.p95_m
         return self.unaided_max_m
+
+    def framed(self) -> "Score":
+        """Only the rows from the first frame to the last, for a part of a journey."""
+        rows = np.flatnonzero(self.has_frame)
+        part = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
+
+        def cut(record: Any) -> Any:
+            columns = {
+                k: v[part] for k, v in vars(record).items() if isinstance(v, np.ndarray | list)
+            }
+            return replace(record, **columns)
+
+        return replace(cut(self), truth=cut(self.truth))
 
     def summary(self) -> dict[str, float | int | None]:
         return {
@@ -146,7 +158,8 @@ class Scorer:
             np.maximum(_column(frames, key) + gained_mps, 0) - truth.speed_mps
             for key in ("speed_mps", "speed_min_mps", "speed_max_mps")
         ]
-        return Score(truth, *places, *speeds)
+        scored = truth.t >= truth.t[:1] + SETTLING_S
+        return Score(truth, scored, ~np.isnan(since_s), *places, *speeds)
 
 
 def score(frames: Iterable[Frame], truth: Truth) -> Score:

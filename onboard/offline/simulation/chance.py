@@ -4,10 +4,8 @@ import math
 from zlib import crc32
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from onboard.offline.scoring import Floats
 
 # A wandering value is drawn this often in one correlation length, and is linear in between.
 KNOTS_PER_CORRELATION = 60
@@ -23,6 +21,9 @@ class Chance:
 
     def within(self, bounds: tuple[float, float]) -> float:
         return float(self.rng.uniform(min(bounds), max(bounds)))
+
+    def each_within(self, bounds: tuple[float, float], count: int) -> Floats:
+        return self.rng.uniform(min(bounds), max(bounds), count)
 
     def sign(self) -> int:
         return 1 if self.rng.random() < 0.5 else -1

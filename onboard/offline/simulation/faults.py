@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from drivers.errors import InputError
-from onboard.offline.simulation.chance import Floats, Mask
+from onboard.offline.scoring import Floats, Mask
 from onboard.offline.simulation.motion import Motion
 from onboard.offline.simulation.scenario import Fault, FaultKind, Scenario
 

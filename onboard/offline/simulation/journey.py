@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from drivers.readings import Reading
 from drivers.sentences import encode
+from maps.build.survey import Survey
 from onboard.offline.scoring import Truth
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import place_faults
@@ -15,7 +16,7 @@ from onboard.offline.simulation.motion import drive_along
 from onboard.offline.simulation.odometer import odometry, slip_episodes
 from onboard.offline.simulation.receiver import fixes
 from onboard.offline.simulation.scenario import Scenario
-from onboard.offline.simulation.survey import Survey, survey
+from onboard.offline.simulation.survey import survey
 from onboard.offline.simulation.way import Way, made_up_way
 from onboard.offline.simulation.world import Unfit, World
 
@@ -66,7 +67,7 @@ def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journ
         readings=[each for each in sent if not isinstance(each, Unfit)],
         unfit=[each for each in sent if isinstance(each, Unfit)],
         truth=world.truth_at(world.times(1)),
-        survey=survey(way, scenario.line, chance.of("survey")),
+        survey=survey(way, scenario, chance.of("survey")),
         world=world,
         drawn=drawn,
     )

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from drivers.readings import Cab, CabReading, LoopReading
+from drivers.readings import Aspect, Cab, CabReading, LoopReading
 from drivers.sentences import SEQ_MODULUS
-from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.scoring import Floats
+from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import among, during
 from onboard.offline.simulation.motion import specific_force
 from onboard.offline.simulation.world import World
@@ -19,6 +20,7 @@ LOOP_NOISE = 0.008
 
 CAB_RATE_HZ = 1
 NOTCHES = 15
+ASPECTS: tuple[Aspect, ...] = ("stop", "caution", "proceed")  # by how many signals are clear
 RESISTANCE_MPS2 = 0.04
 LINE_V, SAG_V, RIPPLE_V = 3200, 300, 25
 
@@ -61,11 +63,25 @@ def cab_readings(world: World, port: int, chance: Chance) -> list[CabReading]:
     share = np.clip(effort / max(world.scenario.drive.traction_mps2), 0, 1)
     notch = np.round(NOTCHES * share).astype(int).tolist()
     line_v = np.round(LINE_V - SAG_V * share + chance.noise(RIPPLE_V, len(t))).tolist()
-    arrivals, ms = world.arrival(t), _sensor_ms(t)
+    arrivals, ms, aspects = world.arrival(t), _sensor_ms(t), _aspects(world, t)
     return [
-        CabReading(arrivals[i], port, i % SEQ_MODULUS, ms[i], cab, notch[i], line_v[i], "proceed")
+        CabReading(arrivals[i], port, i % SEQ_MODULUS, ms[i], cab, notch[i], line_v[i], aspects[i])
         for i in np.flatnonzero(world.powered(t)).tolist()
     ]
+
+
+def _aspects(world: World, t: Floats) -> list[Aspect]:
+    """The first signal beyond the train's next halt is at danger, and the one before it warns."""
+    motion, direction = world.motion, _first_direction(world)
+    objects = world.scenario.line.objects
+    signals = np.sort([direction * place_m for place_m, kind, _ in objects if kind == "signal"])
+    resting = motion.velocity_mps == 0
+    halt_m = motion.way_m[resting][np.searchsorted(motion.t[resting], t)]
+    next_signal, at_danger = (
+        np.searchsorted(signals, direction * place_m) for place_m in (motion.at(t)[0], halt_m)
+    )
+    clear = np.where(at_danger < len(signals), at_danger - next_signal, len(ASPECTS))
+    return [ASPECTS[count] for count in np.clip(clear, 0, len(ASPECTS) - 1)]
 
 
 def _first_direction(world: World) -> int:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.errors import InputError
-from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.scoring import Floats
+from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import Drive
 from onboard.offline.simulation.way import Way
 
@@ -16,7 +17,7 @@ GRAVITY_MPS2 = 9.80665
 # The driver picks a new speed after this long, and closes the last of the gap with this lag.
 SPEED_HELD_S = (45, 150)
 DRIVER_LAG_S = 4.0
-# He keeps this far under a limit, and plans to brake for one at this share of his full rate.
+# The margin kept under a limit, and the share of the full rate at which braking for one is planned.
 UNDER_LIMIT_MPS = 1.0
 PLANNED_BRAKING = 0.6
 LIMIT_CELL_M = 10.0
@@ -76,7 +77,7 @@ def drive_along(way: Way, drive: Drive, train_length_m: float, chance: Chance) -
     velocity, way_m = np.array(driver.velocity_mps), np.array(driver.way_m)
     accel = np.append(np.diff(velocity) / STEP_S, 0)
     run_m = np.append(0, np.cumsum(np.abs(np.diff(way_m))))
-    return Motion(STEP_S * np.arange(len(way_m)), way_m, velocity, accel, run_m)
+    return Motion(np.arange(len(way_m), dtype=float) * STEP_S, way_m, velocity, accel, run_m)
 
 
 def _allowed_speeds(way: Way, direction: int, train_m: float, braking_mps2: float) -> list[float]:
@@ -105,12 +106,12 @@ class _Driver:
 
     def run_to(self, stop_m: float, direction: int, allowed: list[float], rolling: bool) -> None:
         place_m, speed, accel = self.way_m[-1], 0.0, 0.0
-        wanted, held_s, stopping = self._chance.within(self._drive.speed_mps), 0.0, False
+        wanted, held_s = self._new_speed()
+        stopping = False
         if rolling:
             can_stop = math.sqrt(self.braking_mps2 * abs(stop_m - place_m))
             speed = min(wanted, can_stop, allowed[int(place_m / LIMIT_CELL_M)])
             self.velocity_mps[-1] = direction * speed
-        held_s = self._chance.within(SPEED_HELD_S)
         most_change = self._drive.jerk_mps3 * STEP_S
         while speed > 0 or not stopping:
             held_s -= STEP_S

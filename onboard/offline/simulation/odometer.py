@@ -7,7 +7,8 @@ import numpy as np
 
 from drivers.readings import OdometryReading
 from drivers.sentences import COUNT_MODULUS, SEQ_MODULUS
-from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.scoring import Floats
+from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import Episode, among, during
 from onboard.offline.simulation.motion import STEP_S, Motion, specific_force
 from onboard.offline.simulation.scenario import Odometer, Slippery
@@ -29,13 +30,15 @@ def slip_episodes(slippery: Slippery, motion: Motion, chance: Chance) -> list[Ep
     times, efforts = motion.t[straining], effort[straining]
     episodes: list[Episode] = []
     ready_s = 0.0
-    while (index := np.searchsorted(times, ready_s + chance.within(slippery.gap_s))) < len(times):
+    while True:
+        index = np.searchsorted(times, ready_s) + round(chance.within(slippery.gap_s) / STEP_S)
+        if index >= len(times):
+            return episodes
         from_s = float(times[index])
         ready_s = from_s + chance.within(slippery.lasts_s)
         depth = math.copysign(chance.within(slippery.depth), efforts[index])
         axle = ("a", "b", None)[chance.rng.integers(3)]
         episodes.append(Episode("slip", from_s, ready_s, depth, None, axle))
-    return episodes
 
 
 def odometry(
@@ -54,7 +57,7 @@ def odometry(
         source[stuck] = max(int(stuck.argmax()) - 1, 0)
     silent = during(among(world.episodes, "odometry-silent", "odometry-restart", unit=unit), t)
     heard = world.powered(t) & ~silent & (chance.rng.random(len(t)) >= odometer.loss)
-    latency = chance.rng.uniform(*sorted(odometer.latency_s), len(t))
+    latency = chance.each_within(odometer.latency_s, len(t))
     source = source[heard]
     return list(
         map(

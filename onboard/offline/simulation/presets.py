@@ -60,6 +60,27 @@ def vary_spoof(scenario: Scenario, seed: int) -> Scenario:
     return vary(scenario, faults=faults)
 
 
+def fitted(scenario: Scenario, length_m: float) -> Scenario:
+    """The same journey on a way of another length: each place keeps its share of the whole."""
+    ratio = length_m / scenario.line.length_m
+
+    def scaled(place_m: float | None) -> float | None:
+        return place_m and ratio * place_m
+
+    drive = scenario.drive
+    return vary(
+        scenario,
+        line={"length_m": length_m},
+        drive={"start_m": scaled(drive.start_m), "stops_m": list(map(scaled, drive.stops_m))},
+        tunnels_m=[list(map(scaled, tunnel)) for tunnel in scenario.tunnels_m],
+        loops_m=list(map(scaled, scenario.loops_m)),
+        faults=[
+            structs.replace(fault, at_m=scaled(fault.at_m), for_m=scaled(fault.for_m))
+            for fault in scenario.faults
+        ],
+    )
+
+
 def _rates(scenario: Scenario, chance: Chance) -> Scenario:
     odometry_hz, gnss_hz = chance.rng.choice([10, 50, 100]), chance.rng.choice([0.5, 2, 5, 10])
     return vary(

@@ -7,7 +7,8 @@ from msgspec import structs
 
 from drivers.readings import Fix
 from drivers.sentences import DAY_S, encode, nmea_sentence
-from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.scoring import Floats
+from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import SPOOFS, Episode, among, during
 from onboard.offline.simulation.world import Unfit, World
 
@@ -45,9 +46,7 @@ def fixes(
     for index in np.flatnonzero(world.powered(t)).tolist():
         arrival, utc = arrivals[index], utcs[index]
         if stuck[index] and sent:
-            last = sent[-1]
-            again = structs.replace if isinstance(last, Fix) else Unfit._replace
-            sent.append(again(last, t=arrival))  # type: ignore[operator]
+            sent.append(structs.replace(sent[-1], t=arrival))
         elif void[index]:
             sent += [Unfit(arrival, port, sentence) for sentence in _void_sentences(utc)]
         else:
@@ -80,7 +79,7 @@ def _measure(world: World, unit: int, t: Floats, chance: Chance) -> tuple[Floats
     error = north + 1j * east + noise(receiver.noise_m)
     astray = np.exp(2j * np.pi * chance.rng.random(len(t)))
     reflected = world.covered(way_m, PORTAL_M) & (chance.rng.random(len(t)) < REFLECTED_SHARE)
-    error += reflected * astray * chance.rng.uniform(*sorted(receiver.reflection_m), len(t))
+    error += reflected * astray * chance.each_within(receiver.reflection_m, len(t))
     for episode in among(world.episodes, "reflection", unit=unit):
         error += episode.covers(t) * astray * episode.size
     for episode in among(world.episodes, *SPOOFS, unit=unit):

@@ -11,6 +11,10 @@ import msgspec
 from msgspec import Meta, Struct, field
 
 from drivers.errors import InputError
+from maps.model import ObjectKind
+
+# As many as the daemon follows without being told their names.
+MAX_LOOPS = 64
 
 Size = Annotated[float, Meta(ge=0, le=1e6)]
 Signed = Annotated[float, Meta(ge=-1e7, le=1e7)]
@@ -51,7 +55,7 @@ class Record(Struct, frozen=True, forbid_unknown_fields=True):
 class Line(Record, frozen=True):
     """A made-up line and its survey. On a given map only the survey's parameters count."""
 
-    length_m: Annotated[float, Meta(ge=500, le=3e6)] = 20_000
+    length_m: Annotated[float, Meta(ge=100, le=3e6)] = 20_000
     lat: Annotated[float, Meta(ge=-89, le=89)] = 48.9
     lon: Annotated[float, Meta(ge=-180, le=180)] = 23.2
     first_post_m: Signed | None = None  # None: a whole kilometre chosen by the seed
@@ -65,6 +69,7 @@ class Line(Record, frozen=True):
     states_gradient: bool = True
     surveyed_m: Positive | None = None  # posts end here, so the train leaves the map
     limits: tuple[tuple[Size, Size, Annotated[float, Meta(ge=5, le=600)]], ...] = ()  # in km/h
+    objects: tuple[tuple[Size, ObjectKind, str], ...] = ()
 
 
 class Drive(Record, frozen=True):
@@ -93,7 +98,7 @@ class Odometer(Record, frozen=True):
     pulses_per_turn: Annotated[int, Meta(ge=1, le=100_000)] = 42
     wear: tuple[Wear, Wear] = (0.01, 0.05)  # by how much each axle counts long
     size_wander: Share = 0.0002
-    creep_per_mps2: tuple[Share, Share] = (0.01, 0.025)
+    creep_per_mps2: tuple[Share, Share] = (0.01, 0.03)
     accelerometer: bool = True
     accel_noise_mps2: Size = 0.04
     accel_bias_mps2: Range = (0, 0.06)  # of either sign, as is the gyro's
@@ -120,7 +125,7 @@ class Slippery(Record, frozen=True):
 
     depth: tuple[Share, Share] = (0.05, 0.3)  # at the peak, as a share of the speed
     lasts_s: tuple[Positive, Positive] = (4, 10)
-    gap_s: Range = (3, 25)
+    gap_s: Range = (5, 35)  # of traction or braking, between one and the next
 
 
 class Fault(Record, frozen=True):
@@ -143,18 +148,18 @@ class Scenario(Record, frozen=True):
     name: str = "custom"  # salts the seed, so that two kinds never share a line
     line: Line = field(default_factory=Line)
     drive: Drive = field(default_factory=Drive)
-    odometers: tuple[Odometer, ...] = (Odometer(),)
-    receivers: tuple[Receiver, ...] = (Receiver(),)
+    odometers: Annotated[tuple[Odometer, ...], Meta(max_length=2)] = (Odometer(),)
+    receivers: Annotated[tuple[Receiver, ...], Meta(max_length=2)] = (Receiver(),)
     tunnels_m: tuple[Range, ...] = ()
     slippery: Slippery | None = None
     faults: tuple[Fault, ...] = ()
-    loops_m: tuple[Size, ...] = ()  # named L1, L2, …
+    loops_m: Annotated[tuple[Size, ...], Meta(max_length=MAX_LOOPS)] = ()  # named L1, L2, …
     cab: bool = False  # send `$CAB`
     train_length_m: Positive = 200
     start_utc: Annotated[int, Meta(ge=946_684_800, le=3_471_292_800)] = 1_773_532_320  # 23:52
 
 
-def vary(scenario: Scenario, **changes: Any) -> Scenario:
+def vary(scenario: Scenario, /, **changes: Any) -> Scenario:
     """A checked copy with some parameters changed.
 
     A dict changes keys of a record, or of every odometer or receiver, and one number stands for

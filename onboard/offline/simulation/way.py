@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import Geod
 
-from onboard.offline.simulation.chance import Chance, Floats
+from onboard.offline.scoring import Floats
+from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import Line
 
 GEOD = Geod(ellps="WGS84")
@@ -83,6 +84,11 @@ class Section:
     way_m: Floats
     coordinate_m: Floats
 
+    @property
+    def rising(self) -> int:
+        """1 if the coordinate rises along the way, and −1 if it falls."""
+        return 1 if self.coordinate_m[-1] >= self.coordinate_m[0] else -1
+
 
 @dataclass(frozen=True)
 class Way:
@@ -103,16 +109,11 @@ class Way:
         labels = [section.coordinate_m for section in self.sections]
         return np.interp(way_m, np.concatenate(knots), np.concatenate(labels))
 
-    def rising(self, way_m: Floats) -> np.ndarray:
-        """1 where the coordinate rises along the way, and −1 where it falls."""
-        signs = [np.sign(each.coordinate_m[-1] - each.coordinate_m[0]) for each in self.sections]
-        return np.array(signs, dtype=int)[self.section_at(way_m)]
-
 
 def made_up_way(line: Line, chance: Chance) -> Way:
     curvature = made_up_curvature(line, chance.of("curves"))
     rail = Rail.laid(line.lat, line.lon, chance.within((0, 360)), curvature)
-    first_m = 1000.0 * chance.rng.integers(10, 600)
+    first_m = 1000 * float(chance.rng.integers(10, 600))
     if line.first_post_m is not None:
         first_m = line.first_post_m
     labels = np.linspace(0, line.length_m, int(line.length_m / line.post_spacing_m) + 2)

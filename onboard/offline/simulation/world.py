@@ -1,19 +1,18 @@
 """All that is true about a journey, before any sensor has looked at it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
-from onboard.offline.scoring import Truth
-from onboard.offline.simulation.chance import Floats, Mask
+from onboard.offline.scoring import Floats, Mask, Truth
 from onboard.offline.simulation.faults import SPOOFS, WITHOUT_FIXES, Episode, among, during
 from onboard.offline.simulation.motion import Motion
 from onboard.offline.simulation.scenario import Scenario
 from onboard.offline.simulation.way import Way
 
 
-class Unfit(NamedTuple):
+class Unfit(Struct, frozen=True):
     """A sentence that gives no reading: a receiver with no fix, or an impossible value."""
 
     t: float
