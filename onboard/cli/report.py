@@ -1,0 +1,82 @@
+"""Make one self-contained HTML page about a journey, for whoever looks into an incident.
+
+It shows the track, speed against distance and time, the interval, GNSS, slip, occupancy and a
+timeline in UTC and kilometres. With --truth it shows the error, and with --train or
+--supervision the braking curves.
+
+Example:
+  chainage report trip/journey.log --map trip/line.map --truth trip/truth.csv -o report.html
+"""
+
+import argparse
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.output import whole_file
+from onboard import __version__
+
+# So that a short journey shows no progress bar.
+PROGRESS_AFTER_S = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "journey",
+        type=Path,
+        metavar="JOURNEY",
+        help="anything that replay reads, or frames (.msgpack, .jsonl)",
+    )
+    add("-o", "--output", type=Path, required=True, metavar="REPORT.html", help="the page to write")
+    add("--map", type=Path, help="the map; a recording brings its own")
+    add("--route", type=Path, metavar="CSV", help="the trip's route")
+    add("--config", type=Path, metavar="TOML", help="the configuration to replay with")
+    add("--truth", type=Path, metavar="CSV", help="the truth: t,coordinate_m,speed_mps")
+    curves = parser.add_mutually_exclusive_group().add_argument
+    curves("--train", type=Path, metavar="TOML", help="work out the braking curves for this train")
+    curves("--supervision", type=Path, metavar="FILE", help="brake's frames, or its recording")
+    add("--limits", type=Path, metavar="CSV", help="temporary speed limits, with --train")
+    add("--from", dest="start", metavar="TIME", help="UTC (23:55:10), or the frames' t in seconds")
+    add("--to", dest="end", metavar="TIME", help="the same, for the end")
+
+
+def run(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from onboard.offline.frame_source import open_frames
+    from onboard.offline.report.compose import fingerprints, tell
+    from onboard.offline.report.page import page
+    from onboard.offline.report.window import parse_moment, within
+    from onboard.offline.truth_file import read_truth
+
+    if args.output.suffix.lower() not in (".html", ".htm"):
+        raise InputError("must end in .html.", args.output)
+    start, end = parse_moment("--from", args.start), parse_moment("--to", args.end)
+    truth = read_truth(args.truth) if args.truth else None
+    source = open_frames(
+        args.journey,
+        map_path=args.map,
+        train_path=args.train,
+        limits_path=args.limits,
+        route_path=args.route,
+        config_path=args.config,
+        supervision_path=args.supervision,
+    )
+    roles = ("map", "route", "config", "truth", "train", "supervision", "limits")
+    others = {role.capitalize(): getattr(args, role) for role in roles}
+    with whole_file(args.output, [*source.files, *others.values()]) as scratch:
+        pairs = tqdm(
+            source.pairs, unit=" frames", unit_scale=True, delay=PROGRESS_AFTER_S, disable=None
+        )
+        story = tell(within(pairs, start, end), truth, source.railmap)
+        sources = fingerprints("Journey", source.files)
+        sources += [line for role, path in others.items() for line in fingerprints(role, [path])]
+        maps = dict.fromkeys(span.state.value for span in story.spans if span.state.lane == "map")
+        sources += [
+            ("Frames", f"{story.frames:,}, {source.origin}; map id {', '.join(maps) or 'none'}"),
+            ("Made by", f"Chainage {__version__}"),
+        ]
+        html = page(story, args.journey.absolute().name, sources, source.railmap)
+        scratch.write_text(html, encoding="utf-8", errors="replace")
+    print(f"{args.output}: a report on {story.frames:,} frames.")
+    return 0

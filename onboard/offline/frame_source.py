@@ -1,0 +1,150 @@
+"""Position frames, each with its supervision, from a journey, a recording or a file of frames."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+import msgspec
+
+from drivers.errors import InputError
+from drivers.recording.layout import numbered_files
+from drivers.recording.reader import Recording, is_recording
+from maps.file import load_map, map_from_bytes
+from maps.limits import read_limits
+from maps.railmap import RailMap
+from maps.route import RouteRow, read_route
+from onboard.config import load_config
+from onboard.frames.codec import Frame, FrameError, checked
+from onboard.frames.files import read_frames
+from onboard.train.description import read_train
+
+Pair = tuple[Frame, Frame | None]
+
+FRAME_SUFFIXES = (".msgpack", ".jsonl")
+# A file that mixes both kinds shows it within this many frames.
+PROBE_FRAMES = 200
+# As in the cab, a supervision frame older than this says nothing.
+STALE_S = 0.5
+# Of supervision frames kept in a file, only changes of status and one in this time are held.
+HELD_EVERY_S = 0.2
+
+
+@dataclass(frozen=True)
+class FrameSource:
+    pairs: Iterator[Pair]
+    railmap: RailMap | None
+    origin: str  # how the position frames came to be, in words
+    files: list[Path]  # what they were read from
+
+
+def open_frames(
+    path: Path,
+    *,
+    map_path: Path | None = None,
+    train_path: Path | None = None,
+    limits_path: Path | None = None,
+    route_path: Path | None = None,
+    config_path: Path | None = None,
+    supervision_path: Path | None = None,
+) -> FrameSource:
+    """A recording gives the frames that were sent, unless a configuration asks for a replay."""
+    config = load_config(config_path) if config_path else None
+    map_path = map_path or (Path(config.map) if config and config.map else None)
+    railmap = load_map(map_path) if map_path else None
+    recording = Recording(path) if is_recording(path) else None
+    if recording is not None and railmap is None:
+        content = next(recording.parts()).attachments.get("map")
+        railmap = map_from_bytes(content, str(path)) if content else None
+    route = read_route(route_path, railmap) if route_path else None
+    if path.suffix.lower() in FRAME_SUFFIXES:
+        frames, origin = _of_kind(path, "position"), "read from the file"
+        if any(frame["kind"] == "supervision" for frame in islice(read_frames(path), PROBE_FRAMES)):
+            supervision_path = supervision_path or path
+    elif recording is not None and config is None:
+        frames, origin = _of_kind(path, "position"), "as they were sent and recorded"
+        if path.is_dir() and numbered_files(path, "supervision"):
+            supervision_path = supervision_path or path
+    else:
+        # Imported here, so that frames can be read without compiling the core.
+        from onboard.daemon.replay import replay_frames
+
+        frames, origin = replay_frames(path, railmap, config, route), "replayed from the sensors"
+    frames = _checked_start(frames, path, railmap)
+    if train_path is not None:
+        pairs = _supervised(frames, railmap, train_path, limits_path, route)
+    elif limits_path is not None:
+        raise InputError("--limits needs --train.")
+    elif supervision_path is not None:
+        pairs = _matched(frames, _of_kind(supervision_path, "supervision"), supervision_path)
+    else:
+        pairs = ((frame, None) for frame in frames)
+    return FrameSource(pairs, railmap, origin, recording.files if recording else [path])
+
+
+def _checked_start(frames: Iterator[Frame], path: Path, railmap: RailMap | None) -> Iterator[Frame]:
+    first = next(frames, None)
+    if first is None:
+        raise InputError("gives no position frame.", path)
+    if railmap is not None and first["map"] not in (None, railmap.id):
+        cause = f"was made with the map {first['map']}, and the map given is {railmap.id}."
+        raise InputError(cause, path)
+    return chain([first], frames)
+
+
+def _of_kind(path: Path, kind: str) -> Iterator[Frame]:
+    if not is_recording(path):
+        yield from (frame for frame in read_frames(path) if frame["kind"] == kind)
+        return
+    for part in Recording(path, kind).parts():
+        for topic, _, data in part.entries:
+            if topic == f"/{kind}":
+                try:
+                    yield checked(msgspec.json.decode(data))
+                except (FrameError, msgspec.DecodeError) as error:
+                    raise InputError("holds a frame that is not one.", part.path) from error
+
+
+def _supervised(
+    frames: Iterator[Frame],
+    railmap: RailMap | None,
+    train_path: Path,
+    limits_path: Path | None,
+    route: tuple[RouteRow, ...] | None,
+) -> Iterator[Pair]:
+    if railmap is None:
+        raise InputError("--train needs --map: speed is supervised against the map.")
+    from onboard.braking.supervisor import Supervisor
+
+    limits = read_limits(limits_path, railmap) if limits_path else ()
+    supervisor = Supervisor(railmap, read_train(train_path), limits, route)
+    return ((frame, supervisor.step(frame)) for frame in frames)
+
+
+def _matched(frames: Iterator[Frame], supervision: Iterable[Frame], path: Path) -> Iterator[Pair]:
+    """By run and time: either file may start late, or lack a run that the other has."""
+    waiting = _by_run(supervision)
+    latest, any_matched = None, False
+    for frame in frames:
+        queue = waiting.get(frame["run"])
+        while queue and queue[0][0] <= frame["t"]:
+            latest, any_matched = msgspec.msgpack.decode(queue.popleft()[1]), True
+        fresh = latest and latest["run"] == frame["run"] and frame["t"] - latest["t"] <= STALE_S
+        yield frame, latest if fresh else None
+    if not any_matched:
+        raise InputError("has no supervision frame of the same run and time as the journey.", path)
+
+
+def _by_run(supervision: Iterable[Frame]) -> dict[str | int, deque[tuple[float, bytes]]]:
+    """Packed, and with no `ahead`, so that a day of them fits in memory."""
+    runs: dict[str | int, deque[tuple[float, bytes]]] = {}
+    status = None
+    for frame in supervision:
+        if frame["run"] is None or frame["t"] is None:
+            continue
+        queue = runs.setdefault(frame["run"], deque())
+        if not queue or frame["status"] != status or frame["t"] - queue[-1][0] >= HELD_EVERY_S:
+            queue.append((frame["t"], msgspec.msgpack.encode(frame | {"ahead": None})))
+        status = frame["status"]
+    return runs

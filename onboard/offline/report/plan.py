@@ -1,0 +1,170 @@
+"""The track from above, north up, coloured by how the position was known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import Proj
+
+from maps.railmap import RailMap
+from onboard.offline.report.charts import legend_html, nice_step, polyline
+from onboard.offline.report.events import Event, first_look
+from onboard.offline.report.story import Story
+from onboard.offline.scoring import Floats
+
+WIDTH, HEIGHT, MARGIN = 560, 400, 42
+SMALLEST_VIEW_M = 200.0
+MAX_TRACKS, TRACK_POINTS, ALL_TRACK_POINTS = 3000, 1500, 30_000
+KILOMETRE_LABELS = 7
+LABEL_HEIGHT, LETTER_WIDTH, CLEARANCE = 16, 7, 4
+ROUTE_SAMPLES = 500
+
+# In the order of drawing.
+STYLES = (
+    ("gnss", "none", "dim", "no fix"),
+    ("gnss", "rejected", "bad", "fixes rejected"),
+    ("mode", "lost", "warn", "position lost"),
+)
+
+
+@dataclass(frozen=True)
+class View:
+    projection: Proj
+    centre_m: Floats
+    metres_per_unit: float
+
+    @classmethod
+    def around(cls, lat: Floats, lon: Floats) -> "View":
+        middle = len(lat) // 2
+        projection = Proj(proj="aeqd", lat_0=lat[middle], lon_0=lon[middle] % 360, ellps="WGS84")
+        points = np.array(projection(lon, lat))
+        low, high = points.min(axis=1), points.max(axis=1)
+        room = np.array([WIDTH, HEIGHT]) - 2 * MARGIN
+        return cls(
+            projection, (low + high) / 2, (np.maximum(high - low, SMALLEST_VIEW_M) / room).max()
+        )
+
+    def place(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+        east, north = np.array(self.projection(lon, lat)) - self.centre_m[:, None]
+        x, y = WIDTH / 2 + east / self.metres_per_unit, HEIGHT / 2 - north / self.metres_per_unit
+        return np.where(np.isfinite(x), np.round(x, 1), np.nan), np.round(y, 1)
+
+
+def plan(
+    story: Story, shown: np.ndarray, railmap: RailMap | None, events: list[Event]
+) -> tuple[str, Floats, Floats]:
+    """The figure, and each shown row's place on it."""
+    lat, lon, elapsed_s = (story.rows[key][shown] for key in ("lat", "lon", "elapsed_s"))
+    known = ~np.isnan(lat + lon) & (np.abs(lon) <= 360)
+    if not known.any():
+        return "<p>No frame has a latitude and longitude.</p>", lat, lat
+    view = View.around(lat[known], lon[known])
+    x, y = view.place(lat, lon)
+    shapes, legend = [], [("line route good", "fixes used")]
+    if railmap is not None:
+        shapes.append(f'<path class="line rails" d="{_tracks(railmap, view)}"/>')
+    shapes.append(f'<path class="line route good" d="{polyline(x, y)}"/>')
+    for lane, value, colour, name in STYLES:
+        within = np.zeros(len(x), dtype=bool)
+        for span in story.spans:
+            if span.state[:2] == (lane, value):
+                first, last = np.searchsorted(elapsed_s, (span.from_s, span.to_s))
+                within[first : last + 1] = True
+        if data := polyline(np.where(within, x, np.nan), y):
+            shapes.append(f'<path class="line route {colour}" d="{data}"/>')
+            legend.append((f"line route {colour}", name))
+    legend += [("line rails", "map")] * (railmap is not None)
+    marks = _marks(story, shown[known], (x + 1j * y)[known], events)
+    figure = (
+        f'<figure class="plan"><figcaption><h3>Track</h3>{legend_html(legend)}</figcaption>'
+        f'<svg role="img" aria-label="The track from above" viewBox="0 0 {WIDTH} {HEIGHT}">'
+        f'{"".join(shapes)}{marks}{_scale_bar(view)}<circle id="train" r="0"/></svg></figure>'
+    )
+    return figure, x, y
+
+
+def _tracks(railmap: RailMap, view: View) -> str:
+    lon, lat = view.projection(view.centre_m[0], view.centre_m[1], inverse=True)
+    reach_m = view.metres_per_unit * np.hypot(WIDTH, HEIGHT) / 2
+    passes = railmap.nearby(lat, lon, reach_m)[:MAX_TRACKS]
+    most = min(TRACK_POINTS, ALL_TRACK_POINTS // max(len(passes), 1))
+    paths = []
+    for track, along_m, _ in passes:
+        ends = np.clip(along_m + np.array([-3, 3]) * reach_m, 0, railmap.tracks[track].length_m)
+        count = int(np.clip(np.ptp(ends) / view.metres_per_unit / 3, 2, most))
+        points = np.array([railmap.point(track, at) for at in np.linspace(ends[0], ends[1], count)])
+        paths.append(polyline(*view.place(*points.T)))
+    return "".join(paths)
+
+
+class _Labels:
+    """Puts each label at the spot near its point that is furthest from the route and the others."""
+
+    def __init__(self, route: np.ndarray) -> None:
+        self._taken = route[:: len(route) // ROUTE_SAMPLES + 1]
+
+    def spot(self, point: complex, half_width: float) -> complex | None:
+        around = np.exp(2j * np.pi * np.arange(12) / 12)
+        spots = point + np.concatenate(
+            [
+                (half_width + gap) * around.real + 1j * (LABEL_HEIGHT / 2 + gap) * around.imag
+                for gap in (9, 24)
+            ]
+        )
+        apart = spots[:, None] - self._taken
+        room = np.maximum(np.abs(apart.real) - half_width, np.abs(apart.imag) - LABEL_HEIGHT / 2)
+        room = np.minimum(room.min(axis=1), CLEARANCE)
+        if room.max() <= 0:
+            return None
+        best = spots[room.argmax()]
+        edges = (
+            np.linspace(-half_width, half_width, 5)[:, None]
+            + np.array([-0.5j, 0.5j]) * LABEL_HEIGHT
+        )
+        self._taken = np.append(self._taken, best + edges)
+        return complex(best)
+
+
+def _marks(story: Story, rows: np.ndarray, route: np.ndarray, events: list[Event]) -> str:
+    labels, marks = _Labels(route), ""
+    for number, event in enumerate(first_look(events), 1):
+        row = int(np.searchsorted(story.rows["elapsed_s"][rows], event.span.from_s))
+        point = route[min(row, len(route) - 1)]
+        spot = labels.spot(point, LABEL_HEIGHT / 2) or point
+        x, y = round(spot.real), round(spot.imag)
+        marks += (
+            f'<g class="pin"><path d="M{point.real} {point.imag}L{x} {y}"/>'
+            f'<circle cx="{x}" cy="{y}" r="8"/><text x="{x}" y="{y}">{number}</text></g>'
+        )
+    for row, text in [(0, "start"), (-1, "end"), *_kilometre_posts(story, rows)]:
+        if (free := labels.spot(route[row], LETTER_WIDTH * len(text) / 2)) is not None:
+            marks += (
+                f'<circle class="post" cx="{route[row].real}" cy="{route[row].imag}" r="2.5"/>'
+                f'<text x="{free.real:.0f}" y="{free.imag:.0f}">{text}</text>'
+            )
+    return marks
+
+
+def _kilometre_posts(story: Story, rows: np.ndarray) -> list[tuple[int, str]]:
+    """The first passing of some round kilometres."""
+    kilometres = story.rows["coordinate_m"][rows] / 1000
+    if np.isnan(kilometres).all():
+        return []
+    covered = min(story.rows["run_m"][-1] / 1000, np.nanmax(kilometres) - np.nanmin(kilometres))
+    step = nice_step(max(covered / KILOMETRE_LABELS, 0.1))
+    whole = np.floor(kilometres / step)
+    posts: dict[str, int] = {}
+    for row in np.flatnonzero(np.abs(np.diff(whole)) == 1).tolist():
+        post = step * max(whole[row], whole[row + 1])
+        if abs(kilometres[row] - post) < step / 10:
+            posts.setdefault(f"km {post:g}", row)
+    return [(row, text) for text, row in posts.items()][: 3 * KILOMETRE_LABELS]
+
+
+def _scale_bar(view: View) -> str:
+    length_m = nice_step(view.metres_per_unit * WIDTH / 10)
+    text = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+    return (
+        f'<path class="line bar" d="M12 {HEIGHT - 16}v4h{length_m / view.metres_per_unit:.1f}v-4"/>'
+        f'<text x="{12 + length_m / view.metres_per_unit / 2:.0f}" y="{HEIGHT - 23}">{text}</text>'
+        f'<text x="{WIDTH - 22}" y="16">N ↑</text>'
+    )

@@ -1,0 +1,51 @@
+"""Frames of a train that runs north from km 204 at 20 m/s, from 23:58:00 UTC."""
+
+MIDNIGHT = 1_773_532_800
+START_UTC = MIDNIGHT - 120
+
+
+def frame(t, **keys):
+    along_m = 20 * t
+    half_m = keys.pop("half_m", 4)
+    return {
+        "v": 1,
+        "kind": "position",
+        "run": "a",
+        "seq": round(50 * t),
+        "t": t,
+        "map": None,
+        "utc": START_UTC + t,
+        "mode": "gnss",
+        "gnss": "ok",
+        "gnss_reason": None,
+        "line": "North",
+        "coordinate_m": 204_000 + along_m,
+        "min_m": 204_000 + along_m - half_m,
+        "max_m": 204_000 + along_m + half_m,
+        "along_m": along_m,
+        "along_min_m": along_m - half_m,
+        "along_max_m": along_m + half_m,
+        "speed_mps": 20.0,
+        "speed_min_mps": 19.8,
+        "speed_max_mps": 20.2,
+        "direction": 1,
+        "lat": 30 + along_m / 111_000,
+        "lon": 23.0,
+        "occupancy": {},
+        "alarms": [],
+    } | keys
+
+
+def frames(duration_s, *changes, rate_hz=10):
+    """Each change is `(from_s, to_s, keys)`."""
+    for tick in range(duration_s * rate_hz + 1):
+        t, keys = tick / rate_hz, {}
+        for from_s, to_s, changed in changes:
+            if from_s <= t < to_s:
+                keys |= changed
+        yield frame(t, **keys)
+
+
+def supervision(t, status="normal", **keys):
+    head = {"v": 1, "kind": "supervision", "run": "a", "seq": round(50 * t), "t": t}
+    return head | {"status": status, "permitted_mps": 25.0, "intervention_mps": 27.0} | keys
