@@ -15,11 +15,13 @@ from maps.build.features import add_features
 from maps.build.inputs import read_inputs
 from maps.build.packing import pack
 from maps.build.post_lines import Trace, draft_from_posts, trace_posts
-from maps.build.survey import UNNAMED_LINE, Post, Survey, metres
+from maps.build.survey import UNNAMED_LINE, Findings, Post, Survey, metres
 from maps.build.way_labels import WayLabeller
 from maps.file import new_map
 from maps.layout import Floats
 from maps.railmap import RailMap
+
+TrackKey = tuple[str, str | None]  # line, track
 
 PROGRESS_DELAY_S = 2.0
 
@@ -39,11 +41,10 @@ def build_map(
 def build_survey(survey: Survey) -> RailMap:
     drawn = {way: draw(way, survey.findings) for way in survey.ways}
     labeller = WayLabeller(drawn, survey)
-    traces = {
-        key: trace_posts(posts, survey.findings)
-        for key, posts in _by_track(survey.posts).items()
-        if not labeller.offer(posts)
+    unclaimed = {
+        key: posts for key, posts in _by_track(survey.posts).items() if not labeller.offer(posts)
     }
+    traces = _traces(unclaimed, survey.findings)
     labeller.label()
     drafts = [_from_trace(*key, trace, survey) for key, trace in traces.items()]
     drafts += [found.draft for found in drawn.values()]
@@ -69,15 +70,21 @@ def build_survey(survey: Survey) -> RailMap:
     return new_map(tracks, data, dict.fromkeys(survey.attribution), survey.findings.lines())
 
 
-def _by_track(posts: list[Post]) -> dict[tuple[str, str | None], list[Post]]:
-    """A post that names no track stands by every track of its line."""
+def _by_track(posts: list[Post]) -> dict[TrackKey, list[Post]]:
     groups = defaultdict(list)
     for post in posts:
         groups[post.line or UNNAMED_LINE, post.track].append(post)
+    return dict(sorted(groups.items(), key=lambda group: (group[0][0], group[0][1] or "")))
+
+
+def _traces(groups: dict[TrackKey, list[Post]], findings: Findings) -> dict[TrackKey, Trace]:
+    """A post that names no track stands by every track of its line."""
     tracked = {line for line, track in groups if track}
     return {
-        (line, track): groups[line, track] + (groups.get((line, None), []) if track else [])
-        for line, track in sorted(groups, key=lambda key: (key[0], key[1] or ""))
+        (line, track): trace_posts(
+            posts + (groups.get((line, None), []) if track else []), findings
+        )
+        for (line, track), posts in groups.items()
         if track or line not in tracked
     }
 
@@ -94,9 +101,7 @@ def _from_trace(
     return draft_from_posts(track_id, line, trace, jumps, survey.findings, **ends)
 
 
-def _close_gaps(
-    drafts: list[Draft], traces: dict[tuple[str, str | None], Trace], survey: Survey
-) -> None:
+def _close_gaps(drafts: list[Draft], traces: dict[TrackKey, Trace], survey: Survey) -> None:
     """Run lines of posts on to the switch or line that they stop short of, and join them again."""
     ends: dict[int, dict[str, Floats]] = defaultdict(dict)
     for (number, outward), point in links.reaches(drafts).items():

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from drivers.errors import InputError
 from maps.build.banded import Equations, Solution, differences
@@ -43,6 +44,9 @@ STEP_SIGMAS = 3.5  # a change of shift this far beyond the noise is real, and is
 # Beyond the last post nothing shows a stretched picket or a jump.
 UNPOSTED_DRIFT_M = 0.1
 SIGMA_STEP_M = 25.0
+# A stretch of more than this is eased in, in so many straight parts.
+EASED_M = 2.0
+EASED_PARTS = 6
 
 
 class Labelling(NamedTuple):
@@ -78,7 +82,6 @@ def label_track(
     order = np.argsort(along, kind="stable")
     posts, along, accuracy = [posts[number] for number in order], along[order], accuracy[order]
     values = np.array([post.coordinate_m for post in posts], float)
-    _refuse_other_units(posts, along, values)
     scatter = _scatter(along, values)
     shift, found = _without_declared_jumps(along, values, jumps, scatter)
     good = _agreeing(along, shift, scatter)
@@ -87,7 +90,7 @@ def label_track(
     shift, guessed = _without_undeclared_jumps(kept, along[good], shift[good], scatter, findings)
     places, smooth, sigma = _smoothed(along[good], shift, noise, line)
     samples = line.samples(SIGMA_STEP_M)
-    rows = _with_ends(places, smooth, line.length_m)
+    rows = _with_ends(*_eased(places, smooth), line.length_m)
     steps = [(at, row.before_m, row.after_m) for at, row in found]
     for start, end, before_m, after_m in guessed:
         steps.append(((start + end) / 2, before_m, after_m))
@@ -106,19 +109,22 @@ def label_track(
     return labelling
 
 
-def _refuse_other_units(posts: list[Post], along: Floats, values: Floats) -> None:
+def wrong_scale(posts: list[Post], along: Floats) -> InputError | None:
+    """What to tell the user if the posts' values are not metres along this track at all."""
+    order = np.argsort(along)
+    along, values = along[order], np.array([posts[number].coordinate_m for number in order])
     reach = max(min(len(along) // 4, 5), 1)
     distance, gain = along[reach:] - along[:-reach], values[reach:] - values[:-reach]
-    apart = distance > AGREEMENT_M
-    if apart.sum() < 3 and not (apart.any() and np.all(np.abs(gain[apart]) < distance[apart] / 20)):
-        return
-    rate = float(np.median(gain[apart] / distance[apart]))
-    if not SANE_RATES[0] < rate < SANE_RATES[1]:
-        raise InputError(
-            f"from here on, coordinates gain {rate:.3g} m for each metre between the posts. "
-            "Check their unit, and that latitude and longitude are not swapped.",
-            posts[0].where,
-        )
+    rates = gain[distance > AGREEMENT_M] / distance[distance > AGREEMENT_M]
+    # Among very few posts, a typo or a jump would pass for a scale.
+    lowest, highest = SANE_RATES if len(rates) >= 3 else (SANE_RATES[0] / 10, SANE_RATES[1] * 10)
+    if not len(rates) or lowest < (rate := float(np.median(rates))) < highest:
+        return None
+    return InputError(
+        f"from here on, coordinates gain {rate:.3g} m for each metre between the posts. "
+        "Check their unit, and that latitude and longitude are not swapped.",
+        posts[order[0]].where,
+    )
 
 
 def _scatter(along: Floats, values: Floats) -> float:
@@ -265,6 +271,22 @@ def _twins_merged(along: Floats, shift: Floats, noise: Floats) -> tuple[Floats, 
     weight = np.bincount(group, noise**-2)
     places, shift = (np.bincount(group, values * noise**-2) / weight for values in (along, shift))
     return places, shift, np.sqrt(np.bincount(group) / weight)
+
+
+def _eased(places: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """Spread each stretch along a monotone cubic, so that the scale has no step at a post.
+
+    A stretched end picket is a parabola: no post beyond it confirms the end post.
+    """
+    stretched = np.abs(np.diff(shift)) > EASED_M
+    if len(places) < 3 or not stretched.any():
+        return places, shift
+    rates = PchipInterpolator(places, shift)(places, 1)
+    rates[[0, -1]] = 2 * (np.diff(shift) / np.diff(places))[[0, -1]] - rates[[1, -2]]
+    shares = np.arange(1, EASED_PARTS) / EASED_PARTS
+    inner = places[:-1][stretched, None] + np.diff(places)[stretched, None] * shares
+    along = np.union1d(places, inner)
+    return along, CubicHermiteSpline(places, shift, rates)(along)
 
 
 def _with_ends(places: Floats, shift: Floats, length_m: float) -> Floats:

@@ -10,7 +10,7 @@ from drivers.errors import InputError
 from maps.build import alignment, geometry
 from maps.build.draft import Draft
 from maps.build.geometry import Ints, dots, gaps, norms, running, units
-from maps.build.labelling import label_track
+from maps.build.labelling import label_track, wrong_scale
 from maps.build.ordering import order_posts
 from maps.build.survey import Findings, JumpRow, Post, metres
 from maps.layout import Floats
@@ -22,6 +22,8 @@ LONGEST_GAP_M = 50_000.0  # beyond this, a row is from another line or has a typ
 SAME_PLACE_M = 1.0
 # Posts closer than this are twins or a dense trace. The way from one to the next is only noise.
 TWIN_M = 20.0
+WIDEST_TWINS_M = 45.0  # tracks part this far at the portals of twin tunnels
+TWIN_SPACINGS = 0.3
 TWIN_SHARE = 0.1  # with this many twins the line is double track, and the train is on one of two
 
 # A post that is not in the path is stray if it lies further from it than the next track could.
@@ -49,6 +51,7 @@ class Trace(NamedTuple):
     points: Floats
     along: Floats
     path: Ints  # well-spaced posts, in order
+    half_width: Floats  # at each post, half the distance between the tracks of a double line
 
 
 def trace_posts(posts: list[Post], findings: Findings) -> Trace:
@@ -80,7 +83,9 @@ def draft_from_posts(
 ) -> Draft:
     """`before` and `after` may each hold a point beyond the posts, to which the track runs on."""
     _refuse_long_gaps(trace)
-    accuracy, apart_m = _accuracies(trace), _twin_distance(trace)
+    if error := wrong_scale(trace.posts, trace.along):
+        raise error
+    accuracy = _accuracies(trace)
     first, last = trace.along.argmin(), trace.along.argmax()
     points = np.vstack([trace.points, before, after])
     along = np.concatenate(
@@ -101,7 +106,8 @@ def draft_from_posts(
         shared = np.maximum(shared, LEAST_ESTIMATED_SIGMA_M)
     labelling = label_track(trace.posts, placed, accuracy, fit.centreline, jumps, findings)
     labelling = labelling.widened(knots, np.hypot(shared, SHARED_ERROR * fit.sigma))
-    lateral = np.sqrt(fit.sigma**2 + shared**2 + (apart_m / 2) ** 2)
+    half_width = np.interp(knots, placed[order], trace.half_width[order])
+    lateral = np.sqrt(fit.sigma**2 + shared**2 + half_width**2)
     draft = Draft(track_id, line, fit.centreline, lateral, fit.along, labelling)
     draft.posts = list(zip(placed.tolist(), trace.posts, strict=True))
     return draft
@@ -157,7 +163,8 @@ def _trace(posts: list[Post]) -> Trace:
             posts[0].where,
         )
     path, anchors = order_posts(points, coordinates)
-    kept = geometry.thinned(points[path], TWIN_M)
+    twin_m = TWIN_SPACINGS * float(np.median(np.diff(coordinates[path])))
+    kept = geometry.thinned(points[path], min(max(twin_m, TWIN_M), WIDEST_TWINS_M))
     corners = points[path[kept]]
     # Each post's foot on the nearest of the few chords round the post that it hangs from.
     chords = np.searchsorted(kept, anchors)[:, None] + np.arange(-3, 3)
@@ -168,7 +175,9 @@ def _trace(posts: list[Post]) -> Trace:
     high = np.where(chords == len(kept) - 2, np.inf, lengths[chords])
     feet = np.clip(dots(reach, forward[chords]), low, high)
     best = np.arange(len(posts)), norms(reach - feet[..., None] * forward[chords]).argmin(axis=1)
-    return Trace(posts, points, running(lengths)[chords[best]] + feet[best], path[kept])
+    along = running(lengths)[chords[best]] + feet[best]
+    half_width = _half_widths(points, along, coordinates, twin_m)
+    return Trace(posts, points, along, path[kept], half_width)
 
 
 def _stray_ends(trace: Trace) -> dict[int, float]:
@@ -223,7 +232,7 @@ def _accuracies(trace: Trace) -> Floats:
     given = np.array([post.accuracy_m for post in trace.posts], float)
     if np.isnan(given).any():
         given[np.isnan(given)] = _estimated_accuracy(trace)
-    return np.maximum(given, max(FINEST_ACCURACY_M, _twin_distance(trace) / 2))
+    return np.maximum(given, np.maximum(trace.half_width, FINEST_ACCURACY_M))
 
 
 def _estimated_accuracy(trace: Trace) -> float:
@@ -242,12 +251,11 @@ def _estimated_accuracy(trace: Trace) -> float:
     return min(sideways, geometry.robust_sigma(np.diff(arcs - np.diff(coordinates))) / 6**0.5)
 
 
-def _twin_distance(trace: Trace) -> float:
-    """How far apart the tracks of a double line are, or zero."""
-    order = np.argsort(trace.along)
-    coordinates = _coordinates(trace.posts)[order]
-    twins = (np.diff(trace.along[order]) < TWIN_M) & (np.diff(coordinates) == 0)
+def _half_widths(points: Floats, along: Floats, coordinates: Floats, twin_m: float) -> Floats:
+    order = np.argsort(along)
+    lengthwise, apart = np.diff(along[order]), gaps(points[order])
+    twins = (apart < WIDEST_TWINS_M) & (np.abs(np.diff(coordinates[order])) <= twin_m)
     if twins.mean() < TWIN_SHARE:
-        return 0.0
-    apart = gaps(trace.points[order])[twins] ** 2 - np.diff(trace.along[order])[twins] ** 2
-    return float(np.sqrt(np.median(np.maximum(apart, 0))))
+        return np.zeros(len(points))
+    widths = np.sqrt(np.maximum(apart**2 - lengthwise**2, 0))[twins]
+    return np.interp(along, along[order][1:][twins], np.maximum(widths, np.median(widths))) / 2

@@ -5,10 +5,10 @@ from collections import defaultdict
 import numpy as np
 from scipy.spatial import KDTree
 
-from maps.build.draft import Draft, Feet, feet
+from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
 from maps.build.geometry import dots
-from maps.build.labelling import label_track
+from maps.build.labelling import label_track, wrong_scale
 from maps.build.post_lines import SHARED_ERROR, post_points
 from maps.build.survey import UNNAMED_LINE, Findings, JumpRow, Passage, Post, Survey, Way, metres
 from maps.layout import Floats
@@ -29,7 +29,7 @@ class WayLabeller:
 
     def __init__(self, drawn: dict[Way, Drawn], survey: Survey) -> None:
         self.drawn, self.survey = drawn, survey
-        self.seen: dict[Way, tuple[list[Post], Feet]] = {}
+        self.seen: dict[Way, list[tuple[Post, float]]] = {}
         self.labelled: set[Way] = set()
 
     def offer(self, posts: list[Post]) -> bool:
@@ -51,8 +51,13 @@ class WayLabeller:
                 cause = f"post {metres(post.coordinate_m)} stands by no drawn track of its line"
                 self.survey.findings.note(post.where, cause, "It is left out")
         for way, found in seen.items():
-            if way not in self.seen or len(found.numbers) > len(self.seen[way][0]):
-                self.seen[way] = [posts[number] for number in found.numbers], found
+            beside = [(posts[number], along) for number, along, _ in zip(*found, strict=True)]
+            known = self.seen.setdefault(way, [])
+            if known and known[0][0].line != line:
+                # Where two lines run together, the track is of the line with more posts by it.
+                self.seen[way] = max(known, beside, key=len)
+            else:
+                known += beside
         return True
 
     def label(self) -> None:
@@ -60,9 +65,9 @@ class WayLabeller:
         if not self.seen and not any(way.line for way in self.drawn):
             return
         neighbours = _Neighbours(self.drawn)
-        posted = sorted(self.seen, key=lambda way: -len(self.seen[way][0]))
+        posted = sorted(self.seen, key=lambda way: -len(self.seen[way]))
         for way in posted:
-            few = len(self.seen[way][0]) < ENOUGH_POSTS
+            few = len(self.seen[way]) < ENOUGH_POSTS
             if not (few and self._copy(way, neighbours.of(way))):
                 self._from_posts(way)
         waiting = sorted(self.drawn, key=lambda way: -self.drawn[way].draft.length_m)
@@ -102,11 +107,15 @@ class WayLabeller:
         return bool(longest)
 
     def _from_posts(self, way: Way) -> None:
-        posts, found = self.seen[way]
-        along = found.along
+        posts = [post for post, _ in self.seen[way]]
+        along = np.array([along for _, along in self.seen[way]])
         order = np.argsort(along)
         rising = np.sign(np.diff([posts[number].coordinate_m for number in order])).sum()
         if rising == 0 and (way.in_network or len(posts) > 1):
+            return
+        if error := wrong_scale(posts, along * (-1 if rising < 0 else 1)):
+            if not way.in_network:
+                raise error
             return
         along = self._turned(way, rising < 0, along)
         draft = self.drawn[way].draft

@@ -18,6 +18,18 @@ done about it.
 Example: chainage map build area.osm.pbf gradients.xlsx --line 5919 -o 5919.map
 """
 
+CHECK = """Report what a map holds, test its networks and links, and list what was distrusted.
+
+The exit status is 1 if the map has a fault.
+
+Example: chainage map check line.map
+"""
+
+SHOW = """Draw a map's plan, and the limits, gradients, curves and accuracy of its longest track.
+
+Example: chainage map show line.map -o line.png
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
@@ -46,6 +58,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a credit that travels in the map; may be repeated",
     )
 
+    check = action("check", "report on a map", CHECK)
+    check.set_defaults(action=_check)
+    check.add_argument("map", type=Path, metavar="MAP", help="made by `chainage map build`")
+    check.add_argument(
+        "--strict", action="store_true", help="fail also if the builder distrusted anything"
+    )
+
+    show = action("show", "draw a map", SHOW)
+    show.set_defaults(action=_show)
+    show.add_argument("map", type=Path, metavar="MAP", help="made by `chainage map build`")
+    show.add_argument("--line", metavar="REF", help="draw only this line")
+    show.add_argument(
+        "-o", "--output", type=Path, metavar="OUT", help=".png, .svg or .pdf (default: MAP.png)"
+    )
+
 
 def run(args: argparse.Namespace) -> int:
     return int(args.action(args))
@@ -63,4 +90,27 @@ def _build(args: argparse.Namespace) -> int:
     for finding in railmap.findings:
         log.warning("%s", finding)
     log.warning("%s: %s", args.output, summary(railmap))
+    return 0
+
+
+def _check(args: argparse.Namespace) -> int:
+    from maps.check import check
+    from maps.file import load_map
+
+    railmap = load_map(args.map)
+    report = check(railmap)
+    print(report.text)
+    return int(bool(report.faults or (args.strict and railmap.findings)))
+
+
+def _show(args: argparse.Namespace) -> int:
+    from drivers.output import whole_file
+    from maps.drawing import draw_map
+    from maps.file import load_map
+
+    railmap = load_map(args.map)
+    output = args.output or args.map.with_name(f"{args.map.name}.png")
+    with whole_file(output, [args.map]) as scratch:
+        draw_map(railmap, scratch, args.line)
+    log.warning("%s: drawn.", output)
     return 0
