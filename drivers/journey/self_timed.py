@@ -1,14 +1,18 @@
 """Journeys with no arrival times, where `t` is seconds since the first fix."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
 from msgspec import structs
 
 from drivers.decoder import Decoder
+from drivers.errors import located
 from drivers.journey.source import Source
 from drivers.readings import Fix
 from drivers.receiver_clock import seconds_between
+
+log = logging.getLogger(__name__)
 
 # Until two fixes have shown the receiver's own rate.
 USUAL_INTERVAL_S = 1.0
@@ -19,10 +23,17 @@ LONGEST_PAUSE_S = 30 * 86400.0
 
 
 def nmea_fixes(source: Source, decoder: Decoder) -> Iterator[Fix]:
+    untimed = 0
     for block in source.blocks():
-        yield from (reading for reading in decoder.feed(block, 0.0) if isinstance(reading, Fix))
+        readings = decoder.feed(block, 0.0)
+        fixes = [reading for reading in readings if isinstance(reading, Fix)]
+        untimed += len(readings) - len(fixes)
+        yield from fixes
     decoder.break_off()
     yield from decoder.epochs.finish()
+    if untimed:
+        cause = f"{untimed} sensor sentences are not used, as the lines have no arrival times."
+        log.warning(located(cause, source.path))
 
 
 def with_times(fixes: Iterable[Fix]) -> Iterator[Fix]:

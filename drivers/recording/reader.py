@@ -5,7 +5,8 @@ import logging
 import mmap
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -70,7 +71,7 @@ class Part:
                 raise InputError(f"is damaged: its {name} fails its checksum.", self.path)
         return opening
 
-    def _checked_entries(self) -> Iterator[Entry]:
+    def _checked_entries(self) -> Generator[Entry, None, None]:
         try:
             with self.path.open("rb") as file:
                 try:
@@ -112,7 +113,8 @@ class Part:
             closed = content[-len(MAGIC) :] == MAGIC
             torn = content.find(CHUNK_MARK, self.bytes_read)
             goes_on = torn >= 0 and content.find(CHUNK_MARK, torn + 1) >= 0
-        good_t = None if self._latest_ns is None else self._latest_ns // 1_000_000 / 1000
+        # Just short of the last good frame, so that a replay up to it reads no further.
+        good_t = None if self._latest_ns is None else (self._latest_ns - 1) // 10**6 / 1000
         if closed or (goes_on and not self._is_past_the_data):
             # The checksum over the whole file comes last, and does not say where the damage is.
             advice = "" if good_t is None else f" What comes before it replays with --to {good_t}."
@@ -193,6 +195,17 @@ class Recording:
         done = sum(self._sizes[file] for file in before) + self._part.bytes_read
         return done / max(1, sum(self._sizes.values()))
 
+    def ends_by(self, part: Part, t: float) -> bool:
+        """Whether the next file shows that this one is over at `t`."""
+        for file in self.files[self.files.index(part.path) + 1 :][:1]:
+            with suppress(InputError):
+                following = Part(file)
+                following.entries.close()
+                # After a new boot the clock starts again, and the next file proves nothing.
+                same_run = following.opening.header.get("run") == part.opening.header.get("run")
+                return same_run and following.start_t < t
+        return False
+
     def parts(self) -> Iterator[Part]:
         self._part = None
         for file in self.files:
@@ -210,4 +223,5 @@ class Recording:
                 cause = f"follows a gap{since} up to t = {part.start_t:.3f} s: {gap.cause}."
                 log.warning(located(cause, file))
             self._part = part
-            yield part
+            with closing(part.entries):
+                yield part

@@ -82,6 +82,11 @@ def test_one_wild_time_in_a_log_is_left_out_and_named(journey, caplog):
     assert "journey:3: no usable arrival time" in caplog.text
 
 
+def test_wheels_with_no_arrival_times_are_not_dropped_in_silence(journey, caplog):
+    assert len(list(journey(NMEA + encode(OdometryReading(0, 0, 1, 1, 1))[0]))) == 3
+    assert "1 sensor sentences are not used" in caplog.text
+
+
 def test_a_real_pause_in_a_log_is_kept(journey):
     assert [reading.t for reading in journey(wheels(1, 2, 900, 901))] == [1, 2, 900, 901]
 

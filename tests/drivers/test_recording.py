@@ -11,7 +11,7 @@ from mcap.reader import make_reader
 from drivers.errors import InputError
 from drivers.recording import layout, recorder
 from drivers.recording.layout import Start
-from drivers.recording.reader import Recording
+from drivers.recording.reader import Part, Recording
 from drivers.recording.recorder import Recorder
 from drivers.recording.shelf import Shelf
 from drivers.recording.ticks import ticks
@@ -54,7 +54,7 @@ def test_a_file_cut_at_any_byte_gives_every_second_that_was_synced(tmp_path):
 def test_a_flipped_bit_is_never_read_as_data(tmp_path, caplog, closed):
     path, ends = shelved(tmp_path, 4, closed)
     content, chance = path.read_bytes(), random.Random(1)
-    whole = list(ticks(next(Recording(path).parts())))
+    whole = list(ticks(Part(path)))
     for at in range(0, len(content), 2):
         damaged = bytearray(content)
         damaged[at] ^= 1 << chance.randrange(8)
@@ -155,7 +155,7 @@ def test_a_disk_that_blocks_holds_up_nothing_and_leaves_a_marked_gap(tmp_path, m
     free.set()
     loop.until(lambda: loop.recorder.failing is None and loop.recorder.path.name.endswith("2.mcap"))
     loop.recorder.close()
-    before, after = (list(Recording(file).parts()).pop() for file in sorted(tmp_path.iterdir())[:2])
+    before, after = map(Part, sorted(tmp_path.iterdir())[:2])
     assert after.opening.gap.after_t == list(ticks(before))[-1].t < 20 < after.start_t
 
 
