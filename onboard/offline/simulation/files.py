@@ -38,6 +38,8 @@ def write_journey(journey: Journey, folder: Path, inputs: Sequence[Path | None] 
         for name, keys in SURVEY_COLUMNS.items()
         if (rows := getattr(journey.survey, name))
     }
+    if len(journey.survey.posts) < 2 or not (journey.readings or journey.unfit):
+        raise InputError("the journey would have under two posts, or no sentence to replay.")
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file. Give the name of a folder to write into.", folder)
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,10 +1,12 @@
 """A scenario and a seed in; readings, truth and a survey out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from operator import attrgetter
 
+from drivers.errors import InputError
 from drivers.readings import Reading
 from drivers.sentences import encode
 from maps.build.survey import Survey
@@ -19,6 +21,8 @@ from onboard.offline.simulation.scenario import Scenario
 from onboard.offline.simulation.survey import survey
 from onboard.offline.simulation.way import Way, made_up_way
 from onboard.offline.simulation.world import Unfit, World
+
+LENGTH_TOLERANCE = 0.01
 
 _arrival = attrgetter("t")
 
@@ -40,12 +44,13 @@ class Journey:
 
 
 def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journey:
-    """Drive along `way`, or along a line made up from the seed.
+    """Drive along a line made up from the seed, or along a `way` that the scenario is `fitted` to.
 
     Ports count from 0: the receivers, the odometers, then one for the loops and the cab.
     """
     chance = Chance(seed, scenario.name)
     way = way or made_up_way(scenario.line, chance.of("line"))
+    _check_fit(scenario, way.rail.length_m)
     world = _world(scenario, way, chance)
     drawn: dict[str, dict[str, float]] = {}
     sent: list[Reading | Unfit] = []
@@ -71,6 +76,17 @@ def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journ
         world=world,
         drawn=drawn,
     )
+
+
+def _check_fit(scenario: Scenario, length_m: float) -> None:
+    if not math.isclose(scenario.line.length_m, length_m, rel_tol=LENGTH_TOLERANCE):
+        raise InputError(
+            f"line.length_m is {scenario.line.length_m:.0f}, "
+            f"and the way has a length of its own, {length_m:.0f} m."
+        )
+    for place_m in (*scenario.loops_m, *(place_m for place_m, *_ in scenario.line.objects)):
+        if place_m > length_m:
+            raise InputError(f"a loop or object at {place_m:g} m lies beyond the way's end.")
 
 
 def _world(scenario: Scenario, way: Way, chance: Chance) -> World:

@@ -113,7 +113,7 @@ class Receiver(Record, frozen=True):
     rate_hz: Rate = 1
     delay_s: Range = (0.05, 0.2)
     wander_m: Size = 1.5  # on each axis
-    wander_s: Positive = 60
+    wander_s: Annotated[float, Meta(ge=1, le=1e6)] = 60
     noise_m: Size = 0.3
     doppler: bool = True
     doppler_noise_mps: Size = 0.05

@@ -90,6 +90,9 @@ def test_a_route_that_turns_back_is_refused(chainage, tmp_path):
         (["--set", "receivers.rate=5"], "unknown field `rate`"),
         (["--set", "line.survey_error_m=NaN"], "line.survey_error_m"),
         (["--fault", "drag@99km"], "stays between"),
+        (["three-lines", "--harder", "fast"], "a length of its own"),
+        (["open-sky", *SHORT, "--set", "loops_m=[5000]"], "beyond the way's end"),
+        (["open-sky", *SHORT, "--set", "line.surveyed_m=50"], "under two posts"),
     ],
 )
 def test_a_bad_request_is_named_and_writes_nothing(chainage, tmp_path, words, cause):
