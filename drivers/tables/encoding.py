@@ -11,7 +11,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CYRILLIC_PAGES = ("cp1251", "koi8-u", "cp866")
-_COMMON_LETTERS = "оаеиінтсрвлк"
+# Read in the wrong page, Cyrillic has its capitals inside out, and signs that no table uses.
+_ODD = re.compile("[а-я][А-Я]|[^ -~А-яЁёІіЇїЄєҐґЎў№«»–—’“”„°‰\\xa0]")
 # Enough text to tell one code page from another.
 SAMPLE_BYTES = 200_000
 
@@ -44,10 +45,5 @@ def _code_page(words: bytes) -> str:
     if not re.search(rb"[\xc0-\xff]|[\x80-\xff]{3}", words):
         return "cp1252"
 
-    def likeness(page: str) -> int:
-        text = words.decode(page, "replace")
-        # Read in the wrong page, Cyrillic has rare letters and its capitals inside out.
-        inside_out = len(re.findall("[а-я][А-Я]", text))
-        return sum(map(text.lower().count, _COMMON_LETTERS)) - 3 * inside_out
-
-    return max(_CYRILLIC_PAGES, key=likeness)
+    # The first page, by far the commonest, wins a tie.
+    return min(_CYRILLIC_PAGES, key=lambda page: len(_ODD.findall(words.decode(page, "replace"))))

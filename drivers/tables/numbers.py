@@ -29,7 +29,7 @@ _DECIMAL = {
     )
     for mark in MARKS
 }
-_GROUPING = {mark: re.compile(rf"\d[{mark}]\d{{3}}[.,]\d") for mark in MARKS}
+_GROUPING = {mark: re.compile(rf"[{mark}]\d{{3}}[.,]\d") for mark in MARKS}
 
 
 class Exact(str):

@@ -142,7 +142,9 @@ def _body(bindings: list[Binding], report: Report) -> Iterator[Row]:
     width, first = len(header), True
     for line, cells in islice(grid.rows_from(bindings[0].line), 1, None):
         # Joined files and printed pages repeat the header.
-        if not any(cells) or cells == header or _is_remark(cells):
+        if not any(cells) or cells == header:
+            continue
+        if cells[0].startswith(("#", "```")) and _is_remark(cells):
             continue
         if len(cells) != width:
             if any(cells[width:]):
@@ -158,8 +160,8 @@ def _body(bindings: list[Binding], report: Report) -> Iterator[Row]:
 
 
 def _is_remark(cells: list[str]) -> bool:
-    # `#12` may be a name and `#REF!` is a spreadsheet's error: neither row may vanish.
-    return cells[0].startswith(("#", "```")) and (cells[0][1:2] in " #" or not any(cells[1:]))
+    # `#12` may be a name, and `#REF!` and `####` are a spreadsheet's errors: none may vanish.
+    return cells[0][1:2] == " " or not any(cells[1:])
 
 
 def _too_wide(cells: list[str], width: int, delimiter: str) -> str:

@@ -22,6 +22,8 @@ MAX_UNPACKED_BYTES = 5 * MAX_BYTES
 # calamine holds the whole rectangle round a sheet's filled cells, at 32 bytes a cell.
 MAX_CELLS = 20_000_000
 
+# zipfile raises the last three for a damaged version, name or offset.
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
 
 
@@ -40,7 +42,7 @@ def workbook_sheets(raw: bytes, path: Path) -> list[Sheet]:
         ]
     except calamine.PasswordError as error:
         raise InputError("has a password. Save a copy without one.", path) from error
-    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except (calamine.CalamineError, *_ZIP_FAULTS) as error:
         raise InputError(f"is damaged, or is not a workbook ({error}).", path) from error
     return [[_grid(sheet, f"{path}[{sheet.name}]")] for sheet in sheets if sheet.start is not None]
 

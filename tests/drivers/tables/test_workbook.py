@@ -60,6 +60,15 @@ def test_a_cut_off_workbook_is_refused(tmp_path):
         read_table(path, LIMITS)
 
 
+def test_a_workbook_with_a_damaged_directory_is_refused(tmp_path):
+    raw = bytearray((path := workbook(tmp_path, a=LIMIT_ROWS)).read_bytes())
+    # The version of zip that the first member needs.
+    raw[raw.index(b"PK\x01\x02") + 6] = 206
+    path.write_bytes(raw)
+    with pytest.raises(InputError, match="damaged"):
+        read_table(path, LIMITS)
+
+
 def test_a_stray_far_cell_is_refused_before_it_fills_the_memory(tmp_path):
     book = openpyxl.load_workbook(path := workbook(tmp_path, a=LIMIT_ROWS))
     book["a"]["AZ500000"] = "x"
