@@ -20,6 +20,8 @@ KEY = {
 }
 CAPTION = "Not to scale. Flows start or end at the filled stations."
 THICKEST_PT = 12
+# Room for a load and a name on a line of middling length, as far as the page allows.
+INCHES_A_LINE = 1.2
 NAME_CHARACTERS = 24
 # Labels are tried for this many stations and lines, busiest first, and dropped where crowded.
 MAX_LABELS = 150
@@ -47,8 +49,8 @@ def write_diagram(plan: Plan, path: Path) -> None:
 
 
 def _figure(drawing: Sketch) -> Any:
-    width_in = 12 if len(drawing.lines) <= WHOLE_SECTIONS else 20
     extent = np.max([*drawing.points.values(), np.array([1, 0])], axis=0)
+    width_in = np.clip(extent[0] * INCHES_A_LINE, 12, 22)
     height_in = np.clip(width_in * extent[1] / extent[0], 1.5, width_in) + 1.5
     figures = require_extra("matplotlib.figure", "plots")
     figure = figures.Figure((width_in, height_in), dpi=110, layout="constrained")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from onboard.offline.fund.diversions import find_diversions
 from onboard.offline.fund.model import Junction, Section
 from onboard.offline.fund.numbering import allocate
 from onboard.offline.fund.overlap import Incidence
@@ -24,13 +25,6 @@ class Load(NamedTuple):
     numbers: int = 0
 
 
-class Diversion(NamedTuple):
-    """The route that a flow would take if no section were closed to freight."""
-
-    km: float
-    closed_sections: list[tuple[str, str]]
-
-
 class Plan:
     """Routes, loads and numbers.
 
@@ -42,9 +36,12 @@ class Plan:
         self.junction = junction
         self._sections = sorted(junction.sections, key=_fixed_order)
         self._costs = Costs(self._sections, junction.length)
-        self._ends = [(flow.start, flow.end) for flow in junction.flows]
-        self._network = self._network_of(p for p, each in enumerate(self._sections) if each.freight)
-        self._routes = self._network.routes(self._ends)
+        ends = [(flow.start, flow.end) for flow in junction.flows]
+        opened = [place for place, section in enumerate(self._sections) if section.freight]
+        self._network = Network(self._sections, opened, self._costs, ends)
+        self._routes = self._network.routes()
+        taken = [None if route is None else self._network.cost(route) for route in self._routes]
+        self.diversions = find_diversions(self._sections, self._costs, ends, taken)
         self._incidence = Incidence(self._routes, len(self._network.links))
         self._parts = np.array([round(flow.pairs * PARTS) for flow in junction.flows], np.int64)
         # Half a pair a day still needs an odd and an even number of its own.
@@ -67,7 +64,6 @@ class Plan:
     @cached_property
     def brief_routes(self) -> list[RouteRow]:
         """As `routes`, without `stations` and `covered_by`."""
-        diversions = self._diversions()
         actual_km = self._network.by_link([section.km for section in self._sections])
         rows = []
         for place, (flow, route) in enumerate(zip(self.junction.flows, self._routes, strict=True)):
@@ -82,10 +78,10 @@ class Plan:
                 row.odd_towards = flow.end if self._runs_odd(route, *flow[:2]) else flow.start
                 given = sum(last - first + 1 for first, last in row.ranges)
                 row.numbers_short = int(self._needs[place]) - given
-            if diversion := diversions.get(place):
-                row.closed_sections = diversion.closed_sections
+            if direct := self.diversions.direct.get(place):
+                row.closed_sections = direct.closed_sections
                 if row.km is not None:
-                    row.diverted, row.extra_km = True, figure(row.km - diversion.km)
+                    row.diverted, row.extra_km = True, figure(row.km - direct.km)
             rows.append(row)
         return rows
 
@@ -188,35 +184,6 @@ class Plan:
     def _runs_odd(self, route: Route, start: str, end: str) -> bool:
         lead = int(self._odd_lead[route].sum())
         return lead > 0 if lead else start < end
-
-    def _network_of(self, places: Iterable[int]) -> Network:
-        terminals = {code for ends in self._ends for code in ends}
-        return Network(self._sections, places, self._costs, terminals)
-
-    def _diversions(self) -> dict[int, Diversion]:
-        """The flows that closed sections send a longer way, or leave with no way at all."""
-        if all(section.freight for section in self._sections):
-            return {}
-        whole = self._network_of(range(len(self._sections)))
-        closed = [
-            [
-                self._sections[place][:2]
-                for place in link.sections
-                if not self._sections[place].freight
-            ]
-            for link in whole.links
-        ]
-        diversions = {}
-        for place, (route, direct) in enumerate(
-            zip(self._routes, whole.routes(self._ends), strict=True)
-        ):
-            if direct is not None and (
-                route is None
-                or self._costs.is_longer(self._network.cost(route), whole.cost(direct))
-            ):
-                avoided = [ends for link in (direct >> 1).tolist() for ends in closed[link]]
-                diversions[place] = Diversion(whole.km(direct), sorted(avoided))
-        return diversions
 
     def _with_lists(self, brief: RouteRow, place: int) -> RouteRow:
         if (route := self._routes[place]) is None:

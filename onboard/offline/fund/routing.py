@@ -6,7 +6,7 @@ direction or of the rows' order, and any part of a route is itself the route bet
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -44,15 +44,16 @@ class Costs:
 
 
 class Network:
-    """The sections at `places`, made ready for finding routes between `terminals`."""
+    """The sections at `places`, made ready for finding the routes between each pair of `ends`."""
 
     def __init__(
         self,
         sections: Sequence[Section],
         places: Iterable[int],
         costs: Costs,
-        terminals: Collection[str],
+        ends: Sequence[tuple[str, str]],
     ) -> None:
+        self._ends, terminals = ends, {*chain(*ends)}
         # `sections` are in a fixed order, which settles between parallel ones of equal length.
         worst_first = sorted(places, key=costs.of_section.__getitem__)[::-1]
         neighbours = neighbours_of(sections, worst_first)
@@ -60,10 +61,10 @@ class Network:
         self.links, link_costs = _best_links(links_of(neighbours, terminals), costs)
         self.link_costs = np.array(link_costs, np.int64)
         self.link_km = self.by_link(costs.lengths_km)
-        ends = [link.stations[end] for link in self.links for end in (0, -1)]
-        self.nodes = {code: node for node, code in enumerate(dict.fromkeys(ends))}
-        self.tails = np.array([self.nodes[code] for code in ends], np.int32)
-        self.heads = self.tails[np.arange(len(ends)) ^ 1]
+        starts = [link.stations[end] for link in self.links for end in (0, -1)]
+        self.nodes = {code: node for node, code in enumerate(dict.fromkeys(starts))}
+        self.tails = np.array([self.nodes[code] for code in starts], np.int32)
+        self.heads = self.tails[np.arange(len(starts)) ^ 1]
         self._arc_costs = np.repeat(self.link_costs, 2).astype(float)
         self._arc_stations = [
             stations
@@ -82,10 +83,10 @@ class Network:
         """The sum of a figure over each link's sections."""
         return np.array([sum(map(of_section.__getitem__, link.sections)) for link in self.links])
 
-    def routes(self, ends: Sequence[tuple[str, str]]) -> list[Route | None]:
+    def routes(self) -> list[Route | None]:
         """The route from the first station of each pair to the second, where there is one."""
-        routes: list[Route | None] = [None] * len(ends)
-        wanted = self._by_source(ends)
+        routes: list[Route | None] = [None] * len(self._ends)
+        wanted = self._by_source()
         sources, size = list(wanted), len(self.nodes)
         graph = csr_array((self._arc_costs, (self.tails, self.heads)), shape=(size, size))
         for first in range(0, len(sources), BATCH):
@@ -112,11 +113,11 @@ class Network:
         # Summed in the links' order, so that both directions agree to the last bit.
         return float(self.link_km[np.sort(route >> 1)].sum())
 
-    def _by_source(self, ends: Sequence[tuple[str, str]]) -> dict[int, list[tuple[int, int, bool]]]:
+    def _by_source(self) -> dict[int, list[tuple[int, int, bool]]]:
         """Search from the busier end of each pair, so that one search serves many."""
-        uses = Counter(chain.from_iterable(ends))
+        uses = Counter(chain.from_iterable(self._ends))
         wanted = defaultdict(list)
-        for place, (start, end) in enumerate(ends):
+        for place, (start, end) in enumerate(self._ends):
             if start in self.nodes and end in self.nodes:
                 is_reversed = (uses[end], end) > (uses[start], start)
                 source, target = (end, start) if is_reversed else (start, end)

@@ -18,6 +18,8 @@ WHOLE_SECTIONS = 80
 # Placing takes time and memory as the square of this.
 MAX_LINES = 1500
 ROUNDS = 150
+# Against a line of middling length, which is drawn as 1. The shortest still holds its label.
+SHORTEST, LONGEST = 0.8, 2.5
 
 Points = NDArray[np.float64]
 
@@ -41,7 +43,7 @@ class Sketch(NamedTuple):
 def sketch(plan: Plan) -> Sketch:
     lines, note = _lines(plan)
     if len(lines) > MAX_LINES:
-        note = f"Only the {MAX_LINES:,} busiest of {len(lines):,} loaded lines are drawn."
+        note = f"Only the {MAX_LINES:,} busiest of {len(lines):,} lines are drawn."
         lines = sorted(lines, key=lambda line: -line.pairs)[:MAX_LINES]
     return Sketch(lines, _place(lines) if lines else {}, note)
 
@@ -53,7 +55,7 @@ def _lines(plan: Plan) -> tuple[list[Line], str]:
     shown = [
         place
         for place, row in enumerate(rows)
-        if is_whole or row.pairs or (row.start, row.end) in avoided
+        if is_whole or row.pairs or (row.start, row.end) in plan.diversions.bypassed
     ]
     neighbours = neighbours_of([Section(row.start, row.end, row.km) for row in rows], shown[::-1])
     keep = set(neighbours) if is_whole else {code for ends in avoided for code in ends}
@@ -70,7 +72,7 @@ def _lines(plan: Plan) -> tuple[list[Line], str]:
         along = [rows[place] for place in places]
         km, most = sum(row.km for row in along), max(row.numbers_per_path or 0 for row in along)
         lines.append(Line(stations[0], stations[-1], km, along[0].pairs, along[0].freight, most))
-    return lines, "" if is_whole else "Idle sections and stations along a line are left out."
+    return lines, "" if is_whole else "Most idle sections and wayside stations are left out."
 
 
 def _place(lines: list[Line]) -> dict[str, Points]:
@@ -79,7 +81,7 @@ def _place(lines: list[Line]) -> dict[str, Points]:
     nodes = {code: node for node, code in enumerate(codes)}
     # Under a square root, a 2 km curve can still be read beside a 200 km line.
     drawn = np.sqrt([line.km for line in lines])
-    drawn = np.maximum(drawn / (np.median(drawn) or 1), 0.6)
+    drawn = np.clip(drawn / (np.median(drawn) or 1), SHORTEST, LONGEST)
     ends = np.array([[nodes[line.start], nodes[line.end]] for line in lines], np.int32)
     graph = csr_array((drawn, tuple(ends.T)), shape=(len(codes), len(codes)))
     count, part_of = connected_components(graph, directed=False)

@@ -9,6 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from onboard.offline.fund import diagram, sketch
+from onboard.offline.fund.model import Flow, Junction, Section
+from onboard.offline.fund.plan import Plan
 from tests.support import COMMAND, environment, shared
 
 LINE = "from,to,km\nA,B,10\nB,C,10\nC,D,10\n"
@@ -263,6 +265,17 @@ def test_a_large_network_is_drawn_by_its_loaded_lines(fund, tmp_path, monkeypatc
         (10, 4),
     ]
     assert (tmp_path / "ring.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_closed_section_is_drawn_on_the_way_that_it_blocks():
+    ring = [Section(f"s{n}", f"s{(n + 1) % 100}", 1, freight=n != 4) for n in range(100)]
+    lines = sketch.sketch(Plan(Junction(ring, [Flow("s0", "s10", 2)]))).lines
+    assert sorted((line.km, line.pairs, line.freight) for line in lines) == [
+        (1, 0, False),
+        (4, 0, True),
+        (5, 0, True),
+        (90, 2, True),
+    ]
 
 
 def test_a_network_closed_throughout_still_gives_every_output(fund, tmp_path):

@@ -2,6 +2,7 @@
 
 import math
 import random
+import string
 from dataclasses import replace
 from itertools import combinations, pairwise
 
@@ -107,10 +108,13 @@ def test_the_order_of_rows_changes_nothing(junction, rng):
 
 @given(st.randoms(use_true_random=True))
 def test_on_one_line_a_range_as_large_as_the_busiest_section_is_enough(rng):
-    codes = rng.sample("ABCDEFGHIJ", 10)
+    codes = rng.sample(string.ascii_letters, 30)
     sections = [Section(*ends, rng.randint(0, 9)) for ends in pairwise(codes)]
-    spans = [(*sorted(rng.sample(range(10), 2)), rng.randint(1, 4)) for _ in range(14)]
-    busiest = max(sum(pairs for a, b, pairs in spans if a <= at < b) for at in range(9))
+    spans = [(*sorted(rng.sample(range(30), 2)), rng.randint(1, 4)) for _ in range(40)]
+    loads = [sum(pairs for a, b, pairs in spans if a <= at < b) for at in range(29)]
+    # Local flows fill every section to the brim, so that no number may be wasted.
+    busiest = max(loads)
+    spans += [(at, at + 1, busiest - load) for at, load in enumerate(loads)]
     flows = [Flow(codes[a], codes[b], pairs) for a, b, pairs in spans]
     plan = Plan(Junction(sections, flows, ranges={"through": NumberRange(1, 2 * busiest)}))
     assert not any(row.numbers_short for row in plan.routes())
@@ -125,3 +129,11 @@ def test_a_grid_of_equal_sections_is_all_ties(seed):
     flows = [Flow(*ends, 1) for ends in combinations(codes, 2)]
     for row in Plan(Junction(sections, flows)).routes():
         assert row.stations == reference.shortest(km_of, row.start, row.end)[1]
+
+
+def test_ties_stay_exact_on_a_network_too_long_to_count_in_millimetres():
+    # Two ways round a ring of 2,000 sections, equal in length and count. Code 0001 decides.
+    kms = [19_999.1, 19_999.2] * 500 + [19_999.3, 19_999.0] * 500
+    ring = [Section(f"{n:04}", f"{(n + 1) % 2000:04}", km) for n, km in enumerate(kms)]
+    (row,) = Plan(Junction(ring, [Flow("1000", "0000", 1)])).routes()
+    assert row.stations == [f"{n:04}" for n in range(1000, -1, -1)]
