@@ -25,7 +25,8 @@ LINK_BEND_RAD = math.radians(80)
 NEAR_MISS_M = 25.0
 BEYOND_END_M = 50.0
 
-COLUMNS = "line,tracks,km,from_m,to_m,jumps,links,objects,limits,gradients,radius_m,gap_m,sigma_m"
+COLUMNS = ["line", "tracks", "km", "from_m", "to_m", "jumps", "links", "objects"]
+COLUMNS += ["limits", "gradients", "radius_m", "gap_m", "sigma_m"]
 
 
 class Probe(NamedTuple):
@@ -57,11 +58,13 @@ def check(railmap: RailMap) -> Report:
     faults = [*_network_faults(railmap, probes), *_link_faults(railmap)]
     worst = np.max(probes, axis=0)
     kinds = Counter(thing.kind for track in railmap.tracks for thing in track.objects)
+    rows = [_row(railmap, line, probes) for line in railmap.lines]
+    rows.sort(key=lambda row: -float(row[COLUMNS.index("km")]))
     lines = [
         summary(railmap),
         *railmap.attribution,
         "",
-        *_aligned([COLUMNS.split(","), *(_row(railmap, line, probes) for line in railmap.lines)]),
+        *_aligned([COLUMNS, *rows]),
         "",
         "Objects: " + (", ".join(f"{n:,} {kind}" for kind, n in sorted(kinds.items())) or "none"),
         f"RBF networks against the centreline: at most {worst[0]:.2f} m on the track, "

@@ -1,5 +1,6 @@
 """A picture of a map: its plan, and the profile of its longest track."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,7 @@ class _Plan:
         self.axes.margins(0.06)
         self.axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
-    def _places(self, places: list[tuple[int, float]]) -> Floats:
+    def _places(self, places: Sequence[tuple[int, float]]) -> Floats:
         """Kilometres east and north in the stereographic projection, which is valid anywhere."""
         lat, lon = np.radians([self.railmap.point(*place) for place in places]).T
         sin, cos, east = np.sin(self.centre[0]), np.cos(self.centre[0]), lon - self.centre[1]
@@ -121,7 +122,9 @@ class _Plan:
             )
         self._write(marks, (-7, 6), "#52606d")
 
-    def _write(self, names: dict[str, tuple[int, float]], at: tuple[int, int], colour: str) -> None:
+    def _write(
+        self, names: Mapping[str, tuple[int, float]], at: tuple[int, int], colour: str
+    ) -> None:
         """Name places, leaving out those that would be written over another."""
         if not names:
             return
@@ -153,7 +156,9 @@ def _draw_profiles(railmap: RailMap, number: int, panels: list[Any]) -> None:
     curves.plot(along, [railmap.rail(number, at)[3] * 1000 for at in along], COLOURS[0], lw=1)
     sigmas.plot(along, coordinate, COLOURS[0], label="coordinate")
     sigmas.plot(along, lateral, COLOURS[1], label="sideways")
-    sigmas.set_ylim(bottom=0)
+    sigmas.set_yscale("log")
+    sigmas.set_ylim(0.01, max(100, 2 * lateral.max(), 2 * coordinate.max()))
+    sigmas.yaxis.set_major_formatter("{x:g}")
     sigmas.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for panel, known in ((limits, track.limits), (slopes, track.gradients)):
         if not known:

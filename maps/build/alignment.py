@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from maps.build.banded import Equations, Solution, differences
 from maps.build.centreline import Centreline, basis
-from maps.build.geometry import dots, robust_sigma, units
+from maps.build.geometry import dots, units
 from maps.layout import Floats
 
 # With nothing else known, curvature has this spread and keeps its value over this length.
@@ -31,10 +31,17 @@ ROUNDS = 8
 DOUBT_M = 150.0
 DOUBT_FACTOR = 4.0  # and be twice as large: the rounds find the simplest line, not every line
 
+# So much of a line shows how winding it is. None is taken for straighter than this share.
+LEAST_SHOWN_M = 5000.0
+LEAST_WINDINESS = 0.15
+
 # A point is stray at this many sigmas from where the others put the line. The sigmas are those
 # of a usual line, scaled to this one's roughness, but never below this share.
 STRAY_SIGMAS = 5.0
 LEAST_ROUGHNESS = 0.5
+LOWER_THIRD_SIGMAS = 0.43  # a stray point spoils its neighbours, which may be half of a short line
+REVERSE_CURVE_M = 6.0  # a post in a sharp reverse curve looks this far off
+END_LENIENCE = 0.5  # an end point has witnesses on one side only, and the line ends without it
 SCREENING_SIGMA_M = 0.3  # a finer accuracy would add only rounding error to that test
 
 THIRD, SECOND = [-1.0, 3.0, -3.0, 1.0], [1.0, -2.0, 1.0]
@@ -63,12 +70,15 @@ def align(points: Floats, along: Floats, sigma: Floats, step_m: float, rounds: i
         along = _true_along(fit.line, points, along)
         fit = _fit(points, along, sigma, step_m, fit.line, wander)
     doubt = gaussian_filter1d(_wander(fit.line, open_country), DOUBT_M / step_m, mode="nearest")
+    windiness = _windiness(fit.line, open_country)
     along = _true_along(fit.line, points, along)
     doubtful = _fit(points, along, sigma, step_m, fit.line, DOUBT_FACTOR * doubt)
     line = fit.line.in_true_metres()
     knots = np.linspace(0, doubtful.line.length_m, line.spans + 1)
     variance = doubtful.solution.variances(*basis(knots, line.spans, doubtful.line.step_m))
-    return Alignment(line, *line.project(points, along), np.sqrt(variance))
+    gap = _in_long_gaps(along, knots)
+    sigma = np.sqrt(variance) * (1 - gap * (1 - windiness))
+    return Alignment(line, *line.project(points, along), sigma)
 
 
 def strayness(
@@ -85,9 +95,10 @@ def strayness(
     own_share = fit.solution.variances(fit.observed.first, fit.observed.factors) / sigma**2
     others_share = np.maximum(1 - own_share, 1e-9)
     sigmas = np.abs(offset) / (sigma * np.sqrt(others_share))
-    roughness = max(robust_sigma(sigmas), LEAST_ROUGHNESS)
-    beyond_noise = np.abs(offset) / others_share / (STRAY_SIGMAS * sigma)
+    roughness = max(np.quantile(sigmas, 1 / 3) / LOWER_THIRD_SIGMAS, LEAST_ROUGHNESS)
+    beyond_noise = np.abs(offset) / others_share / (STRAY_SIGMAS * sigma + REVERSE_CURVE_M)
     share = np.minimum(sigmas / (roughness * STRAY_SIGMAS), beyond_noise)
+    share[[0, -1]] *= END_LENIENCE
     return share, np.abs(offset) / others_share, fit.line
 
 
@@ -128,6 +139,14 @@ def _wander(line: Centreline, open_country: Floats) -> Floats:
     curvature = line.frames(np.linspace(0, line.length_m, line.spans + 1)).curvature
     learned = WANDER_PER_CHANGE * np.abs(np.diff(curvature)) / line.step_m
     return np.maximum(learned, USUAL_WANDER * np.maximum(open_country, LEAST_WANDER))
+
+
+def _windiness(line: Centreline, open_country: Floats) -> float:
+    """The line's curves against usual ones, where they show: those in a gap will be like them."""
+    curvature = line.frames(_middles(line)).curvature[open_country < 1]
+    if len(curvature) * line.step_m < LEAST_SHOWN_M:
+        return 1.0
+    return float(np.clip(np.sqrt(np.mean(curvature**2)) / USUAL_CURVATURE, LEAST_WINDINESS, 1))
 
 
 def _true_along(line: Centreline, points: Floats, along: Floats) -> Floats:

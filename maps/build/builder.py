@@ -10,7 +10,7 @@ from tqdm import tqdm
 from drivers.errors import InputError
 from maps.build import links
 from maps.build.draft import Draft
-from maps.build.drawn_lines import add_way_features, draw
+from maps.build.drawn_lines import add_way_features, draw_ways
 from maps.build.features import add_features
 from maps.build.inputs import read_inputs
 from maps.build.packing import pack
@@ -39,14 +39,14 @@ def build_map(
 
 
 def build_survey(survey: Survey) -> RailMap:
-    drawn = {way: draw(way, survey.findings) for way in survey.ways}
+    drawn = draw_ways(survey)
     labeller = WayLabeller(drawn, survey)
     unclaimed = {
         key: posts for key, posts in _by_track(survey.posts).items() if not labeller.offer(posts)
     }
     traces = _traces(unclaimed, survey.findings)
     labeller.label()
-    drafts = [_from_trace(*key, trace, survey) for key, trace in traces.items()]
+    drafts = [_from_trace(key, trace, survey) for key, trace in traces.items()]
     drafts += [found.draft for found in drawn.values()]
     if not drafts:
         raise InputError(
@@ -89,9 +89,8 @@ def _traces(groups: dict[TrackKey, list[Post]], findings: Findings) -> dict[Trac
     }
 
 
-def _from_trace(
-    line: str, track: str | None, trace: Trace, survey: Survey, **ends: Floats
-) -> Draft:
+def _from_trace(key: TrackKey, trace: Trace, survey: Survey, **ends: Floats) -> Draft:
+    line, track = key
     track_id = f"{line}/{track}" if track else line
     jumps = [
         jump
@@ -113,7 +112,7 @@ def _close_gaps(drafts: list[Draft], traces: dict[TrackKey, Trace], survey: Surv
         draft.links, draft.limits, draft.gradients, draft.objects = [], [], [], []
     for number, (key, trace) in enumerate(traces.items()):
         if number in ends:
-            drafts[number] = _from_trace(*key, trace, survey, **ends[number])
+            drafts[number] = _from_trace(key, trace, survey, **ends[number])
     add_features(drafts, survey)
     links.join_where_they_meet(drafts)
 

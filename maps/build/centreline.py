@@ -1,10 +1,12 @@
 """A track's centreline: a uniform cubic B-spline whose parameter is true metres along it."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
+from scipy.spatial import KDTree
 
 from maps.build.geometry import Ints, dots, lefts, norms, onto_surface, running, units
 from maps.layout import Floats
@@ -12,6 +14,7 @@ from maps.layout import Floats
 # Newton's method from within a picket of the foot is at a micrometre by then.
 PROJECTION_STEPS = 5
 LONGEST_STRIDE_M = 200.0
+SEARCH_STEP_M = 25.0
 
 
 class Frames(NamedTuple):
@@ -60,6 +63,11 @@ class Centreline:
         """Even places from end to end, no further apart than this."""
         return np.linspace(0, self.length_m, math.ceil(self.length_m / step_m) + 1)
 
+    @cached_property
+    def search_tree(self) -> KDTree:
+        """The points of `samples(SEARCH_STEP_M)`."""
+        return KDTree(self._spline(self.samples(SEARCH_STEP_M)))
+
     def arc_lengths(self, parameters: Floats) -> Floats:
         """True metres from the start, by Simpson's rule on half spans."""
         fine = np.linspace(0, self.length_m, 4 * self.spans + 1)
@@ -93,4 +101,4 @@ def basis(along: Floats, spans: int, step_m: float) -> tuple[Ints, Floats]:
 
 
 def _knots(spans: int, step_m: float) -> Floats:
-    return np.arange(-3, spans + 4) * step_m
+    return np.arange(-3.0, spans + 4) * step_m

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from maps.build.centreline import Centreline
+from maps.build.centreline import SEARCH_STEP_M, Centreline
 from maps.build.geometry import Ints
 from maps.build.labelling import Labelling
 from maps.build.survey import Post, Row
 from maps.layout import Floats
 from maps.model import Gradient, Limit, Link, Track, TrackObject
-
-SEARCH_STEP_M = 25.0
 
 
 @dataclass(eq=False)
@@ -73,7 +71,7 @@ def feet(line: Centreline, points: KDTree, radius_m: float) -> Feet:
     """The feet of those points that lie within a radius of the line or of its ends."""
     samples = line.samples(SEARCH_STEP_M)
     pairs = points.sparse_distance_matrix(
-        KDTree(line.frames(samples).points), radius_m + SEARCH_STEP_M, output_type="ndarray"
+        line.search_tree, radius_m + SEARCH_STEP_M, output_type="ndarray"
     )
     pairs = pairs[np.lexsort((pairs["j"], pairs["i"]))]
     passes = np.cumsum(

@@ -10,7 +10,7 @@ from maps.build import alignment, geometry
 from maps.build.draft import Draft
 from maps.build.geometry import Ints, gaps, lefts, running, units
 from maps.build.labelling import from_start
-from maps.build.survey import Findings, Way
+from maps.build.survey import Findings, Survey, Way
 from maps.layout import Floats
 from maps.model import Along, Limit, TrackObject
 
@@ -47,7 +47,21 @@ class Drawn(NamedTuple):
         return Along(float(np.interp(vertex - first, [0, 1], self.vertex_along[first : first + 2])))
 
 
-def draw(way: Way, findings: Findings) -> Drawn:
+def draw_ways(survey: Survey) -> dict[Way, Drawn]:
+    """A network does without a way that cannot be drawn; a lone line is refused."""
+    drawn = {}
+    for way in survey.ways:
+        try:
+            drawn[way] = _draw(way, survey.findings)
+        except InputError as error:
+            if not way.in_network:
+                raise
+            survey.findings.note(way.where, error.cause.partition(". ")[0], "It is left out")
+    survey.passages = [one for one in survey.passages if one.way in drawn and one.to_way in drawn]
+    return drawn
+
+
+def _draw(way: Way, findings: Findings) -> Drawn:
     kept = _shaping_vertices(way, findings)
     corners = way.points[kept]
     points, rough, doubt, corner_places = _filled(corners)
@@ -81,7 +95,7 @@ def _shaping_vertices(way: Way, findings: Findings) -> Ints:
     """The vertices that are far enough apart to show a direction, without spikes."""
     steps = gaps(way.points)
     if steps.sum() < SHORTEST_WAY_M:
-        raise InputError("has no length. Remove it, or give it two distinct points.", way.where)
+        raise InputError("it has no length. Remove it, or give it two distinct points.", way.where)
     if steps.max() > LONGEST_SEGMENT_M:
         raise InputError(
             f"point {steps.argmax() + 2} is {steps.max() / 1000:.0f} km from the one before it. "
@@ -92,7 +106,7 @@ def _shaping_vertices(way: Way, findings: Findings) -> Ints:
     for _ in range(SPIKE_ROUNDS + 1):
         kept = kept[geometry.thinned(way.points[kept], CLOSEST_VERTICES_M)]
         if gaps(way.points[kept]).min() < SHORTEST_WAY_M:
-            raise InputError("ends where it starts, with nothing between. Remove it.", way.where)
+            raise InputError("it ends where it starts, with nothing between. Remove it.", way.where)
         turns = np.abs(geometry.turns(way.points[kept]))
         sharp = turns > DOUBLING_BACK_RAD
         if not sharp.any():

@@ -11,6 +11,7 @@ Flags = NDArray[np.bool_]
 
 # The median of the absolute value of a normal variable, in standard deviations.
 MEDIAN_SIGMAS = 0.6745
+NEXT, LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 POLAR_STRETCH = np.array([1, 1, 1 / (1 - ECCENTRICITY_2)])
 
 
@@ -46,7 +47,9 @@ def ups(points: Floats) -> Floats:
 
 
 def lefts(points: Floats, forward: Floats) -> Floats:
-    return np.cross(ups(points), forward)
+    """Up × forward, written out: `np.cross` spends longer on its axes than on a short track."""
+    up = ups(points)
+    return up[..., NEXT] * forward[..., LAST] - up[..., LAST] * forward[..., NEXT]
 
 
 def gaps(points: Floats) -> Floats:

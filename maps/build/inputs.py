@@ -81,7 +81,7 @@ def _along_route(survey: Survey, ids: list[str]) -> Way:
 
 def _narrow(survey: Survey, line: str) -> None:
     """Leave out other lines, and give the name to whatever has none."""
-    named = {shape.line for shape in (*survey.posts, *survey.ways)}
+    named = {post.line for post in survey.posts} | {way.line for way in survey.ways}
     unnamed = any(way.line is None and not way.in_network for way in survey.ways)
     if line not in named and not unnamed and all(post.line for post in survey.posts):
         known = ", ".join(sorted(filter(None, named))[:12]) or "no named lines"

@@ -25,10 +25,11 @@ AGREEMENT_M = 30.0
 AGREEMENT_SIGMAS = 4.0
 # Beyond a usual spacing, unseen curves may add this share to the distance between two posts.
 USUAL_SPACING_M = 200.0
-UNSEEN_SHARE = 0.03
+UNSEEN_SHARE = 0.08
 # A picket may be from half to one and a half times its length. A larger step is a jump.
 STRETCH_SHARE = 0.55
 STRETCH_M = 60.0
+SAME_PLACE_M = 10.0
 LONGEST_TYPO = 5  # posts in a row that are wrong alike, where those round them agree
 SANE_RATES = (0.6, 1.5)  # of coordinate to distance, on most of a line
 
@@ -79,10 +80,10 @@ def label_track(
     findings: Findings,
 ) -> Labelling:
     """Label a track whose metres rise with the coordinate."""
-    order = np.argsort(along, kind="stable")
-    posts, along, accuracy = [posts[number] for number in order], along[order], accuracy[order]
+    order = _in_order(along, np.array([post.coordinate_m for post in posts]) - along)
+    posts, along, accuracy = [posts[number] for number in order], np.sort(along), accuracy[order]
     values = np.array([post.coordinate_m for post in posts], float)
-    scatter = _scatter(along, values)
+    scatter = max(_scatter(along, values), SIGN_SIGMA_M * any(post.nominal for post in posts))
     shift, found = _without_declared_jumps(along, values, jumps, scatter)
     good = _agreeing(along, shift, scatter)
     kept = [post for post, agrees in zip(posts, good, strict=True) if agrees]
@@ -125,6 +126,17 @@ def wrong_scale(posts: list[Post], along: Floats) -> InputError | None:
         "Check their unit, and that latitude and longitude are not swapped.",
         posts[order[0]].where,
     )
+
+
+def _in_order(along: Floats, shift: Floats) -> Ints:
+    """By place. Where both sides of a jump have a post at it, each stays with its own side."""
+    order = np.argsort(along, kind="stable")
+    tied = (np.diff(along[order]) < SAME_PLACE_M) & (np.abs(np.diff(shift[order])) > AGREEMENT_M)
+    for at in np.flatnonzero(tied[1:-1]) + 1:
+        before, one, other, after = shift[order[at - 1 : at + 3]]
+        if max(abs(other - before), abs(one - after)) < AGREEMENT_M:
+            order[[at, at + 1]] = order[[at + 1, at]]
+    return order
 
 
 def _scatter(along: Floats, values: Floats) -> float:

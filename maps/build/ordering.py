@@ -13,10 +13,11 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from maps.build.geometry import Ints, norms
+from maps.build.geometry import Ints, gaps, norms, turns
 from maps.layout import Floats
 
 NEIGHBOURS = 8
+HAIRPIN_RAD = 2.5
 # A wrong coordinate costs no more than this many usual spacings, so that a jump can be crossed.
 DISAGREEMENT_SPACINGS = 3.0
 
@@ -33,13 +34,25 @@ def order_posts(points: Floats, coordinates: Floats) -> Order:
     trail = [end]
     while trail[-1] != start:
         trail.append(int(before[trail[-1]]))
-    path = np.array(trail)
+    path = _without_hairpins(points, np.array(trail))
     if np.sign(np.diff(coordinates[path])).sum() < 0:
         path = path[::-1]
     nearest = dijkstra(tree, False, path, min_only=True, return_predecessors=True)[2]
     place = np.zeros(len(points), np.intp)
     place[path] = np.arange(len(path))
     return Order(path, place[nearest])
+
+
+def _without_hairpins(points: Floats, path: Ints) -> Ints:
+    """A typo that fits a neighbour's value puts two posts in the wrong order. Change them back."""
+    for corner in np.flatnonzero(np.abs(turns(points[path])) > HAIRPIN_RAD) + 1:
+        for first in (corner, corner - 1):
+            changed = path[max(first - 1, 0) : first + 3].copy()
+            before, at = gaps(points[changed]).sum(), min(first, 1)
+            changed[[at, at + 1]] = changed[[at + 1, at]]
+            if gaps(points[changed]).sum() < before:
+                path[[first, first + 1]] = path[[first + 1, first]]
+    return path
 
 
 def _spanning_tree(points: Floats, coordinates: Floats) -> csr_array:

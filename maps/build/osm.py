@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -196,12 +196,15 @@ class _Tracks:
             points.append(np.column_stack([np.interp(along, travelled, x) for x in way.points.T]))
         tree = KDTree(np.vstack(points))
         for number, node in self.nodes.items():
-            if osm_tags.object_kind(node.tags) == "station":
+            if osm_tags.object_kind(node.tags) == "station" and number not in on_ways:
                 point = _points([node])[0]
                 near = tree.query_ball_point(point, STATION_REACH_M)
                 near.sort(key=lambda at: -np.linalg.norm(tree.data[at] - point))
                 for way, at in {owners[at]: at for at in near}.items():
-                    way.objects.append(WayObject(vertices[at], "station", node.tags.get("name"), 0))
+                    station = WayObject(vertices[at], "station", node.tags.get("name"), 0)
+                    # A stopping place on the track itself is the better mark of the same station.
+                    if not any(thing[1:] == station[1:] for thing in way.objects):
+                        way.objects.append(station)
             elif node.tags.get("railway") == "milestone" and number not in on_ways:
                 distance, at = tree.query(_points([node])[0])
                 if distance <= MILESTONE_REACH_M:
@@ -226,9 +229,9 @@ class _Tracks:
         kind = osm_tags.object_kind(tags)
         if tags["railway"] == "milestone":
             self._add_post(way, number)
-        elif kind is not None and kind != "station":
+        elif kind is not None:
             direction = osm_tags.DIRECTIONS.get(tags.get("railway:signal:direction", ""), 0)
-            name = tags.get("ref") or tags.get("name")
+            name = (kind != "station" and tags.get("ref")) or tags.get("name")
             way.objects.append(WayObject(vertex, kind, name, direction * sense))
 
     def _add_post(self, way: Way, number: int) -> None:
@@ -239,7 +242,11 @@ class _Tracks:
         keys = [key for key in osm_tags.POSITION_KEYS if key in node.tags]
         for key in keys:
             if (value := osm_tags.position_m(node.tags[key])) is not None:
-                origin = {"line": way.line, "track": None if way.line else way.id, "where": where}
+                origin: dict[str, Any] = {
+                    "line": way.line,
+                    "track": None if way.line else way.id,
+                    "where": where,
+                }
                 nominal = key != osm_tags.POSITION_KEYS[0]
                 self.survey.posts.append(Post(value, node.lat, node.lon, nominal=nominal, **origin))
                 return

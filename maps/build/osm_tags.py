@@ -21,6 +21,7 @@ KINDS: dict[str, ObjectKind] = {
     "crossing": "crossing",
     "station": "station",
     "halt": "station",
+    "stop": "station",
 }
 # Signals that can stop a train. Speed boards, whistle posts and the like are tagged as signals too.
 STOPPING_SIGNALS = {"main", "combined", "train_protection"}

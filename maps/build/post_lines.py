@@ -20,6 +20,7 @@ SHORTEST_LINE_M = 5.0
 LONGEST_GAP_M = 50_000.0  # beyond this, a row is from another line or has a typo
 
 SAME_PLACE_M = 1.0
+REPEAT_WITNESSES = 4  # the nearest posts, which say which of two rows at one place is right
 # Posts closer than this are twins or a dense trace. The way from one to the next is only noise.
 TWIN_M = 20.0
 WIDEST_TWINS_M = 45.0  # tracks part this far at the portals of twin tunnels
@@ -105,7 +106,9 @@ def draft_from_posts(
     if any(post.accuracy_m is None for post in trace.posts):
         shared = np.maximum(shared, LEAST_ESTIMATED_SIGMA_M)
     labelling = label_track(trace.posts, placed, accuracy, fit.centreline, jumps, findings)
-    labelling = labelling.widened(knots, np.hypot(shared, SHARED_ERROR * fit.sigma))
+    # A line that bows by b over a length l is longer than its chord by 8b²/3l.
+    bowing = 8 / 3 * fit.sigma**2 / np.maximum(alignment.spacing_at(fit.along, knots), STEP_M)
+    labelling = labelling.widened(knots, np.hypot(shared, bowing))
     half_width = np.interp(knots, placed[order], trace.half_width[order])
     lateral = np.sqrt(fit.sigma**2 + shared**2 + half_width**2)
     draft = Draft(track_id, line, fit.centreline, lateral, fit.along, labelling)
@@ -133,12 +136,11 @@ def _without_repeats(posts: list[Post], findings: Findings) -> list[Post]:
     others = np.setdiff1d(np.arange(len(posts)), pairs)
     if not len(pairs) or not len(others):
         return posts
-    values, numbers = coordinates[others], np.unique(pairs)
-    # The next posts by value, below and above, that have a place of their own.
-    above = np.searchsorted(values, coordinates[numbers])
-    beside = others[np.clip([above - 1, above], 0, len(others) - 1)]
-    expected = np.abs(coordinates[beside] - coordinates[numbers])
-    misfit = np.abs(norms(points[beside] - points[numbers]) - expected).min(axis=0)
+    numbers = np.unique(pairs)
+    nearest = range(1, min(REPEAT_WITNESSES, len(others)) + 1)
+    distance, beside = KDTree(points[others]).query(points[numbers], nearest)
+    expected = np.abs(coordinates[others[beside]] - coordinates[numbers, None])
+    misfit = np.abs(distance - expected).min(axis=1)
     misfit_of = dict(zip(numbers.tolist(), misfit.tolist(), strict=True))
     repeats: set[int] = set()
     for pair in sorted(pairs.tolist(), key=lambda pair: min(map(misfit_of.__getitem__, pair))):

@@ -11,17 +11,17 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 
 from maps import layout
 from maps.build.centreline import Centreline, Frames
-from maps.build.geometry import ups
 from maps.layout import Floats
 
 KILOMETRE_M = 1000.0
 SHORTEST_M = 80.0  # room for the blend at both ends; such a section is kept, however it fits
 MARGIN_M = 2.5 * layout.BLEND_M  # learned beyond each border, for the blend
 SAMPLE_STEP_M = 10.0
+LEAST_SAMPLES = 40
 
 CORRIDOR_M = 25.0
 # Towards a curve's centre the copies crowd together, and there a fix has no one foot.
@@ -29,6 +29,7 @@ CORRIDOR_PER_RADIUS = 0.3
 COPIES = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])  # as shares of the corridor
 
 CENTRE_SPACINGS_M = (280.0, 120.0, 60.0, 30.0)
+TIGHT_SPACINGS_M = (15.0, 8.0)  # for a shortest section, on a tramway or at a kink
 SHAPE_PER_SPACING = 6.0  # measured: narrower neurons need twice as many centres
 RIDGE = 1e-10  # keeps weights small enough that rounding does not show in the answer
 
@@ -46,13 +47,16 @@ def train_networks(line: Centreline) -> Iterator[tuple[float, float, Floats]]:
 
 def _section(line: Centreline, start: float, end: float) -> Iterator[tuple[float, float, Floats]]:
     first, last = max(start - MARGIN_M, 0), min(end + MARGIN_M, line.length_m)
-    along = np.linspace(first, last, max(math.ceil((last - first) / SAMPLE_STEP_M), 12) + 1)
+    along = np.linspace(
+        first, last, max(math.ceil((last - first) / SAMPLE_STEP_M), LEAST_SAMPLES) + 1
+    )
     lesson = _Lesson(along, line.frames(along))
-    for spacing_m in CENTRE_SPACINGS_M:
+    shortest = end - start < 2 * SHORTEST_M
+    for spacing_m in CENTRE_SPACINGS_M + (TIGHT_SPACINGS_M if shortest else ()):
         network, miss = lesson.train(spacing_m)
         if miss <= 1:
             break
-    if miss <= 1 or end - start < 2 * SHORTEST_M:
+    if miss <= 1 or shortest:
         yield start, end, network
     else:
         yield from _section(line, start, (start + end) / 2)
@@ -66,7 +70,7 @@ class _Lesson:
         middle = len(along) // 2
         self.along, self.origin = along, frames.points[middle]
         forward = frames.forward[middle]
-        self.axes = np.array([forward, np.cross(ups(self.origin), forward)])
+        self.axes = np.array([forward, frames.left[middle]])
         self.track = (frames.points - self.origin) @ self.axes.T
         self.left = frames.left @ self.axes.T
         tightest = max(float(np.abs(frames.curvature).max()), 1e-9)
@@ -82,7 +86,7 @@ class _Lesson:
         """The network, and its worst error as a share of the tolerance."""
         count = math.ceil((self.along[-1] - self.along[0]) / spacing_m) + 1
         chosen = np.linspace(0, len(self.along) - 1, count).round().astype(int)
-        spacing_m = max((self.along[-1] - self.along[0]) / (count - 1), CENTRE_SPACINGS_M[-1])
+        spacing_m = max((self.along[-1] - self.along[0]) / (count - 1), TIGHT_SPACINGS_M[-1])
         aside = self.left[chosen] * self.corridor_m * 2
         centres = np.vstack([self.track[chosen] + aside, self.track[chosen] - aside])
         shape_m2 = (SHAPE_PER_SPACING * spacing_m) ** 2
@@ -102,5 +106,6 @@ def _least_squares(design: Floats, wanted: Floats) -> Floats:
     """By QR: wide neurons are so alike that the normal equations would lose every digit."""
     count = design.shape[1]
     ridge = RIDGE * np.abs(design).max() * np.eye(count, count + wanted.shape[1])
-    upper = np.linalg.qr(np.vstack([np.hstack([design, wanted]), ridge]), mode="r")
+    stacked = np.vstack([np.hstack([design, wanted]), ridge])
+    upper = qr(stacked, mode="raw", overwrite_a=True, check_finite=False)[1]
     return solve_triangular(upper[:count, :count], upper[:count, count:], check_finite=False)

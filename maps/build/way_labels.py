@@ -67,7 +67,7 @@ class WayLabeller:
         neighbours = _Neighbours(self.drawn)
         posted = sorted(self.seen, key=lambda way: -len(self.seen[way]))
         for way in posted:
-            few = len(self.seen[way]) < ENOUGH_POSTS
+            few = len({post.coordinate_m for post, _ in self.seen[way]}) < ENOUGH_POSTS
             if not (few and self._copy(way, neighbours.of(way))):
                 self._from_posts(way)
         waiting = sorted(self.drawn, key=lambda way: -self.drawn[way].draft.length_m)
