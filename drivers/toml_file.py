@@ -39,8 +39,13 @@ def read_text(path: Path) -> str:
         raise InputError("is not UTF-8 text. Save it as UTF-8.", path, line) from error
 
 
-def parse_toml(text: str, record: type[Record], path: Path | str) -> Record:
-    """As `read_toml`, for text already read. `path` only names it in errors."""
+def parse_toml(
+    text: str, record: type[Record], path: Path | str, may_be_infinite: str | None = None
+) -> Record:
+    """As `read_toml`, for text already read. `path` only names it in errors.
+
+    Every number must be finite, except in the table that `may_be_infinite` names.
+    """
     try:
         table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -48,7 +53,8 @@ def parse_toml(text: str, record: type[Record], path: Path | str) -> Record:
         cause = str(error).replace(place[0], "") if place else str(error)
         line = int(place[1]) if place else max(1, len(text.splitlines()))
         raise InputError(f"not valid TOML: {cause}.", path, line) from error
-    if (key := _not_finite(table, "")) is not None:
+    finite = {name: value for name, value in table.items() if name != may_be_infinite}
+    if (key := _not_finite(finite, "")) is not None:
         raise InputError(f"{key}: must be a finite number.", path, _line_of(text, key))
     try:
         return msgspec.convert(table, record)

@@ -55,6 +55,11 @@ def subkernel(function: Function) -> Function:
     return numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
 
 
+def inlined(function: Function) -> Function:
+    """A subkernel that may return a view of an array: it is written out in each caller."""
+    return numba.njit(inline="always")(function)
+
+
 def cache_root() -> Path:
     """`NUMBA_CACHE_DIR` if set, or else the user's cache folder."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):

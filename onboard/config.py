@@ -24,6 +24,16 @@ class Wheel(Section, frozen=True):
     pulses_per_turn: Annotated[int, Meta(ge=1, le=100_000)] = 42
 
 
+class Gnss(Section, frozen=True):
+    # From the moment of a fix to its arrival. Nominal: the true delay is learned.
+    delay_s: Annotated[float, Meta(ge=0, le=2)] = 0.12
+
+
+class Curves(Section, frozen=True):
+    # Speed² over radius: 150 mm of cant balance 1 m/s², and 0.7 m/s² may stay unbalanced.
+    max_lateral_mps2: Annotated[float, Meta(gt=0, le=10)] = 1.7
+
+
 class Loops(Section, frozen=True):
     ids: tuple[str, ...] = ()
     silent_s: Seconds = 1
@@ -51,6 +61,8 @@ class Config(Section, frozen=True):
     km_numbering: Literal["completed", "current"] = "completed"
     port: tuple[Port, ...] = ()
     wheel: Wheel = field(default_factory=Wheel)
+    gnss: Gnss = field(default_factory=Gnss)
+    curves: Curves = field(default_factory=Curves)
     loops: Loops = field(default_factory=Loops)
     output: Output = field(default_factory=Output)
     record: Record | None = None

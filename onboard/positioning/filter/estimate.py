@@ -1,0 +1,146 @@
+"""What a hypothesis says of the train at a tick's time, with its intervals."""
+
+import math
+
+from maps.jit import kernel, subkernel
+from maps.kernels import coordinate_at, coordinate_range, rail_at, survey_at, track_length
+from onboard.fuzzy.rules import Floats
+from onboard.positioning.filter import kalman as k
+from onboard.positioning.filter import plane, predict
+from onboard.positioning.filter import state as s
+from onboard.positioning.filter.drive import catch_up
+from onboard.positioning.odometry import slots as u
+
+# Intervals are this many sigmas to each side.
+SIGMAS = 4.5
+# The most that a spoof pulls the position before it is caught. Where the recent witnesses lie to
+# one side, the interval reaches that much further.
+MAX_PULL_M = 2.0
+# An interval wider than this to a side is no bound. Nor is there one after this long without
+# wheels or fixes, whatever the accelerometer says.
+LOST_M, LOST_S = 1000.0, 45.0
+# An estimate this far beyond the end of a track is off the map.
+OVERHANG_M = 5.0
+# A speed less certain than this is unknown.
+MAX_SPEED_SIGMA_MPS = 12.0
+# Between readings the acceleration may have changed by this, and a crawl hides between pulses.
+UNSEEN_ACCEL_MPS2, CRAWL_PULSES_PER_S = 1.5, 1.5
+# At rest: no pulse for this long. Without wheels, a speed below the receiver's noise.
+REST_S, REST_MPS, COASTING_REST_MPS = 1.0, 0.08, 0.35
+
+# What holds, beside the events of `state` in the lowest bits.
+PLACED, ON_MAP, HAS_SPEED, LOST, SLIPPING, SILENT, UNFIT, RESTARTED = (8 << n for n in range(8))
+EVENTS = PLACED - 1
+# A short fault stays on show for this long.
+SHOWN_S = 2.0
+
+Estimate = tuple[
+    int, float, float, float, float, float, float, float, float, float, float, int, float, float
+]
+SIGNATURE = f"Tuple((int64, {'float64, ' * 10}int64, float64, float64))"
+
+
+@subkernel
+def _wheel_flags(shared: Floats, unit: Floats, now: float) -> int:
+    if unit[u.TIME] == -math.inf:
+        return 0
+    flags = RESTARTED if now - unit[u.RESTARTED_AT] < SHOWN_S else 0
+    if shared[s.TIME] > unit[u.TIME] and shared[s.MODE] == s.COASTING:
+        return flags | SILENT
+    if now - unit[u.SLIPPED_AT] < SHOWN_S / 2:
+        flags |= SLIPPING
+    if shared[s.MODE] == s.COASTING and (unit[u.GRIP] != u.WARMING or flags & SLIPPING):
+        flags |= UNFIT
+    if shared[s.MODE] == s.BRIDGING and _locked(unit):
+        flags |= UNFIT
+    return flags
+
+
+@subkernel
+def _locked(unit: Floats) -> bool:
+    return abs(unit[u.AXLE_A + u.AXLE_SPEED]) < abs(unit[u.LIVE + u.SPEED]) / 4
+
+
+@subkernel
+def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[float, float]:
+    """The speed towards cab A, which is 0 at rest, and its interval's half-width."""
+    speed = main[s.SPEED] + main[s.ACCEL] * lag
+    room = SIGMAS * math.sqrt(k.variance(main, s.SPEED)) + UNSEEN_ACCEL_MPS2 * abs(lag)
+    room += CRAWL_PULSES_PER_S * unit[u.PULSE_M] + shared[s.ROOM_MPS]
+    if shared[s.MODE] == s.ROLLING:
+        at_rest = abs(speed) < REST_MPS and unit[u.TIME] - unit[u.MOVED_AT] > REST_S
+        if predict.is_slippery(unit) and math.isnan(unit[u.FORCE]):
+            room += 1.5 * predict.UNCHECKED_SLIP * abs(speed)
+    else:
+        at_rest = abs(speed) < COASTING_REST_MPS and shared[s.TIME] - shared[s.FUSED_AT] < SHOWN_S
+    return (0.0, room + abs(speed)) if at_rest else (speed, room)
+
+
+@subkernel
+def _room(shared: Floats, row: Floats, sigma_m: float) -> tuple[float, float]:
+    """How far the interval reaches behind the estimate, and ahead of it."""
+    main = k.lane_of(row, s.MAIN)
+    behind = ahead = 0.0
+    if shared[s.MODE] != s.COASTING:
+        for number in s.RECENT_WITNESSES:
+            lead_m = k.lane_of(row, number)[s.ALONG] - main[s.ALONG]
+            behind, ahead = (
+                max(behind, min(-lead_m, MAX_PULL_M)),
+                max(ahead, min(lead_m, MAX_PULL_M)),
+            )
+    room = SIGMAS * sigma_m + (abs(main[s.ASIDE]) if row[s.MISFITS] > 1 else 0.0)
+    return room + behind + shared[s.ROOM_BEHIND_M], room + ahead + shared[s.ROOM_AHEAD_M]
+
+
+@subkernel
+def _off_map(row: Floats, main: Floats, step_m: float) -> tuple[float, float]:
+    step_m *= row[s.HEADING_KNOWN]
+    east = main[s.ALONG] + step_m * math.cos(main[s.HEADING])
+    north = main[s.ASIDE] + step_m * math.sin(main[s.HEADING])
+    return plane.to_degrees(row[s.ANCHOR_LAT], row[s.ANCHOR_LON], east, north)
+
+
+@kernel(f"{SIGNATURE}({s.ARRAYS}, float64[::1], int64, float64)")
+def estimate(
+    shared: Floats, bank: Floats, data: Floats, model: Floats, unit: Floats, rank: int, now: float
+) -> Estimate:
+    """Flags; metres along, the coordinate and the speed, each with its bounds; acceleration,
+    direction, latitude and longitude. Only what the flags vouch for has a meaning."""
+    flags = catch_up(shared, bank, data, model, unit, now) | _wheel_flags(shared, unit, now)
+    row = bank[rank]
+    main, lag = k.lane_of(row, s.MAIN), now - shared[s.TIME]
+    velocity, room_mps = _speed(shared, main, unit, lag)
+    speed, sense = abs(velocity), (velocity > 0) - (velocity < 0)
+    accel = sense * (unit[u.ACCEL] if shared[s.MODE] == s.BRIDGING else main[s.ACCEL])
+    unaided_s = now - max(shared[s.FUSED_AT], shared[s.ROLLED_AT])
+    if k.variance(main, s.SPEED) < MAX_SPEED_SIGMA_MPS**2 and unaided_s < LOST_S:
+        flags |= HAS_SPEED
+    step_m = (main[s.SPEED] + main[s.ACCEL] * lag / 2) * lag
+    sigma_m = math.sqrt(k.variance(main, s.ALONG)) + math.sqrt(k.variance(main, s.SPEED)) * abs(lag)
+    along = low = high = coordinate = least = most = lat = lon = math.nan
+    if row[s.TRACK] == s.OFF_MAP:
+        sigma_m = max(sigma_m, math.sqrt(k.variance(main, s.ASIDE)))
+        lat, lon = _off_map(row, main, step_m)
+    elif row[s.TRACK] >= 0:
+        track, facing = int(row[s.TRACK]), row[s.FACING]
+        along = facing * (main[s.ALONG] + step_m)
+        label_m = survey_at(data, track, along)[3]
+        behind, ahead = _room(shared, row, math.sqrt(sigma_m**2 + label_m**2))
+        low, high = (
+            (along - behind, along + ahead) if facing > 0 else (along - ahead, along + behind)
+        )
+        least, most = coordinate_range(data, track, low, high)
+        lat, lon, _, _ = rail_at(data, track, along)
+        inside = min(max(along, 0.0), track_length(data, track))
+        if abs(along - inside) <= OVERHANG_M + abs(step_m) and low <= inside <= high:
+            flags |= ON_MAP
+        along, coordinate = inside, coordinate_at(data, track, inside)
+    if row[s.TRACK] != s.NOWHERE:
+        bounded = SIGMAS * sigma_m <= LOST_M and unaided_s < LOST_S
+        flags = flags | PLACED if bounded else flags & ~ON_MAP | LOST
+    slowest, direction = max(speed - room_mps, 0.0), sense * int(row[s.FACING])
+    fastest = speed + room_mps
+    return (
+        flags, along, low, high, coordinate, least, most,
+        speed, slowest, fastest, accel, direction, lat, lon,
+    )  # fmt: skip

@@ -1,0 +1,92 @@
+"""One lane's step forward: by the wheels, by the accelerometer, or by nothing but inertia.
+
+`way` is the share of a step that goes into ALONG and into ASIDE: (1, 0) on a track.
+"""
+
+import math
+
+from maps.jit import subkernel
+from onboard.fuzzy.rules import Floats
+from onboard.positioning.filter import kalman as k
+from onboard.positioning.filter import learning
+from onboard.positioning.filter import state as s
+from onboard.positioning.odometry import slots as u
+
+Way = tuple[float, float]
+
+# An acceleration that nothing measures. These make the interval grow as it would for 1.2 m/s².
+ACCEL_SIGMA_MPS2, ACCEL_TIME_S = 0.5, 6.0
+# The smoothed acceleration is known no better than this.
+ACCEL_FLOOR_MPS2 = 0.05
+
+
+@subkernel
+def roll(lane: Floats, unit: Floats, way: Way) -> float:
+    """Δ = gain · wheel step, and speed = gain · wheel speed. Returns Δ."""
+    wheel_m = unit[u.WHEEL_STEP_M]
+    step_m = learning.gain(lane, unit) * wheel_m + unit[u.REWIND_M]
+    _shift(lane, way, step_m)
+    learning.couple_gain(lane, s.ALONG, unit, wheel_m * way[0])
+    learning.couple_gain(lane, s.ASIDE, unit, wheel_m * way[1])
+    learning.age_wheels(lane, abs(wheel_m))
+    take_speed(lane, unit, u.LIVE)
+    changing = (unit[u.RAW_ACCEL] - unit[u.ACCEL]) ** 2
+    k.reset(lane, s.ACCEL, unit[u.ACCEL], unit[u.LIVE + u.P_BB] + changing + ACCEL_FLOOR_MPS2**2)
+    return step_m
+
+
+@subkernel
+def take_speed(lane: Floats, unit: Floats, at: int) -> None:
+    wheel_mps = unit[at + u.SPEED] / unit[u.TRUE_GAIN]
+    k.reset(lane, s.SPEED, learning.gain(lane, unit) * wheel_mps, unit[at + u.P_SS])
+    learning.couple_gain(lane, s.SPEED, unit, wheel_mps)
+
+
+@subkernel
+def let_go(lane: Floats, unit: Floats, way: Way) -> float:
+    """The wheels have begun to slip: go on from the speed that never heard it. Returns the step."""
+    _shift(lane, way, unit[u.REWIND_M])
+    take_speed(lane, unit, u.LIVE)
+    k.reset(lane, s.ACCEL, unit[u.RAW_ACCEL], unit[u.LIVE + u.P_BB])
+    return unit[u.REWIND_M]
+
+
+@subkernel
+def bridge(lane: Floats, unit: Floats, way: Way, accel_change: float, bias_noise: float) -> float:
+    """The acceleration follows the accelerometer, and its error drifts by `bias_noise`."""
+    dt = unit[u.STEP_S]
+    lane[s.ACCEL] += accel_change
+    k.add_noise(lane, s.ACCEL, bias_noise)
+    k.add_noise(lane, s.SPEED, 2 * unit[u.FORCE_VARIANCE] * dt * dt)
+    return _run_on(lane, way, dt)
+
+
+@subkernel
+def coast(lane: Floats, way: Way, dt: float) -> float:
+    """Singer's model: the acceleration fades, and is less and less known."""
+    k.decay(lane, s.ACCEL, math.exp(-dt / ACCEL_TIME_S), ACCEL_SIGMA_MPS2**2)
+    before = lane[s.SPEED]
+    step_m = _run_on(lane, way, dt)
+    if before * lane[s.SPEED] < 0:
+        # Brakes stop a train, and do not send it back.
+        lane[s.SPEED] = lane[s.ACCEL] = 0.0
+    return step_m
+
+
+@subkernel
+def _run_on(lane: Floats, way: Way, dt: float) -> float:
+    step_m = (lane[s.SPEED] + lane[s.ACCEL] * dt / 2) * dt
+    _shift(lane, way, step_m)
+    lane[s.TRAVEL] += step_m
+    for state, share in ((s.ALONG, way[0]), (s.ASIDE, way[1]), (s.TRAVEL, 1.0)):
+        k.couple(lane, state, s.SPEED, share * dt)
+        k.couple(lane, state, s.ACCEL, share * dt * dt / 2)
+    lane[s.SPEED] += lane[s.ACCEL] * dt
+    k.couple(lane, s.SPEED, s.ACCEL, dt)
+    return step_m
+
+
+@subkernel
+def _shift(lane: Floats, way: Way, step_m: float) -> None:
+    lane[s.ALONG] += step_m * way[0]
+    lane[s.ASIDE] += step_m * way[1]

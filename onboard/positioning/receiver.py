@@ -1,0 +1,141 @@
+"""What is known of one receiver: its clock, its rate, and how noisy it is."""
+
+import math
+
+from msgspec import Struct
+
+from drivers.readings import Fix
+from drivers.receiver_clock import seconds_between
+
+# Fixes closer together than this err alike, and add cost and no knowledge.
+MIN_STEP_S = 0.3
+# Arrivals scatter by less than this. Two in a row that are later by the same mean a clock step.
+JITTER_S, CLOCK_SHARE = 0.25, 0.05
+# An older fix comes from a backlog.
+MAX_AGE_S = 1.0
+SLOWEST_PERIOD_S = 30.0
+# UTC is given again after this many fixes that agree on it.
+UTC_FIXES, UTC_STEP_S = 3, 0.5
+
+# One sigma of a plain receiver under open sky, and never less: RTK labels are not to be trusted.
+WANDER_M, WHITE_M, DOPPLER_MPS = 1.65, 0.35, 0.05
+FIRST_DOPPLER_MPS, WORST_WANDER_M, WORST_DOPPLER_MPS = 0.1, 10.0, 0.5
+WANDER_PER_HDOP_M = 1.2
+# A receiver that steps by so much from fix to fix wanders by three times that.
+WANDER_PER_STEP, MOST_WANDER_BY_STEPS_M = 3.0, 4.5
+# Each noise is a running mean over about this many fixes, which start as this many.
+STEP_FIXES, OFFSET_FIXES, FIRST_FIXES = 60, 240, 6
+OUTLIER_SIGMAS = 3.5
+
+
+class Receiver(Struct):
+    heard_at: float | None = None
+    time_of_day_s: float = 0.0
+    taken_at: float = 0.0  # the last fix's time on the ticks' clock, but for the usual delay
+    late_s: float = 0.0
+    arrivals: int = 0
+    period_s: float | None = None
+    used_at: float | None = None
+    utc_offset_s: float | None = None
+    utc_fixes: int = 0
+    delay_s: tuple[float, float] | None = None  # as learned, with its sigma, while it is a spare
+    # Mean squares: of the offset from the track, of its steps, and of the speed's steps.
+    offset_m2: float = WANDER_M**2 / 2
+    step_m2: float = 2 * WHITE_M**2
+    doppler_m2ps2: float = FIRST_DOPPLER_MPS**2
+    samples: int = FIRST_FIXES
+    last_offset_m: float | None = None
+    last_speed_miss: float | None = None
+
+    def hear(self, fix: Fix) -> bool:
+        """Set the fix's time by the receiver's own clock. False if that clock stands still."""
+        if self.heard_at is None:
+            self._set_clock(fix.t)
+        elif (step_s := seconds_between(self.time_of_day_s, fix.time_of_day_s)) == 0:
+            return False
+        else:
+            self._follow_clock(fix, step_s)
+            self._follow_period(abs(step_s))
+        self.heard_at, self.time_of_day_s = fix.t, fix.time_of_day_s
+        return True
+
+    def is_due(self) -> bool:
+        return self.used_at is None or abs(self.taken_at - self.used_at) >= MIN_STEP_S
+
+    def is_late(self, now: float) -> bool:
+        return now - self.taken_at > MAX_AGE_S
+
+    @property
+    def silent_after_s(self) -> float:
+        return 1.5 * (self.period_s or 1.0) + 1.0
+
+    def vouch_for_utc(self, fix: Fix, delay_s: float) -> None:
+        if fix.utc is None:
+            return
+        offset_s = fix.utc - self.taken_at + delay_s
+        if self.utc_offset_s is None:
+            self.utc_fixes = UTC_FIXES
+        elif abs(offset_s - self.utc_offset_s) > UTC_STEP_S:
+            self.utc_fixes = 0
+        self.utc_offset_s, self.utc_fixes = offset_s, min(self.utc_fixes + 1, UTC_FIXES)
+
+    def trusted_utc_offset_s(self) -> float | None:
+        return self.utc_offset_s if self.utc_fixes >= UTC_FIXES else None
+
+    def wander_m(self, fix: Fix) -> float:
+        by_steps = min(WANDER_PER_STEP * math.sqrt(self.step_m2), MOST_WANDER_BY_STEPS_M)
+        stated = max(fix.sigma_m or 0.0, WANDER_PER_HDOP_M * (fix.hdop or 0.0))
+        return min(max(WANDER_M, by_steps, math.sqrt(self.offset_m2), stated), WORST_WANDER_M)
+
+    @property
+    def white_m(self) -> float:
+        return max(WHITE_M, math.sqrt(0.4 * self.step_m2))
+
+    @property
+    def doppler_mps(self) -> float:
+        return min(max(DOPPLER_MPS, math.sqrt(self.doppler_m2ps2)), WORST_DOPPLER_MPS)
+
+    def expect_offset(self, offset_m: float) -> None:
+        """A first fix this far from its track is of a receiver that errs by at least a third of it."""
+        self.offset_m2 = max(self.offset_m2, (offset_m / 3) ** 2)
+
+    def learn_noise(
+        self, offset_m: float | None, survey_m: float, speed_miss: float | None
+    ) -> None:
+        """The offset from the track shows the receiver's error, whatever the filter believes."""
+        self.samples += 1
+        share = 1 / min(self.samples, STEP_FIXES)
+        if offset_m is not None:
+            own_m2 = max(offset_m**2 - (2 * survey_m) ** 2, 0.0)
+            slow = 1 / min(self.samples + 2 * FIRST_FIXES, OFFSET_FIXES)
+            self.offset_m2 = _blend(self.offset_m2, own_m2, slow, WANDER_M)
+            if self.last_offset_m is not None:
+                step_m2 = max((offset_m - self.last_offset_m) ** 2 - survey_m**2 / 4, 0.0)
+                self.step_m2 = _blend(self.step_m2, step_m2, share, WHITE_M)
+        if speed_miss is not None and self.last_speed_miss is not None:
+            noise = (speed_miss - self.last_speed_miss) ** 2 / 2
+            self.doppler_m2ps2 = _blend(self.doppler_m2ps2, noise, share, DOPPLER_MPS)
+        self.last_offset_m, self.last_speed_miss = offset_m, speed_miss
+
+    def _set_clock(self, t: float) -> None:
+        self.taken_at, self.late_s, self.arrivals = t, 0.0, 1
+
+    def _follow_clock(self, fix: Fix, step_s: float) -> None:
+        self.taken_at += step_s
+        late_s = fix.t - self.taken_at
+        stepped = late_s > JITTER_S and abs(late_s - self.late_s) < JITTER_S / 2
+        if fix.self_timed or late_s < -JITTER_S or stepped:
+            self._set_clock(fix.t)
+            return
+        self.late_s = late_s
+        if late_s <= JITTER_S:
+            self.arrivals += 1
+            self.taken_at += late_s * max(1 / self.arrivals, CLOCK_SHARE)
+
+    def _follow_period(self, step_s: float) -> None:
+        period_s = self.period_s or step_s
+        self.period_s = min(period_s + (min(step_s, 2 * period_s) - period_s) / 4, SLOWEST_PERIOD_S)
+
+
+def _blend(mean: float, square: float, share: float, floor: float) -> float:
+    return mean + share * (min(square, OUTLIER_SIGMAS**2 * max(mean, floor**2)) - mean)

@@ -1,0 +1,159 @@
+"""Hypotheses that pass switches and the ends of tracks."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+
+from maps.model import Link
+from maps.railmap import RailMap
+from maps.route import Leg
+from onboard.fuzzy.rules import Floats
+from onboard.positioning import bank as rows
+from onboard.positioning.bank import DOUBT, Bank
+from onboard.positioning.filter import state as s
+from onboard.positioning.filter.estimate import OVERHANG_M, SIGMAS
+
+# A branch off the route is followed, and is in doubt only once something speaks for it.
+OFF_ROUTE_SCORE = DOUBT + 1
+# Most tracks that end in the map end at a buffer stop.
+DEAD_END_SCORE = DOUBT + 1
+# A route names a switch by its picket, so it is asked a little way beyond it.
+PROBE_M, ROUTE_MARGIN_M = 2.0, 200.0
+# However the map is tangled, one step follows no more links than this.
+MAX_CROSSINGS = 256
+END_M = 0.01
+
+
+def moved(row: Floats, track: int, along_m: float, facing: int) -> Floats:
+    """A copy of a hypothesis on another track, with its main lane at `along_m`."""
+    copy = row.copy()
+    rows.means(copy)[:, s.ALONG] += facing * along_m - rows.mean(row, s.ALONG)
+    copy[s.TRACK], copy[s.FACING] = track, facing
+    return copy
+
+
+class Switches:
+    def __init__(self, railmap: RailMap) -> None:
+        self.railmap = railmap
+        self.route: dict[int, list[Leg]] = {}
+
+    def set_route(self, legs: Sequence[Leg]) -> None:
+        self.route = {}
+        for leg in legs:
+            self.route.setdefault(leg.track, []).append(leg)
+
+    def on_route(self, track: int, along_m: float, margin_m: float = ROUTE_MARGIN_M) -> bool:
+        return any(
+            min(leg[1:]) - margin_m <= along_m <= max(leg[1:]) + margin_m
+            for leg in self.route.get(track, ())
+        )
+
+    def fence(self, row: Floats, along_m: float, direction: int = 1) -> None:
+        """Set the stretch free of links that a train at `along_m` runs into."""
+        track = self.railmap.tracks[int(row[s.TRACK])]
+        search = bisect_right if direction > 0 else bisect_left
+        place = search(track.links, along_m, key=lambda link: link.along_m)
+        row[s.CLEAR_FROM] = track.links[place - 1].along_m if place else -OVERHANG_M
+        beyond = place == len(track.links)
+        row[s.CLEAR_TO] = track.length_m + OVERHANG_M if beyond else track.links[place].along_m
+
+    def settle(self, row: Floats, along_m: float) -> None:
+        """Fence a hypothesis that has just been put on a track, from within the track's ends."""
+        length_m = self.railmap.tracks[int(row[s.TRACK])].length_m
+        self.fence(row, min(max(along_m, END_M), length_m - END_M))
+
+    def follow(self, bank: Bank) -> bool:
+        """Branch each hypothesis at the links it has passed. True if the best has left the map."""
+        if bank.track < 0:
+            return False
+        waiting, settled = list(bank.rows), []
+        for _ in range(MAX_CROSSINGS):
+            if not waiting:
+                break
+            row = waiting.pop()
+            ways = self._cross(row)
+            waiting += ways
+            settled += [] if ways else [row]
+        bank.replace(settled + waiting)
+        return self._beyond_m(bank.leader) > OVERHANG_M + SIGMAS * rows.sigma(bank.leader, s.ALONG)
+
+    def onward(self, track: int, link_m: float, direction: int) -> list[tuple[int, float, int]]:
+        """Each way on from a place with links, as a track, metres along it and a direction."""
+        ways = [
+            (link.to_track, link.to_along_m, link.to_direction)
+            for link in self._links(track, link_m, link_m, direction)
+        ]
+        length_m = self.railmap.tracks[track].length_m
+        at_end = link_m >= length_m - END_M if direction > 0 else link_m <= END_M
+        return ways if ways and at_end else [(track, link_m, direction), *ways]
+
+    def routed(self, ways: Sequence[tuple[int, float, int]]) -> list[bool]:
+        """Which of the ways keep to the route: all of them, if none does."""
+        keeps = [self.on_route(track, at + way * PROBE_M, 0) for track, at, way in ways]
+        return keeps if any(keeps) else [True] * len(ways)
+
+    def way_on(
+        self, track: int, along_m: float, direction: int, reach_m: float
+    ) -> tuple[float, tuple[int, float, int] | None]:
+        """Where a train leaves this track within reach, and where to, if there is but one way."""
+        end_m = min(max(along_m + direction * reach_m, 0.0), self.railmap.tracks[track].length_m)
+        for link in self._links(track, along_m, end_m, direction)[::direction]:
+            ways = self.onward(track, link.along_m, direction)
+            ways = [way for way, keeps in zip(ways, self.routed(ways), strict=True) if keeps]
+            if ways[0][0] != track:
+                return link.along_m, ways[0] if len(ways) == 1 else None
+        return end_m, None
+
+    def around(self, row: Floats, reach_m: float) -> Iterator[tuple[int, float, int]]:
+        """The tracks within reach of a hypothesis along the rail, ahead of it or behind.
+
+        With each come the hypothesis's place in that track's metres, and its facing there.
+        """
+        start = (int(row[s.TRACK]), rows.along_m(row), int(row[s.FACING]))
+        waiting = [(*start, start[1], direction) for direction in (1, -1)]
+        seen = {start[0]}
+        while waiting and len(seen) < MAX_CROSSINGS:
+            track, origin_m, facing, entry_m, direction = waiting.pop()
+            length_m = self.railmap.tracks[track].length_m
+            entry_m = min(max(entry_m, 0.0), length_m)
+            for link in self._links(track, entry_m, origin_m + direction * reach_m, direction):
+                if link.to_track not in seen:
+                    seen.add(link.to_track)
+                    turn = direction * link.to_direction
+                    there_m = link.to_along_m + turn * (origin_m - link.along_m)
+                    yield link.to_track, there_m, facing * turn
+                    waiting.append(
+                        (link.to_track, there_m, facing * turn, link.to_along_m, link.to_direction)
+                    )
+
+    def _links(self, track: int, from_m: float, to_m: float, direction: int) -> list[Link]:
+        links = self.railmap.tracks[track].links
+        low_m, high_m = (from_m, to_m) if direction > 0 else (to_m, from_m)
+        first = bisect_left(links, low_m, key=lambda link: link.along_m)
+        last = bisect_right(links, high_m, key=lambda link: link.along_m)
+        return [link for link in links[first:last] if link.direction == direction]
+
+    def _cross(self, row: Floats) -> list[Floats]:
+        """The hypotheses that one becomes at the fence it has passed; none if it has passed none."""
+        track, along_m = int(row[s.TRACK]), rows.along_m(row)
+        if row[s.CLEAR_FROM] <= along_m <= row[s.CLEAR_TO]:
+            return []
+        direction = 1 if along_m > row[s.CLEAR_TO] else -1
+        fence_m = float(row[s.CLEAR_TO if direction > 0 else s.CLEAR_FROM])
+        if not 0 <= fence_m <= self.railmap.tracks[track].length_m:
+            row[s.SCORE] -= 0 if row[s.DEAD_END] else DEAD_END_SCORE
+            row[s.DEAD_END] = True
+            return []
+        ways, branches = self.onward(track, fence_m, direction), []
+        for (to_track, to_m, to_direction), keeps in zip(ways, self.routed(ways), strict=True):
+            turn = direction * to_direction
+            there_m = to_m + turn * (along_m - fence_m)
+            branch = moved(row, to_track, there_m, int(row[s.FACING]) * turn)
+            branch[s.SCORE] -= 0 if keeps else OFF_ROUTE_SCORE
+            branch[s.DEAD_END] = False
+            self.fence(branch, to_m, to_direction)
+            branches.append(branch)
+        return branches
+
+    def _beyond_m(self, row: Floats) -> float:
+        along_m = rows.along_m(row)
+        return max(-along_m, along_m - self.railmap.tracks[int(row[s.TRACK])].length_m)
