@@ -1,0 +1,1 @@
+"""The two shells around the core: the live daemon, and replay."""

@@ -1,0 +1,86 @@
+"""What changes from trip to trip, and a request to change it."""
+
+import hashlib
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import UNSET, Meta, Struct, UnsetType, structs
+
+from drivers.errors import InputError
+from drivers.readings import Cab
+from maps.limits import LimitRow, place_limits
+from maps.railmap import RailMap
+from maps.route import RouteRow, resolve_route
+from onboard.frames.codec import MAX_DATAGRAM_BYTES, encode_frame
+from onboard.train.braked import braked_train
+from onboard.train.description import parse_train
+
+# A trip travels inside a position frame, and must leave room for the frame's own keys.
+MAX_TRIP_BYTES = MAX_DATAGRAM_BYTES - 10_000
+ID_DIGITS = 12
+
+
+class Trip(Struct, frozen=True):
+    train: str | None = None  # the file's text
+    limits: tuple[LimitRow, ...] | None = None
+    route: tuple[RouteRow, ...] | None = None
+    cab: Cab | None = None
+
+    def for_braking(self) -> tuple[str | None, dict[str, Any] | None]:
+        """The `trip_id` and `trip` of a frame."""
+        parts = {"train": self.train, "limits": self.limits, "route": self.route}
+        if all(part is None for part in parts.values()):
+            return None, None
+        text = msgspec.json.encode(parts)
+        return hashlib.sha256(text).hexdigest()[:ID_DIGITS], msgspec.json.decode(text)
+
+    def check(self, railmap: RailMap | None) -> None:
+        if self.train is not None:
+            braked_train(parse_train(self.train, "the train"))
+        if self.limits:
+            place_limits(needed(railmap, "limits"), self.limits)
+        if self.route:
+            resolve_route(needed(railmap, "a route"), self.route)
+
+
+class Position(Struct, frozen=True):
+    line: str | None
+    coordinate_m: float
+    accuracy_m: Annotated[float, Meta(gt=0)] | None = None
+    facing: Literal[-1, 1] | None = None
+
+
+class Change(Struct, frozen=True, tag="set", tag_field="event", forbid_unknown_fields=True):
+    """A part that is left out stays as it is, and one that is None is cleared."""
+
+    train: str | UnsetType | None = UNSET
+    limits: tuple[LimitRow, ...] | UnsetType | None = UNSET
+    route: tuple[RouteRow, ...] | UnsetType | None = UNSET
+    cab: Cab | UnsetType | None = UNSET
+    position: Position | None = None
+
+    def parts(self) -> dict[str, Any]:
+        """The parts of the trip that it sets or clears."""
+        parts = {name: getattr(self, name) for name in Trip.__struct_fields__}
+        return {name: new for name, new in parts.items() if new is not UNSET}
+
+    def applied_to(self, trip: Trip) -> Trip:
+        return structs.replace(trip, **self.parts())
+
+    def check(self, trip: Trip, railmap: RailMap | None) -> None:
+        """Only the new parts are judged, so that an old one that no longer fits blocks nothing."""
+        self.applied_to(Trip()).check(railmap)
+        if self.position is not None:
+            needed(railmap, "a position")
+        size = len(encode_frame(self.applied_to(trip).for_braking()[1] or {}))
+        if size > MAX_TRIP_BYTES:
+            raise InputError(
+                f"train, limits and route come to {size:,} bytes, and a frame carries "
+                f"{MAX_TRIP_BYTES:,}. Give only this trip's limits, and put the rest in the map."
+            )
+
+
+def needed(railmap: RailMap | None, what: str) -> RailMap:
+    if railmap is None:
+        raise InputError(f"there is no map to place {what} on.")
+    return railmap
