@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+from maps.picket import kilometre_and_picket
 from onboard.frames.codec import Frame
 
 State = dict[str, Any]
@@ -24,4 +25,8 @@ def aged(frame: Frame | None, age_s: float) -> State | None:
     """A frame with its age, from which the page works out when to stop showing it."""
     if frame is None:
         return None
-    return {"frame": {k: v for k, v in frame.items() if k not in PRIVATE_KEYS}, "age_s": age_s}
+    shown = {key: value for key, value in frame.items() if key not in PRIVATE_KEYS}
+    # The daemon adds these two keys. Another maker's unit need not.
+    if "km" not in shown and shown.get("coordinate_m") is not None:
+        shown["km"], shown["picket"] = kilometre_and_picket(shown["coordinate_m"])
+    return {"frame": shown, "age_s": age_s}

@@ -139,3 +139,9 @@ def test_a_bad_datagram_is_dropped_counted_and_freshens_nothing(cab, caplog, dat
 def test_the_trip_s_files_are_not_handed_to_viewers(cab):
     state = cab.hear(position(trip={"train": "mass_t = 391"}))
     assert "trip" not in state["position"]["frame"]
+
+
+def test_a_unit_that_sends_only_the_coordinate_still_gets_a_kilometre_and_picket(cab):
+    bare = {key: value for key, value in position().items() if key not in ("km", "picket")}
+    shown = cab.hear(bare)["position"]["frame"]
+    assert (shown["km"], shown["picket"]) == (204, 8)

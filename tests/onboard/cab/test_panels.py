@@ -98,7 +98,7 @@ def test_every_name_from_a_user_is_shown_as_text(display):
 
 def test_a_frame_that_cannot_be_drawn_blanks_the_page(display):
     display.show(position(), supervision())
-    display.feed.frames = position(), supervision(ahead={"limits": 7})
+    display.feed.frames = position(), supervision(ahead={"front_m": 0, "limits": 7})
     display.page.locator("#cover-cause", has_text="damaged").wait_for()
     assert display.page.is_hidden("#display")
     display.show(position(), supervision())

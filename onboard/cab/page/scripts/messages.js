@@ -12,7 +12,7 @@ const GRADES = ["fault", "caution", "note"];
 /** Every message for this picture. `own` names the display's own alarms. */
 export function messages({ position, supervision, limits }, own) {
   if (!position) return [];
-  const unsupervised = limits ? [] : [supervision ? (supervision.reason ?? "bad_frame") : "no_supervision"];
+  const unsupervised = limits ? [] : [supervision ? supervision.reason : "no_supervision"].filter(Boolean);
   const names = new Set([...unsupervised, ...(position.alarms ?? []), ...(supervision?.alarms ?? []), ...own]);
   return [...names].map(message).sort((one, other) => GRADES.indexOf(one.grade) - GRADES.indexOf(other.grade));
 }

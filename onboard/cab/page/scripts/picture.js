@@ -40,7 +40,7 @@ function limitsOf(frame) {
     interventionKmh: kmh(frame.intervention_mps),
     releaseKmh: kmh(frame.release_mps),
     indicationM: frame.indication_distance_m,
-    ahead: frame.ahead,
+    ahead: known(frame.ahead?.front_m) ? frame.ahead : null,
   };
 }
 
@@ -51,6 +51,6 @@ function targetOf(frame) {
     name: frame.target_name,
     kind: frame.target_kind,
     // White while it is only announced, yellow once the driver must act on it.
-    monitored: frame.monitoring !== "ceiling",
+    monitored: frame.monitoring ? frame.monitoring !== "ceiling" : frame.status !== "normal",
   };
 }
