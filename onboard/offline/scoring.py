@@ -154,9 +154,11 @@ class Scorer:
             for key in ("coordinate_m", "min_m", "max_m")
         ]
         _judge_on_the_ground(truth, frames, np.abs(moved_m), *places)
+        # A bound only gives way: a train that was at rest is not known to have started.
+        gains = gained_mps, np.minimum(gained_mps, 0), np.maximum(gained_mps, 0)
         speeds = [
-            np.maximum(_column(frames, key) + gained_mps, 0) - truth.speed_mps
-            for key in ("speed_mps", "speed_min_mps", "speed_max_mps")
+            np.maximum(_column(frames, f"speed{end}_mps") + gain, 0) - truth.speed_mps
+            for end, gain in zip(("", "_min", "_max"), gains, strict=True)
         ]
         scored = truth.t >= truth.t[:1] + SETTLING_S
         return Score(truth, scored, ~np.isnan(since_s), *places, *speeds)

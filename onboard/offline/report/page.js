@@ -7,7 +7,7 @@ const wholeButton = document.getElementById("whole");
 const duration = rows.elapsed_s.at(-1);
 const NARROWEST = { elapsed_s: 1, run_m: 1 };
 const EVENT_MARGIN_S = 20;
-const JUMP_M = 20;
+const JUMP_M = 10;
 const DRAG_FROM_PX = 5;
 let view = [0, duration];
 

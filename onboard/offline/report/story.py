@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from onboard.offline.report.digest import Rows, Span, State
-from onboard.offline.scoring import Floats, Score
+from onboard.offline.scoring import JUMP_FROM_M, Floats, Score
 
 # The page draws about this many rows over the whole journey, and as many again round incidents.
 PAGE_ROWS = 12_000
@@ -70,7 +70,10 @@ class Story:
         return time.strftime(form, time.gmtime(whole_s)) + (f".{tenth}" if tenths else "")
 
     def kilometre(self, elapsed_s: float) -> str:
-        coordinate_m = self.value("coordinate_m", elapsed_s)
+        row = self._row_at(elapsed_s)
+        times_s, ends_m = (self.rows[key][row : row + 2] for key in ("elapsed_s", "coordinate_m"))
+        steady = np.ptp(ends_m) <= np.ptp(self.rows["run_m"][row : row + 2]) + JUMP_FROM_M
+        coordinate_m = np.interp(elapsed_s, times_s, ends_m) if steady else ends_m[0]
         return "" if np.isnan(coordinate_m) else f"{coordinate_m / 1000:.3f}"
 
     def thinned(self, incidents_s: list[float]) -> np.ndarray:

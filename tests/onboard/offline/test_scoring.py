@@ -52,6 +52,12 @@ def test_a_false_speed_interval_is_counted():
     assert len(score(frames(speed_min_mps=20.05), TRUTH).speed_outside) == 100
 
 
+def test_an_interval_from_zero_holds_a_train_at_rest_whatever_acceleration_is_shown():
+    resting = Truth(T + 0.004, 0 * T, 0 * T, SKY)
+    assert len(score(frames(speed_min_mps=0, accel_mps2=-0.5), resting).speed_outside) == 0
+    assert len(score(frames(speed_min_mps=0, accel_mps2=0.5), resting).speed_outside) == 0
+
+
 def test_silence_does_not_pass_for_accuracy():
     assert len(score(frames(min_m=None, max_m=None), TRUTH).unplaced) == 70
     assert len(score((f for f in frames() if f["t"] < 89.5), TRUTH).unplaced) == 10
