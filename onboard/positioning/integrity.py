@@ -92,6 +92,10 @@ class Integrity(Struct):
     def change_receiver(self, t: float) -> None:
         self._begin_doubt("drag" if self.doubt == "drag" else "outlier", t - PROBATION_S)
 
+    def may_be_noise(self, t: float) -> bool:
+        """Reflections pass, so rejections that last or come at once tell of a noisy receiver."""
+        return self.trusted_s < YOUNG_S or t - self.doubt_since > YIELD_AFTER_S
+
     def room_m(self, now: float) -> tuple[float, float]:
         """How much further the interval must reach, behind and ahead."""
         if now - self.debt_since > DEBT_S:

@@ -125,7 +125,6 @@ class Satellites:
         evidence = self._measure(fix, since_s)
         rank = most_lenient(evidence)
         seen = evidence[rank]
-        self._learn_noise(receiver, evidence, seen)
         if self.wheels.are_to_blame(fix, seen):
             state.integrity.wheels_were_wrong()
             evidence = self._measure(fix, 0.0)
@@ -133,6 +132,10 @@ class Satellites:
         period_s = max(receiver.period_s or 1.0, min(since_s, 0.5))
         verdict = state.integrity.judge(bank, rank, seen, fix.t, period_s)
         departed = self._has_departed(fix, seen)
+        if verdict is not Verdict.REJECT or state.integrity.may_be_noise(fix.t):
+            self._learn_noise(receiver, evidence, seen)
+        else:
+            receiver.last_offset_m = receiver.last_speed_miss = None
         if verdict is Verdict.START_AGAIN:
             self._start(fix, receiver, self._places(fix, placing.FIRST_OFFSET_M))
         elif verdict is Verdict.MEASURE_AGAIN:

@@ -31,6 +31,7 @@ MOVING_MPS = 2.0
 WRONG_WHEELS_S, SLIP_S = 30.0, 4.0
 # A slip shows as the wheels' acceleration leaving the fixes', and a drag the other way round.
 SLIP_MPS, SLIP_BLAME, USUAL_ACCEL_SHARE = 0.35, 2.5, 0.4
+MISJUDGED_FACTOR = 10.0
 
 
 class Comparison(Struct):
@@ -111,8 +112,7 @@ class Wheels:
         """Speeds by new rules are not to be compared with those by the old ones."""
         self.state.confirmed_m = 0.0
         for unit in self.units.values():
-            unit[[u.GRIP, u.WARM_AT]] = u.WARMING, unit[u.TIME] + GAP_S
-            unit[u.SAMPLES] = 0
+            self._restart(unit)
 
     def borne_out(self, step_s: float) -> None:
         self.state.apart_m = 0.0
@@ -122,7 +122,7 @@ class Wheels:
         """Whether a fix's speed shows the wheels wrong. If so, they are mended or set aside."""
         if fix.speed_mps is None or self.bank.shared.item(s.MODE) != s.ROLLING:
             self.state.last = None
-            return False
+            return self._misjudged(fix, seen)
         slips = self._slip_unchecked(fix.t, fix.speed_mps, seen)
         differs = abs(seen.speed_mps) > max(
             3 * seen.speed_sigma_mps, WRONG_SIZE_SHARE * fix.speed_mps
@@ -145,6 +145,24 @@ class Wheels:
             return False
         self.state.wrong_size_fixes = 0
         return True
+
+    def _misjudged(self, fix: Fix, seen: Evidence) -> bool:
+        """A fix that sides with wheels thought to slip shows the accelerometer wrong."""
+        unit = self.driver
+        if fix.speed_mps is None or self.bank.shared.item(s.MODE) != s.BRIDGING:
+            return False
+        by_wheel, inertial = abs(unit[u.AXLE_A + u.AXLE_SPEED]), abs(unit[u.LIVE + u.SPEED])
+        apart = abs(fix.speed_mps - inertial)
+        if apart < 2 * SLIP_MPS or abs(fix.speed_mps - by_wheel) > apart / 3:
+            return False
+        unit[u.INERTIAL_DOUBT] *= MISJUDGED_FACTOR
+        self._restart(unit)
+        self._set_aside(fix.t, seen)
+        return True
+
+    def _restart(self, unit: Floats) -> None:
+        unit[[u.GRIP, u.WARM_AT, u.SAMPLES]] = u.WARMING, unit[u.TIME] + GAP_S, 0
+        unit[[u.AXLE_A + u.SLIPPING, u.AXLE_B + u.SLIPPING]] = False
 
     def _unproven(self) -> bool:
         still = self.driver[u.TIME] - self.driver[u.MOVED_AT] > 1

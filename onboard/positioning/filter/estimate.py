@@ -25,8 +25,8 @@ OVERHANG_M = 5.0
 MAX_SPEED_SIGMA_MPS = 12.0
 # Between readings the acceleration may have changed by this, and a crawl hides between pulses.
 UNSEEN_ACCEL_MPS2, CRAWL_PULSES_PER_S = 1.5, 1.5
-# At rest: no pulse for this long. Without wheels, a speed below the receiver's noise.
-REST_S, REST_MPS, COASTING_REST_MPS = 1.0, 0.08, 0.35
+# At rest: slower than the first speed, or than the second with no pulse for this long or no wheels.
+REST_MPS, STILL_MPS, REST_S = 0.05, 0.3, 1.0
 
 # What holds, beside the events of `state` in the lowest bits.
 PLACED, ON_MAP, HAS_SPEED, LOST, SLIPPING, SILENT, UNFIT, RESTARTED = (8 << n for n in range(8))
@@ -68,11 +68,13 @@ def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[floa
     room = SIGMAS * math.sqrt(k.variance(main, s.SPEED)) + UNSEEN_ACCEL_MPS2 * abs(lag)
     room += CRAWL_PULSES_PER_S * unit[u.PULSE_M] + shared[s.ROOM_MPS]
     if shared[s.MODE] == s.ROLLING:
-        at_rest = abs(speed) < REST_MPS and unit[u.TIME] - unit[u.MOVED_AT] > REST_S
+        # A speed against the last pulse is the filter's swing at the end of a stop.
+        still = unit[u.TIME] - unit[u.MOVED_AT] > REST_S or speed * unit[u.SENSE] <= 0
+        at_rest = abs(speed) < (STILL_MPS if still else REST_MPS)
         if predict.is_slippery(unit) and math.isnan(unit[u.FORCE]):
             room += 1.5 * predict.UNCHECKED_SLIP * abs(speed)
     else:
-        at_rest = abs(speed) < COASTING_REST_MPS and shared[s.TIME] - shared[s.FUSED_AT] < SHOWN_S
+        at_rest = abs(speed) < STILL_MPS and shared[s.TIME] - shared[s.FUSED_AT] < SHOWN_S
     return (0.0, room + abs(speed)) if at_rest else (speed, room)
 
 
@@ -83,7 +85,9 @@ def _room(shared: Floats, row: Floats, sigma_m: float) -> tuple[float, float]:
     behind = ahead = 0.0
     if shared[s.MODE] != s.COASTING:
         for number in s.RECENT_WITNESSES:
-            lead_m = k.lane_of(row, number)[s.ALONG] - main[s.ALONG]
+            lane = k.lane_of(row, number)
+            sure = k.variance(lane, s.ALONG) - k.variance(main, s.ALONG) < MAX_PULL_M**2
+            lead_m = sure * (lane[s.ALONG] - main[s.ALONG])
             behind, ahead = (
                 max(behind, min(-lead_m, MAX_PULL_M)),
                 max(ahead, min(lead_m, MAX_PULL_M)),

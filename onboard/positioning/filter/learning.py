@@ -17,6 +17,9 @@ CREEP_MIRROR = 0.85
 WANDER_SIGMA, WANDER_LENGTH_M = 4e-4, 4000.0
 # Variances gained in a metre: wear is slow, and creep follows the weather.
 WEAR_NOISE, CREEP_NOISE = 1e-12, 1e-10
+# An error in the effort looks like wear that changes sign with the direction: one sigma of the
+# change, where the accelerometer's bias is known and where it is not.
+REVERSAL_SIGMA, BIASED_REVERSAL_SIGMA = 3e-4, 2.5e-3
 GYRO_BIAS_SIGMA_RADPS, GYRO_SCALE_SIGMA, GYRO_LEAD_SIGMA_M = math.radians(0.5), 0.01, 1.0
 
 
@@ -68,6 +71,11 @@ def age_wheels(lane: Floats, distance_m: float) -> None:
     k.add_noise(lane, s.WEAR, WEAR_NOISE * distance_m)
     k.add_noise(lane, s.TRACTION, CREEP_NOISE * distance_m)
     k.add_noise(lane, s.BRAKING, CREEP_NOISE * distance_m)
+
+
+@subkernel
+def reverse(lane: Floats, bias_known: bool) -> None:
+    k.add_noise(lane, s.WEAR, (REVERSAL_SIGMA if bias_known else BIASED_REVERSAL_SIGMA) ** 2)
 
 
 @subkernel

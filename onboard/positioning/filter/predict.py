@@ -70,8 +70,9 @@ def _travel(
         return travel.coast(lane, way, dt)
     pace = abs(lane[s.SPEED])
     if kind == BRIDGE:
-        drift = (odometry.BIAS_NOISE + shared[odometry.SLOPE_NOISE] * pace) * dt
-        return travel.bridge(lane, unit, way, unit[u.RAW_ACCEL] - shared[s.LAST_ACCEL], drift)
+        return travel.bridge(lane, unit, way, unit[u.RAW_ACCEL] - shared[s.LAST_ACCEL])
+    if unit[u.REVERSED]:
+        learning.reverse(lane, unit[u.BIAS_AGE_S] > 0 or math.isnan(unit[u.FORCE]))
     step_m = travel.roll(lane, unit, way) if kind == ROLL else travel.let_go(lane, unit, way)
     noise = ROLLING_NOISE * abs(step_m) + (REWIND_NOISE if unit[u.REWIND_M] else 0.0)
     if is_slippery(unit) and unit[u.WHEEL_STEP_M]:
@@ -158,7 +159,7 @@ def _step_off_map(
 
 @subkernel
 def _hint_slope(shared: Floats, gradient: float, sigma: float, curvature: float) -> None:
-    slope, noise = 0.0, UNKNOWN_SLOPE_NOISE
+    slope, noise = math.nan, UNKNOWN_SLOPE_NOISE
     if not math.isnan(sigma):
         slope = GRAVITY_MPS2 * gradient
         noise = (GRAVITY_MPS2 * max(sigma, GRADIENT_FLOOR)) ** 2 / GRADIENT_LENGTH_M

@@ -52,11 +52,11 @@ def let_go(lane: Floats, unit: Floats, way: Way) -> float:
 
 
 @subkernel
-def bridge(lane: Floats, unit: Floats, way: Way, accel_change: float, bias_noise: float) -> float:
-    """The acceleration follows the accelerometer, and its error drifts by `bias_noise`."""
+def bridge(lane: Floats, unit: Floats, way: Way, accel_change: float) -> float:
+    """The acceleration follows the accelerometer, and its error drifts."""
     dt = unit[u.STEP_S]
     lane[s.ACCEL] += accel_change
-    k.add_noise(lane, s.ACCEL, bias_noise)
+    k.add_noise(lane, s.ACCEL, unit[u.DRIFT_NOISE])
     k.add_noise(lane, s.SPEED, 2 * unit[u.FORCE_VARIANCE] * dt * dt)
     return _run_on(lane, way, dt)
 

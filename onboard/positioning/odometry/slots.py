@@ -19,6 +19,10 @@ FORCE_VARIANCE = next(_next)
 YAW = next(_next)
 YAW_VARIANCE = next(_next)
 EFFORT = next(_next)  # what the wheels push or brake with, smoothed
+FORCE_BIAS = next(_next)  # the accelerometer's own, which can be told only from a known slope
+BIAS_AGE_S = next(_next)
+INERTIAL_DOUBT = next(_next)  # how much faster than it should the inertial speed is seen to drift
+DRIFT_NOISE = next(_next)  # the variance that its acceleration has gained in this step
 GRAVITY = next(_next)  # the part of the force that the map's slope explains
 
 # The motion model's answer for this reading, and the learned values that it was given with.
@@ -40,6 +44,9 @@ ACCEL = next(_next)  # smoothed
 RAW_ACCEL = next(_next)
 TRAVEL_M = next(_next)  # by the rules alone, since the start
 MOVED_AT = next(_next)
+SENSE = next(_next)  # the sign of the last pulse
+RUN_SENSE = next(_next)  # the same, but for a crawl
+REVERSED = next(_next)  # with this reading
 SLIPPED_AT = next(_next)
 WARM_AT = next(_next)
 SAMPLES = next(_next)  # since the speed was last started afresh

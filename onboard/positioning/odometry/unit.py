@@ -6,11 +6,11 @@ import numpy as np
 
 from maps.jit import kernel, subkernel
 from onboard.fuzzy.rules import Floats
-from onboard.positioning.motion import motion
+from onboard.positioning.motion import CRAWL_MPS, motion
 from onboard.positioning.odometry import axles, counters, slip, speed
 from onboard.positioning.odometry import slots as u
 
-# What the position filter tells the units: gravity on the slope and the variance that its error
+# What the position filter tells the units: gravity on the slope (NaN if unknown) and the variance that its error
 # gains in a metre, the track's curvature, and the wheels as learned, with one sigma of each.
 SLOPE, SLOPE_NOISE, CURVATURE, WEAR, TRACTION, BRAKING, WEAR_DOUBT, CREEP_DOUBT = range(8)
 HINTS_SIZE = 8
@@ -36,6 +36,11 @@ FORCE_SIGMA_MPS2, YAW_SIGMA_RADPS = 0.1, math.radians(0.1)
 SLOPE_STEP_MPS2 = 0.02
 # Creep follows effort at once. Effort from the wheels alone is noisy, and needs longer.
 EFFORT_TIME_S, WHEEL_EFFORT_TIME_S, ACCEL_TIME_S = 0.1, 1.0, 0.25
+# The slope's error is greatest where it changes: variance a metre, for a change of 1 m/s² a metre.
+RAMP_NOISE = 8.0
+# The inertial speed's drift is learned so that it seems this share of what is allowed for.
+USUAL_DRIFT, DOUBT_RISE, DOUBT_FALL, FIRST_DOUBT, MAX_DOUBT = 0.8, 0.12, 0.05, 4.0, 1000.0
+BIAS_TIME_S = 60.0
 # The rules' shape is never right to better than this share of speed for each m/s².
 CREEP_FLOOR = 0.001
 
@@ -53,6 +58,7 @@ def _prepare(unit: Floats, pulse_m: float) -> None:
     unit[u.AXLE_A + u.COUNT] = unit[u.AXLE_B + u.COUNT] = math.nan
     unit[u.TIME] = unit[u.RESTARTED_AT] = unit[u.SLIPPED_AT] = unit[u.MOVED_AT] = -math.inf
     unit[u.FORCE_VARIANCE], unit[u.YAW_VARIANCE] = FORCE_SIGMA_MPS2**2, YAW_SIGMA_RADPS**2
+    unit[u.INERTIAL_DOUBT] = FIRST_DOUBT
     axles.forget_spread(unit)
 
 
@@ -70,12 +76,12 @@ def read_unit(
         return order
     changed = math.isnan(force) != math.isnan(unit[u.FORCE])
     _read_inertial(unit, force, yaw)
-    unit[u.REWIND_M] = unit[u.WHEEL_STEP_M] = 0.0
+    unit[u.REWIND_M] = unit[u.WHEEL_STEP_M] = unit[u.REVERSED] = 0.0
     if order == counters.BROKEN:
         _start_afresh(unit, WARM_UP_S)
         return order
     _apply_rules(unit, model, hints)
-    _follow_slope(unit, hints[SLOPE])
+    slope_noise = _follow_slope(unit, hints)
     if slip.has_two_axles(unit):
         axles.even_out(unit, math.copysign(1.0, unit[u.LIVE + u.SPEED]) * unit[u.EFFORT])
         if not had_axle_b:
@@ -87,13 +93,21 @@ def read_unit(
     elif unit[u.GRIP] == u.WARMING:
         _warm_up(unit)
     else:
-        _run(unit, hints)
+        _run(unit, hints, slope_noise)
     if math.isnan(unit[u.WHEEL_STEP_M]):
         unit[u.WHEEL_STEP_M] = unit[u.LIVE + u.SPEED] * unit[u.STEP_S] / unit[u.TRUE_GAIN]
     elif unit[u.WHEEL_STEP_M] != 0:
-        unit[u.MOVED_AT] = unit[u.TIME]
+        _note_pulse(unit)
     unit[u.TRAVEL_M] += unit[u.WHEEL_STEP_M] * unit[u.GAIN] + unit[u.REWIND_M]
     return order
+
+
+@subkernel
+def _note_pulse(unit: Floats) -> None:
+    unit[u.MOVED_AT], unit[u.SENSE] = unit[u.TIME], math.copysign(1.0, unit[u.WHEEL_STEP_M])
+    if abs(unit[u.LIVE + u.SPEED]) > CRAWL_MPS:
+        unit[u.REVERSED] = unit[u.RUN_SENSE] == -unit[u.SENSE]
+        unit[u.RUN_SENSE] = unit[u.SENSE]
 
 
 @subkernel
@@ -106,7 +120,9 @@ def _read_inertial(unit: Floats, force: float, yaw: float) -> None:
             unit[variance] += share * (min(noise, 16 * unit[variance] + 1e-12) - unit[variance])
         unit[slot] = value
     if not math.isnan(force):
-        unit[u.EFFORT] += (force - unit[u.EFFORT]) * _share(unit, EFFORT_TIME_S)
+        unit[u.EFFORT] += (force - unit[u.FORCE_BIAS] - unit[u.EFFORT]) * _share(
+            unit, EFFORT_TIME_S
+        )
     elif unit[u.GRIP] == u.ROLLING:
         effort = unit[u.GRAVITY] - unit[u.LIVE + u.BIAS]
         unit[u.EFFORT] += (effort - unit[u.EFFORT]) * _share(unit, WHEEL_EFFORT_TIME_S)
@@ -138,13 +154,24 @@ def _apply_rules(unit: Floats, model: Floats, hints: Floats) -> None:
 
 
 @subkernel
-def _follow_slope(unit: Floats, gravity: float) -> None:
-    step = gravity - unit[u.GRAVITY]
-    unit[u.GRAVITY] = gravity
-    if abs(step) > SLOPE_STEP_MPS2 and not math.isnan(unit[u.FORCE]):
+def _follow_slope(unit: Floats, hints: Floats) -> float:
+    """Returns the variance that the slope's error has gained in this step."""
+    known, dt = not math.isnan(hints[SLOPE]), unit[u.STEP_S]
+    gravity, step_m = hints[SLOPE] if known else 0.0, abs(unit[u.LIVE + u.SPEED]) * dt
+    step, unit[u.GRAVITY] = gravity - unit[u.GRAVITY], gravity
+    if math.isnan(unit[u.FORCE]):
+        return 0.0
+    if abs(step) > SLOPE_STEP_MPS2 * max(step_m, 1.0) or not known:
         for at in (u.LIVE, u.YOUNGER, u.OLDER):
             unit[at + u.BIAS] -= step
             unit[at + u.P_BB] += step * step
+        return hints[SLOPE_NOISE] * step_m
+    if unit[u.GRIP] == u.ROLLING and not unit[u.TIME] - unit[u.SLIPPED_AT] < REST_S:
+        # Creep follows the true effort, and a bias would look like wear that turns with the train.
+        unit[u.BIAS_AGE_S] = min(unit[u.BIAS_AGE_S] + dt, BIAS_TIME_S)
+        share = dt / (unit[u.BIAS_AGE_S] + SPAN_S)
+        unit[u.FORCE_BIAS] += share * (unit[u.LIVE + u.BIAS] - unit[u.FORCE_BIAS])
+    return hints[SLOPE_NOISE] * step_m + RAMP_NOISE * step * step / max(step_m, 1.0)
 
 
 @subkernel
@@ -196,9 +223,9 @@ def _take_hold(unit: Floats) -> None:
 
 
 @subkernel
-def _run(unit: Floats, hints: Floats) -> None:
+def _run(unit: Floats, hints: Floats, slope_noise: float) -> None:
     inertial = not math.isnan(unit[u.FORCE])
-    doubt_mps = _predict(unit, hints, inertial)
+    doubt_mps = _predict(unit, hints, slope_noise)
     _follow_axles(unit, _force(unit) - unit[(u.OLDER if inertial else u.LIVE) + u.BIAS])
     began = slip.judge_axles(unit, doubt_mps)
     step_m = slip.gripping_mean(unit, u.STEP_M)
@@ -209,7 +236,7 @@ def _run(unit: Floats, hints: Floats) -> None:
         _bridge(unit, not math.isnan(step_m))
     elif began and inertial:
         _rewind(unit, not math.isnan(step_m))
-    elif math.isnan(step_m) or not _roll(unit, step_m, inertial):
+    elif math.isnan(step_m) or not _roll(unit, step_m, doubt_mps):
         unit[u.SLIPPED_AT], unit[u.WHEEL_STEP_M] = unit[u.TIME], math.nan
         _start_afresh(unit, REST_S)
     unit[u.RAW_ACCEL] = _force(unit) - unit[u.LIVE + u.BIAS]
@@ -217,16 +244,16 @@ def _run(unit: Floats, hints: Floats) -> None:
 
 
 @subkernel
-def _predict(unit: Floats, hints: Floats, inertial: bool) -> float:
-    """Move the three filters on, and return one sigma of the wheels' doubt since the older began."""
+def _predict(unit: Floats, hints: Floats, slope_noise: float) -> float:
+    """Move the three filters on. Returns one sigma of the wheels' doubt since the older began."""
     dt, pace = unit[u.STEP_S], abs(unit[u.LIVE + u.SPEED])
     effort_change = abs(unit[u.EFFORT] - unit[u.OLDER + u.BORN_EFFORT])
     doubt_mps = pace * effort_change * (hints[CREEP_DOUBT] + CREEP_FLOOR)
     doubt_mps += hints[WEAR_DOUBT] * abs(unit[u.ACCEL]) * 2 * SPAN_S
     speed_noise, bias_noise = 0.0, JERK_NOISE * dt
-    if inertial:
+    if not math.isnan(unit[u.FORCE]):
         speed_noise = 2 * unit[u.FORCE_VARIANCE] * dt * dt
-        bias_noise = (BIAS_NOISE + hints[SLOPE_NOISE] * pace) * dt
+        bias_noise = unit[u.DRIFT_NOISE] = (BIAS_NOISE * dt + slope_noise) * unit[u.INERTIAL_DOUBT]
         if unit[u.GRIP] == u.ROLLING:
             bias_noise += (TILT_SHARE * effort_change) ** 2 * dt
     for at in (u.LIVE, u.YOUNGER, u.OLDER):
@@ -237,8 +264,9 @@ def _predict(unit: Floats, hints: Floats, inertial: bool) -> float:
 
 
 @subkernel
-def _roll(unit: Floats, step_m: float, inertial: bool) -> bool:
+def _roll(unit: Floats, step_m: float, doubt_mps: float) -> bool:
     """Correct the speed by the wheels. False if nothing checks them and they do the impossible."""
+    inertial = not math.isnan(unit[u.FORCE])
     for at in (u.LIVE, u.YOUNGER, u.OLDER):
         unit[at + u.GAP_M] -= step_m * unit[u.TRUE_GAIN]
     # Whole pulses, and the millisecond to which the unit rounds its clock.
@@ -249,10 +277,22 @@ def _roll(unit: Floats, step_m: float, inertial: bool) -> bool:
     speed.correct(unit, u.LIVE, u.GAP_M, miss_m, noise)
     unit[u.WHEEL_STEP_M] = step_m
     if unit[u.TIME] - unit[u.YOUNGER + u.BORN] >= SPAN_S:
+        if inertial:
+            _learn_drift(unit, doubt_mps)
         speed.copy(unit, u.YOUNGER, u.OLDER)
         speed.fork(unit, u.YOUNGER)
         axles.close_span(unit)
     return inertial or abs(unit[u.LIVE + u.BIAS]) < MAX_ACCEL_MPS2
+
+
+@subkernel
+def _learn_drift(unit: Floats, doubt_mps: float) -> None:
+    """On rough track, or with poor gradients, the older copy strays further than it should."""
+    allowed = unit[u.OLDER + u.P_SS] + doubt_mps**2 + (unit[u.PULSE_M] / 3) ** 2
+    strayed = (unit[u.LIVE + u.SPEED] - unit[u.OLDER + u.SPEED]) ** 2 / allowed
+    excess = min(strayed, slip.SIGMAS**2) - USUAL_DRIFT
+    doubt = unit[u.INERTIAL_DOUBT] * (1 + excess * (DOUBT_RISE if excess > 0 else DOUBT_FALL))
+    unit[u.INERTIAL_DOUBT] = min(max(doubt, 1.0), MAX_DOUBT)
 
 
 @subkernel
