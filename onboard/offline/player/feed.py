@@ -58,7 +58,7 @@ class PlayerFeed:
         with self._lock:
             timeline = self._timeline
             position, supervision = timeline.at(at_s) or (None, None)
-            player = {
+            player: State = {
                 "duration_s": timeline.duration_s,
                 "loading": self.loading,
                 "previous_event_s": timeline.event_before(at_s),
