@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import msgspec
 
 from drivers.errors import InputError
 from drivers.recording.layout import numbered_files
 from drivers.recording.reader import Recording, is_recording
-from maps.file import load_map, map_from_bytes
+from maps.file import load_map
 from maps.limits import read_limits
 from maps.railmap import RailMap
 from maps.route import RouteRow, read_route
@@ -23,7 +24,7 @@ from onboard.train.description import read_train
 Pair = tuple[Frame, Frame | None]
 
 FRAME_SUFFIXES = (".msgpack", ".jsonl")
-# A file that mixes both kinds shows it within this many frames.
+# A file that mixes both kinds, or carries a train, shows it within this many frames.
 PROBE_FRAMES = 200
 # As in the cab, a supervision frame older than this says nothing.
 STALE_S = 0.5
@@ -49,20 +50,18 @@ def open_frames(
     config_path: Path | None = None,
     supervision_path: Path | None = None,
 ) -> FrameSource:
-    """A recording gives the frames that were sent, unless a configuration asks for a replay."""
+    """A recording gives the frames that were sent, unless something is given to replay it with."""
     config = load_config(config_path) if config_path else None
     map_path = map_path or (Path(config.map) if config and config.map else None)
-    railmap = load_map(map_path) if map_path else None
     recording = Recording(path) if is_recording(path) else None
-    if recording is not None and railmap is None:
-        content = next(recording.parts()).attachments.get("map")
-        railmap = map_from_bytes(content, str(path)) if content else None
+    own_map = recording and _recorded_map(recording)
+    railmap = load_map(map_path) if map_path else own_map
     route = read_route(route_path, railmap) if route_path else None
-    if path.suffix.lower() in FRAME_SUFFIXES:
+    if recording is None and path.suffix.lower() in FRAME_SUFFIXES:
         frames, origin = _of_kind(path, "position"), "read from the file"
         if any(frame["kind"] == "supervision" for frame in islice(read_frames(path), PROBE_FRAMES)):
             supervision_path = supervision_path or path
-    elif recording is not None and config is None:
+    elif recording and not (config or route) and _id(railmap) == _id(own_map):
         frames, origin = _of_kind(path, "position"), "as they were sent and recorded"
         if path.is_dir() and numbered_files(path, "supervision"):
             supervision_path = supervision_path or path
@@ -71,26 +70,43 @@ def open_frames(
         from onboard.daemon.replay import replay_frames
 
         frames, origin = replay_frames(path, railmap, config, route), "replayed from the sensors"
-    frames = _checked_start(frames, path, railmap)
-    if train_path is not None:
+    head = _head(frames, path, railmap)
+    frames = chain(head, frames)
+    if supervision_path is not None and train_path is None and limits_path is None:
+        pairs = _matched(frames, _of_kind(supervision_path, "supervision"), supervision_path)
+    elif train_path is not None or (railmap is not None and any(map(_brings_a_train, head))):
         pairs = _supervised(frames, railmap, train_path, limits_path, route)
+        origin += "; supervision worked out afresh"
     elif limits_path is not None:
         raise InputError("--limits needs --train.")
-    elif supervision_path is not None:
-        pairs = _matched(frames, _of_kind(supervision_path, "supervision"), supervision_path)
     else:
         pairs = ((frame, None) for frame in frames)
     return FrameSource(pairs, railmap, origin, recording.files if recording else [path])
 
 
-def _checked_start(frames: Iterator[Frame], path: Path, railmap: RailMap | None) -> Iterator[Frame]:
-    first = next(frames, None)
-    if first is None:
+def _recorded_map(recording: Recording) -> RailMap | None:
+    from onboard.daemon.recorded import map_of
+
+    return map_of(next(recording.parts()))
+
+
+def _id(railmap: RailMap | None) -> str | None:
+    return None if railmap is None else railmap.id
+
+
+def _brings_a_train(frame: Frame) -> bool:
+    """One that was given to the daemon with `chainage set`."""
+    return isinstance(trip := frame.get("trip"), dict) and trip.get("train") is not None
+
+
+def _head(frames: Iterator[Frame], path: Path, railmap: RailMap | None) -> list[Frame]:
+    head = list(islice(frames, PROBE_FRAMES))
+    if not head:
         raise InputError("gives no position frame.", path)
-    if railmap is not None and first["map"] not in (None, railmap.id):
-        cause = f"was made with the map {first['map']}, and the map given is {railmap.id}."
+    if railmap is not None and head[0]["map"] not in (None, railmap.id):
+        cause = f"was made with the map {head[0]['map']}, and the map given is {railmap.id}."
         raise InputError(cause, path)
-    return chain([first], frames)
+    return head
 
 
 def _of_kind(path: Path, kind: str) -> Iterator[Frame]:
@@ -109,7 +125,7 @@ def _of_kind(path: Path, kind: str) -> Iterator[Frame]:
 def _supervised(
     frames: Iterator[Frame],
     railmap: RailMap | None,
-    train_path: Path,
+    train_path: Path | None,
     limits_path: Path | None,
     route: tuple[RouteRow, ...] | None,
 ) -> Iterator[Pair]:
@@ -118,7 +134,7 @@ def _supervised(
     from onboard.braking.supervisor import Supervisor
 
     limits = read_limits(limits_path, railmap) if limits_path else ()
-    supervisor = Supervisor(railmap, read_train(train_path), limits, route)
+    supervisor = Supervisor(railmap, read_train(train_path) if train_path else None, limits, route)
     return ((frame, supervisor.step(frame)) for frame in frames)
 
 
@@ -128,23 +144,39 @@ def _matched(frames: Iterator[Frame], supervision: Iterable[Frame], path: Path) 
     latest, any_matched = None, False
     for frame in frames:
         queue = waiting.get(frame["run"])
-        while queue and queue[0][0] <= frame["t"]:
-            latest, any_matched = msgspec.msgpack.decode(queue.popleft()[1]), True
+        while queue and queue[0].t <= frame["t"]:
+            latest, any_matched = queue.popleft().frame(), True
         fresh = latest and latest["run"] == frame["run"] and frame["t"] - latest["t"] <= STALE_S
         yield frame, latest if fresh else None
     if not any_matched:
         raise InputError("has no supervision frame of the same run and time as the journey.", path)
 
 
-def _by_run(supervision: Iterable[Frame]) -> dict[str | int, deque[tuple[float, bytes]]]:
-    """Packed, and with no `ahead`, so that a day of them fits in memory."""
-    runs: dict[str | int, deque[tuple[float, bytes]]] = {}
-    status = None
+class _Held(NamedTuple):
+    """A supervision frame, packed so that a day of them fits in memory."""
+
+    t: float
+    packed: bytes
+    # The rows of `ahead` stand still, so many frames share this one dict.
+    ahead: dict[str, Any] | None
+
+    def frame(self) -> Frame:
+        frame = msgspec.msgpack.decode(self.packed)
+        return frame | {"ahead": self.ahead and self.ahead | frame["ahead"]}
+
+
+def _by_run(supervision: Iterable[Frame]) -> dict[str | int, deque[_Held]]:
+    runs: dict[str | int, deque[_Held]] = {}
+    status, rows = None, None
     for frame in supervision:
         if frame["run"] is None or frame["t"] is None:
             continue
         queue = runs.setdefault(frame["run"], deque())
-        if not queue or frame["status"] != status or frame["t"] - queue[-1][0] >= HELD_EVERY_S:
-            queue.append((frame["t"], msgspec.msgpack.encode(frame | {"ahead": None})))
+        if not queue or frame["status"] != status or frame["t"] - queue[-1].t >= HELD_EVERY_S:
+            ahead = frame["ahead"] if isinstance(frame.get("ahead"), dict) else {}
+            lists = {key: value for key, value in ahead.items() if isinstance(value, list)}
+            rows = rows if lists == rows else lists or None
+            moving = {key: ahead[key] for key in ahead.keys() - lists.keys()}
+            queue.append(_Held(frame["t"], msgspec.msgpack.encode(frame | {"ahead": moving}), rows))
         status = frame["status"]
     return runs

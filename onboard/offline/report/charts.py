@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.offline.report.digest import Span
+from onboard.offline.report.events import ECHOES
 from onboard.offline.report.story import PAGE_ROWS, Story, peaks
 from onboard.offline.scoring import Floats
 
@@ -119,7 +120,12 @@ def lanes_chart(story: Story) -> str:
         if (lane, "") in by_lane
     ]
     lanes.append(("Slip", by_lane.pop(("alarm", "wheel_slip"), []), {"wheel_slip": "warn"}))
-    alarms = [span for (lane, _), spans in by_lane.items() if lane == "alarm" for span in spans]
+    alarms = [
+        span
+        for (lane, name), spans in by_lane.items()
+        if lane == "alarm" and name not in ECHOES
+        for span in spans
+    ]
     lanes.append(("Alarms", alarms, {span.state.value: "bad" for span in alarms}))
     loops = [(name, spans) for (lane, name), spans in by_lane.items() if lane == "loop"]
     loops.sort(key=lambda loop: -len(loop[1]))

@@ -42,8 +42,10 @@ WORDS = {
     ("direction", "0"): (ROUTINE, "At rest"),
     ("direction", "1"): (ROUTINE, "Running towards rising kilometres"),
     ("direction", "-1"): (ROUTINE, "Running towards falling kilometres"),
+    ("cab", "a"): (ROUTINE, "Cab A in use"),
+    ("cab", "b"): (ROUTINE, "Cab B in use"),
     ("aspect", "caution"): (ROUTINE, "Next signal at caution"),
-    ("aspect", "stop"): (NOTABLE, "Next signal at danger"),
+    ("aspect", "stop"): (ROUTINE, "Next signal at danger"),
     ("loop", "occupied"): (ROUTINE, "Loop {name} occupied"),
     ("loop", "fault"): (NOTABLE, "Loop {name} faulty or silent"),
     ("alarm", "wheel_slip"): (NOTABLE, "Wheel slip or slide"),
@@ -63,7 +65,6 @@ ANY_VALUE = {
     "alarm": (GRAVE, "Alarm: {value}"),
     "passed": (ROUTINE, "The antenna passes {value} {name}"),
     "line": (ROUTINE, "On line {value}"),
-    "cab": (ROUTINE, "Cab {value} in use"),
 }
 # These alarms repeat a state that has its own event.
 ECHOES = ("gnss_rejected", "position_lost", "loop_fault")

@@ -20,6 +20,8 @@ DRIVER_LAG_S = 4.0
 # The margin kept under a limit, and the share of the full rate at which braking for one is planned.
 UNDER_LIMIT_MPS = 1.0
 PLANNED_BRAKING = 0.6
+# Enough to stay under a supervisor's permitted curve, which allows for the brakes to build up.
+FORESIGHT_S = 10.0
 LIMIT_CELL_M = 10.0
 # Two days of readings take a few gigabytes.
 LONGEST_S = 2 * 86_400
@@ -123,7 +125,12 @@ class _Driver:
             if stopping:
                 command = -min(max(to_stop, self.braking_mps2 / 2), 2 * self.braking_mps2)
             else:
-                aim = min(wanted, allowed[int(place_m / LIMIT_CELL_M)])
+                soon_m = place_m + direction * min(speed * FORESIGHT_S, left_m)
+                aim = min(
+                    wanted,
+                    allowed[int(place_m / LIMIT_CELL_M)],
+                    allowed[int(soon_m / LIMIT_CELL_M)],
+                )
                 command = (aim - speed) / DRIVER_LAG_S
                 command = min(max(command, -self.braking_mps2), self.traction_mps2)
             accel += min(max(command - accel, -most_change), most_change)

@@ -1,5 +1,7 @@
 """Frames of a train that runs north from km 204 at 20 m/s, from 23:58:00 UTC."""
 
+from onboard.frames.files import frame_writer
+
 MIDNIGHT = 1_773_532_800
 START_UTC = MIDNIGHT - 120
 
@@ -49,3 +51,10 @@ def frames(duration_s, *changes, rate_hz=10):
 def supervision(t, status="normal", **keys):
     head = {"v": 1, "kind": "supervision", "run": "a", "seq": round(50 * t), "t": t}
     return head | {"status": status, "permitted_mps": 25.0, "intervention_mps": 27.0} | keys
+
+
+def write(path, stream):
+    with frame_writer(path) as add:
+        for each in stream:
+            add(each)
+    return path

@@ -6,21 +6,12 @@ from html import unescape
 import numpy as np
 import pytest
 
-from onboard.frames.files import frame_writer
 from onboard.offline.report.compose import tell
 from onboard.offline.report.page import page
-from tests.onboard.offline.report.made_up import frame, frames, supervision
+from tests.onboard.offline.report.made_up import frame, frames, supervision, write
 
 SPOOFED = (130, 190, {"gnss": "rejected", "gnss_reason": "jump", "mode": "blind"})
 HOSTILE = '</script><img src=x onerror="document.title=1">'
-
-
-def write(path, *streams):
-    with frame_writer(path) as add:
-        for stream in streams:
-            for each in stream:
-                add(each)
-    return path
 
 
 @pytest.fixture
