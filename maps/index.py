@@ -17,7 +17,8 @@ def _try_piece(
     data: Floats, piece: int, fix: Vector, radius_m: float, hits: Floats, count: int
 ) -> int:
     """Add a hit if the track comes nearest to the fix within this piece, or ends in it."""
-    track, start = int(data[piece]), data[piece + 1] * PIECE_M
+    track, number = divmod(int(data[piece]), layout.PIECES_PER_TRACK)
+    start = number * PIECE_M
     length = track_length(data, track)
     end = min(start + PIECE_M, length)
     point, forward, _, _ = frame_at(data, track, start)
@@ -55,7 +56,7 @@ def search(data: Floats, lat: float, lon: float, radius_m: float, hits: Floats) 
     reach_m, count = radius_m + PIECE_M / 2, 0
     if (2 * reach_m / CELL_M) ** 3 > 8 * buckets:
         # There are more cubes to look into than pieces to try.
-        for piece in range(pieces, len(data), 2):
+        for piece in range(pieces, len(data)):
             count = _try_piece(data, piece, fix, radius_m, hits, count)
         return count
     up, depth_m = up_at(fix), HALF_DIAGONAL_M + reach_m**2 / EQUATOR_RADIUS_M
@@ -68,5 +69,5 @@ def search(data: Floats, lat: float, lon: float, radius_m: float, hits: Floats) 
                 key = i * CELL_PRIMES[0] + j * CELL_PRIMES[1] + k * CELL_PRIMES[2]
                 bucket = place + 1 + key % buckets
                 for number in range(int(data[bucket]), int(data[bucket + 1])):
-                    count = _try_piece(data, pieces + 2 * number, fix, radius_m, hits, count)
+                    count = _try_piece(data, pieces + number, fix, radius_m, hits, count)
     return count

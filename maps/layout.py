@@ -37,7 +37,8 @@ BLEND_M = 10.0
 # A network answers alone within this share of the corridor that it was trained on.
 TRUSTED_SHARE = 0.8
 
-# The index files each piece of track (track, piece number) under the cube that holds its middle.
+# The index files each piece of track under the cube that holds its middle.
+PIECES_PER_TRACK = 2**24  # a piece is stored as its track's number times this, plus its own
 PIECE_M = 50.0  # short enough to be nearest to a point only once
 CELL_M = 256.0  # a usual search then meets one to eight cubes
 CELL_PRIMES = (73_856_093, 19_349_663, 83_492_791)

@@ -15,7 +15,7 @@ Along = NewType("Along", float)
 ObjectKind = Literal["signal", "switch", "crossing", "station", "tunnel_portal", "loop"]
 
 
-class Limit(Struct, frozen=True, array_like=True):
+class Limit(Struct, frozen=True, array_like=True, gc=False):
     """A speed limit, with `from_m <= to_m`. A limit of 0 is a stop that must not be passed."""
 
     from_m: Along
@@ -25,7 +25,7 @@ class Limit(Struct, frozen=True, array_like=True):
     direction: int = 0  # 0: it holds both ways
 
 
-class Gradient(Struct, frozen=True, array_like=True):
+class Gradient(Struct, frozen=True, array_like=True, gc=False):
     """Uphill towards rising metres. Where no stretch covers a place, its gradient is unknown."""
 
     from_m: Along
@@ -33,7 +33,7 @@ class Gradient(Struct, frozen=True, array_like=True):
     permille: float
 
 
-class TrackObject(Struct, frozen=True, array_like=True):
+class TrackObject(Struct, frozen=True, array_like=True, gc=False):
     along_m: Along
     kind: ObjectKind
     name: str | None = None

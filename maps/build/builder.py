@@ -58,7 +58,7 @@ def build_survey(survey: Survey) -> RailMap:
     _close_gaps(drafts, traces, survey)
     for way, found in drawn.items():
         add_way_features(way, found)
-    links.add_passages(drafts, drawn, survey.passages)
+    links.add_passages(drafts, drawn, survey)
     _note_lost_jumps(drafts, survey)
     total_km = sum(draft.length_m for draft in drafts) / 1000
     style = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} km [{elapsed}<{remaining}]"

@@ -22,6 +22,7 @@ VERTICAL_CURVE_M = 50.0  # a change of 10 ‰ on a radius of 10 km takes twice t
 POST_REACH_M = 600.0
 # Between posts far apart, another gradient may lie unseen: so much for each metre beyond a picket.
 UNSEEN_SIGMA_PER_M = 0.004 * PERMILLE
+WORTH_A_ROW = 1.5  # times the usual sigma
 TOUCHING_M = 1e-3
 
 
@@ -70,14 +71,25 @@ class Placer:
             )
         return found
 
+    def jumps_over(self, row: Row, from_m: float, to_m: float) -> list[tuple[Draft, Along, Along]]:
+        return [
+            (draft, jump.along_m, jump.along_m)
+            for draft in self.tracks(row)
+            for jump in draft.labelling.jumps
+            if jump.before_m <= min(from_m, to_m) and max(from_m, to_m) <= jump.after_m
+        ]
+
 
 def add_features(drafts: list[Draft], survey: Survey) -> None:
     placer = Placer(drafts)
 
     def placed(row: Row, what: str, from_m: float, to_m: float) -> list[tuple[Draft, Along, Along]]:
         found = placer.place(row, from_m, to_m)
+        if not found and what != "gradient" and (found := placer.jumps_over(row, from_m, to_m)):
+            cause = f"the {what} at {metres(from_m)} is among the coordinates that a jump skips"
+            survey.findings.note(row.where, cause, "It is put at the jump")
         if not found:
-            cause = f"the {what} at {metres(from_m)} is beyond the line's ends or inside a jump"
+            cause = f"the {what} at {metres(from_m)} is not on the line"
             survey.findings.note(row.where, cause, "It is left out")
         return found
 
@@ -173,4 +185,5 @@ def _between(before: _Slope, after: _Slope) -> list[tuple[float, float, float]]:
     unseen = max(after.steady_from - before.steady_to - 3 * VERTICAL_CURVE_M, 0)
     change = (after.permille - before.permille) * PERMILLE
     sigma = math.hypot(GRADIENT_SIGMA, CHANGE_SIGMA * change, UNSEEN_SIGMA_PER_M * unseen)
-    return [(before.end, before.permille * PERMILLE + change / 2, sigma)]
+    middle = before.end, before.permille * PERMILLE + change / 2, sigma
+    return [middle] if sigma > WORTH_A_ROW * GRADIENT_SIGMA else []

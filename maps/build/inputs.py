@@ -12,21 +12,26 @@ import numpy as np
 
 from drivers.errors import InputError
 from maps.build.geojson import read_geojson
+from maps.build.geometry import norms
 from maps.build.osm import read_osm
-from maps.build.survey import UNNAMED_LINE, Row, Survey, Way
+from maps.build.post_lines import post_points, post_values
+from maps.build.survey import UNNAMED_LINE, Post, Row, Survey, Way
 from maps.build.tables import read_survey_tables
 from maps.file import MAGIC
 
 AnyRow = TypeVar("AnyRow", bound=Row)
 
 OSM_ENDINGS = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
+# Two files of one line put a coordinate no further apart than this.
+SAME_LINE_M = 100.0
 GEOJSON_ENDINGS = (".geojson", ".json")
 
 
 def read_inputs(paths: list[Path], line: str | None, route: Sequence[str] | None) -> Survey:
     survey = Survey()
+    unnamed: dict[str, list[Post]] = {}
     for path in {path.resolve(): path for path in paths}.values():
-        head = _head(path)
+        head, known = _head(path), len(survey.posts)
         if head.startswith(MAGIC):
             raise InputError("is a finished map. Give the files that it was built from.", path)
         if path.name.lower().endswith(OSM_ENDINGS):
@@ -35,6 +40,11 @@ def read_inputs(paths: list[Path], line: str | None, route: Sequence[str] | None
             read_geojson(path, survey)
         else:
             read_survey_tables(path, survey)
+        if posts := [post for post in survey.posts[known:] if not (post.line or post.track)]:
+            unnamed.setdefault(path.stem, []).extend(posts)
+    if line is None and not _one_line(list(unnamed.values()), survey):
+        survey.posts = [post for post in survey.posts if post.line or post.track]
+        survey.posts += [replace(post, line=name) for name in unnamed for post in unnamed[name]]
     if route is not None:
         survey.ways, survey.passages = [_along_route(survey, list(route))], []
     if line is not None:
@@ -52,6 +62,23 @@ def _head(path: Path) -> bytes:
             return file.read(64)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.", path) from error
+
+
+def _one_line(files: list[list[Post]], survey: Survey) -> bool:
+    """Whether files of posts that name no line are parts of one, and not a line each."""
+    parts = [sorted(posts, key=lambda post: post.coordinate_m) for posts in files]
+    parts.sort(key=lambda posts: posts[0].coordinate_m)
+    if any(jump.line is None for jump in survey.jumps):
+        return True
+    for earlier, later in pairwise(parts):
+        values, later_values = post_values(earlier), post_values(later)
+        compared = later_values <= max(values[-1], later_values[0])
+        expected = [np.interp(later_values, values, axis) for axis in post_points(earlier).T]
+        distance = norms(post_points(later) - np.column_stack(expected))[compared]
+        beyond = np.maximum(later_values - values[-1], 0)[compared]
+        if np.quantile(np.abs(distance - beyond) - beyond / 2, 0.75) > SAME_LINE_M:
+            return False
+    return True
 
 
 def _along_route(survey: Survey, ids: list[str]) -> Way:

@@ -45,6 +45,7 @@ STEP_SIGMAS = 3.5  # a change of shift this far beyond the noise is real, and is
 # Beyond the last post nothing shows a stretched picket or a jump.
 UNPOSTED_DRIFT_M = 0.1
 SIGMA_STEP_M = 25.0
+LEVEL_M = 0.01
 # A stretch of more than this is eased in, in so many straight parts.
 EASED_M = 2.0
 EASED_PARTS = 6
@@ -305,6 +306,12 @@ def _with_ends(places: Floats, shift: Floats, length_m: float) -> Floats:
     """Rows from end to end, without any that would make the coordinate stand still or fall."""
     along = np.concatenate([[0], places[(places > 0.5) & (places < length_m - 0.5)], [length_m]])
     shift = np.interp(along, places, shift)
+    # On a well-surveyed line most rows say nothing, and would fill megabytes.
+    level = np.round(shift / LEVEL_M)
+    needed = np.concatenate(
+        [[True], (level[:-2] != level[1:-1]) | (level[2:] != level[1:-1]), [True]]
+    )
+    along, shift = along[needed], shift[needed]
     slowest = along * 0.9 + shift
     return np.column_stack([along, along + shift + np.maximum.accumulate(slowest) - slowest])
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
 from maps.build.geometry import dots, norms
-from maps.build.survey import Passage, Way
+from maps.build.survey import Survey, Way
 from maps.layout import Floats
 from maps.model import Along, Link
 
@@ -36,12 +36,27 @@ class End(NamedTuple):
     heading: Floats  # of a train that runs off this end
 
 
-def add_passages(drafts: list[Draft], drawn: dict[Way, Drawn], passages: list[Passage]) -> None:
+def add_passages(drafts: list[Draft], drawn: dict[Way, Drawn], survey: Survey) -> None:
     numbers = {draft: number for number, draft in enumerate(drafts)}
-    for way, vertex, direction, to_way, to_vertex, to_direction in passages:
+    for way, vertex, direction, to_way, to_vertex, to_direction in survey.passages:
         one, other = drawn[way], drawn[to_way]
         onto = numbers[other.draft], other.along(to_vertex), to_direction * other.sense
-        one.draft.links.append(Link(one.along(vertex), direction * one.sense, *onto))
+        link = Link(one.along(vertex), direction * one.sense, *onto)
+        leaving = link.direction * _forward(one.draft, link.along_m)
+        if dots(leaving, link.to_direction * _forward(other.draft, link.to_along_m)) > 0:
+            one.draft.links.append(link)
+        else:
+            first, second = sorted([way, to_way], key=lambda end: end.id)
+            cause = (
+                f"{first.id} is said to lead onto {second.id}, but a train would have to reverse"
+            )
+            survey.findings.note(first.where, cause, "They are not joined")
+
+
+def _forward(draft: Draft, along: float) -> Floats:
+    """Roughly the way that metres rise."""
+    knot = round(along / draft.centreline.step_m)
+    return draft.centreline.controls[knot + 2] - draft.centreline.controls[knot]
 
 
 def join_where_they_meet(drafts: list[Draft]) -> None:

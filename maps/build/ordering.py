@@ -45,8 +45,8 @@ def order_posts(points: Floats, coordinates: Floats) -> Order:
 
 def _without_hairpins(points: Floats, path: Ints) -> Ints:
     """A typo that fits a neighbour's value puts two posts in the wrong order. Change them back."""
-    for corner in np.flatnonzero(np.abs(turns(points[path])) > HAIRPIN_RAD) + 1:
-        for first in (corner, corner - 1):
+    for corner in np.flatnonzero(np.abs(turns(points[path])) > HAIRPIN_RAD).tolist():
+        for first in (corner + 1, corner):
             changed = path[max(first - 1, 0) : first + 3].copy()
             before, at = gaps(points[changed]).sum(), min(first, 1)
             changed[[at, at + 1]] = changed[[at + 1, at]]

@@ -19,6 +19,8 @@ from maps.layout import Floats
 ATTRIBUTION = "© OpenStreetMap contributors, ODbL: https://www.openstreetmap.org/copyright"
 ACCURACY_M = 2.0  # of tracks traced from aerial pictures
 SAME_PLACE_M = 0.05
+# osmium's filter on ids takes a bit for each id that could be, over a gigabyte. It pays from here.
+LARGE_BYTES = 20_000_000
 
 # What stands beside the track is given to tracks within these distances.
 MILESTONE_REACH_M = 30.0
@@ -73,7 +75,7 @@ def _read(path: Path) -> tuple[list[tuple[int, Tags, list[int]]], dict[int, Node
         ]
         needed = {node for _, _, numbers in ways for node in numbers}
         # An editor's unsaved nodes have negative ids, which the fast filter cannot hold.
-        fast = min(needed, default=0) >= 0 and max(needed, default=0) < 2**36
+        fast = path.stat().st_size > LARGE_BYTES and all(0 <= node < 2**36 for node in needed)
         on_ways = osmium.FileProcessor(file, osmium.osm.NODE)
         nodes = {
             node.id: Node(node.lat, node.lon, {})
@@ -103,7 +105,8 @@ def _wanted(
         counts = Counter(ref for _, tags, _ in ways for ref in osm_tags.refs(tags))
         known = ", ".join(ref for ref, _ in counts.most_common(12)) or "none"
         raise InputError(f"has no line with ref {line!r}. Its commonest are: {known}.", path)
-    return [way for way in ways if way[1]["railway"] in kinds]
+    ways = [way for way in ways if way[1]["railway"] in kinds]
+    return [way for way in ways if line is None or line in (osm_tags.refs(way[1]) or [line])]
 
 
 def _present_parts(

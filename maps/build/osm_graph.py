@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from maps.build.geometry import norms, units
 from maps.layout import Floats
 
@@ -71,11 +69,13 @@ def passable(pieces: list[Piece], diamonds: set[int]) -> list[tuple[Arm, Arm]]:
             arms[piece.nodes[end]].append(Arm(piece, end))
     pairs = []
     for node, meeting in arms.items():
+        if len(meeting) < 2:
+            continue
         headings = {arm: arm.heading() for arm in meeting}
         limit = PLAIN_BEND_RAD if len(meeting) == 2 else SWITCH_BEND_RAD
         bends = sorted(
             (
-                (math.acos(np.clip(-headings[one] @ headings[other], -1, 1)), one, other)
+                (math.acos(min(max(-float(headings[one] @ headings[other]), -1), 1)), one, other)
                 for one, other in combinations(meeting, 2)
             ),
             key=lambda bend: bend[0],

@@ -84,10 +84,10 @@ def _index(drafts: list[Draft]) -> Floats:
         middles = np.minimum((numbers + 0.5) * layout.PIECE_M, draft.length_m)
         cells = np.floor(draft.centreline.frames(middles).points / layout.CELL_M).astype(np.int64)
         keys.append(cells @ np.array(layout.CELL_PRIMES))
-        pieces.append(np.column_stack([np.full(len(numbers), number), numbers]))
-    table = np.vstack(pieces)
+        pieces.append(number * layout.PIECES_PER_TRACK + numbers)
+    table = np.concatenate(pieces)
     count = len(table) // 2 | 1
     buckets = np.concatenate(keys) % count
     starts = np.concatenate([[0], np.cumsum(np.bincount(buckets, minlength=count))])
     ordered = table[np.argsort(buckets, kind="stable")]
-    return np.concatenate([[count], starts, ordered.ravel()]).astype(float)
+    return np.concatenate([[count], starts, ordered]).astype(float)

@@ -33,6 +33,7 @@ ASIDE_M = 15.0
 END_TURN_RAD = 1.2
 END_SPACINGS = 3.0
 SCREENING_ROUNDS = 12
+MOST_STRAY = 0.25  # of all posts; more are not mistakes, but another line
 STRAY_NEIGHBOURS = 3  # a stray post makes this many on either side look stray too
 
 FINEST_ACCURACY_M = 0.02
@@ -60,11 +61,18 @@ def trace_posts(posts: list[Post], findings: Findings) -> Trace:
     # Sorted, so that the rows' order makes no difference at all.
     posts = sorted(posts, key=lambda post: (post.coordinate_m, post.lat, post.lon))
     posts = _without_repeats(posts, findings)
+    fewest = len(posts) - max(MOST_STRAY * len(posts), STRAY_NEIGHBOURS)
     for _ in range(SCREENING_ROUNDS):
         trace = _trace(posts)
         strays = _stray_ends(trace) or _strays(trace)
         if not strays:
             return trace
+        if len(posts) - len(strays) < fewest:
+            raise InputError(
+                "this post and many more are off the line that the others make. "
+                "If there are several lines, name them in a `line` column.",
+                posts[min(strays)].where,
+            )
         for number, distance_m in strays.items():
             post = posts[number]
             cause = f"post {metres(post.coordinate_m)} lies {distance_m:.0f} m off the line"
@@ -120,7 +128,7 @@ def post_points(posts: list[Post]) -> Floats:
     return geometry.cartesian_points([post.lat for post in posts], [post.lon for post in posts])
 
 
-def _coordinates(posts: list[Post]) -> Floats:
+def post_values(posts: list[Post]) -> Floats:
     return np.array([post.coordinate_m for post in posts], float)
 
 
@@ -129,7 +137,7 @@ def _without_repeats(posts: list[Post], findings: Findings) -> list[Post]:
 
     Both sides of a jump agree, each with its own neighbours.
     """
-    points, coordinates = post_points(posts), _coordinates(posts)
+    points, coordinates = post_points(posts), post_values(posts)
     tree = KDTree(points)
     pairs = tree.query_pairs(SAME_PLACE_M, output_type="ndarray")
     pairs = pairs[np.abs(np.diff(coordinates[pairs]))[:, 0] > TWIN_M]
@@ -158,7 +166,7 @@ def _without_repeats(posts: list[Post], findings: Findings) -> list[Post]:
 
 
 def _trace(posts: list[Post]) -> Trace:
-    points, coordinates = post_points(posts), _coordinates(posts)
+    points, coordinates = post_points(posts), post_values(posts)
     if np.ptp(coordinates) == 0 or norms(np.ptp(points, axis=0)) < SHORTEST_LINE_M:
         raise InputError(
             "a line needs at least two posts, with different coordinates and places.",
@@ -182,17 +190,23 @@ def _trace(posts: list[Post]) -> Trace:
     return Trace(posts, points, along, path[kept], half_width)
 
 
+def _excess(trace: Trace, numbers: Ints) -> Floats:
+    """How much further each of these posts is from the next than their values say."""
+    values = [trace.posts[number].coordinate_m for number in numbers]
+    return gaps(trace.points[numbers]) - np.abs(np.diff(values))
+
+
 def _stray_ends(trace: Trace) -> dict[int, float]:
     """Nothing lies beyond an end post to give it away, but its distance and its direction do."""
     strays = {}
     if len(trace.path) >= 4:
         spacing = np.median(gaps(trace.points[trace.path]))
         for ends in (trace.path[:3], trace.path[:-4:-1]):
-            distance = float(gaps(trace.points[ends])[0])
-            expected = abs(trace.posts[ends[0]].coordinate_m - trace.posts[ends[1]].coordinate_m)
-            turn = abs(geometry.turns(trace.points[ends])[0])
-            too_far = distance > END_SPACINGS * max(spacing, expected)
-            if too_far or (turn > END_TURN_RAD and distance > expected + TWIN_M):
+            distance, (outer, inner) = float(gaps(trace.points[ends])[0]), _excess(trace, ends)
+            too_far = distance > END_SPACINGS * max(spacing, distance - outer)
+            # If the next picket is as wrong, the post between the two is the stray one.
+            too_long = outer > TWIN_M + abs(inner)
+            if too_far or (too_long and abs(geometry.turns(trace.points[ends])[0]) > END_TURN_RAD):
                 strays[int(ends[0])] = distance
     return strays
 
@@ -206,6 +220,11 @@ def _strays(trace: Trace) -> dict[int, float]:
     )
     worst = share == maximum_filter1d(share, 2 * STRAY_NEIGHBOURS + 1)
     stray = worst & (share > 1) & (len(path) > 2 * STRAY_NEIGHBOURS)
+    for ends in ([0, 1, 2], [-1, -2, -3]) if stray.any() else ():
+        # A stray second post would spoil both of its pickets.
+        outer, inner = np.abs(_excess(trace, path[ends]))
+        if stray[ends[1]] and outer > 2 * inner + SAME_PLACE_M:
+            stray[ends[:2]] = True, False
     if stray.any():
         return dict(zip(path[stray].tolist(), distance[stray].tolist(), strict=True))
     distance = np.abs(line.project(trace.points, trace.along - trace.along[path].min())[1])
@@ -238,7 +257,7 @@ def _accuracies(trace: Trace) -> Floats:
 
 
 def _estimated_accuracy(trace: Trace) -> float:
-    points, coordinates = trace.points[trace.path], _coordinates(trace.posts)[trace.path]
+    points, coordinates = trace.points[trace.path], post_values(trace.posts)[trace.path]
     sideways = geometry.lateral_scatter(points)
     if np.isnan(sideways):
         return UNKNOWN_ACCURACY_M
