@@ -1,0 +1,179 @@
+"""Plan the least-energy run, learn fuzzy rules that bring a train back to it, and follow them.
+
+This is advice for an instructor's desk, and it is not certified.
+
+Example:
+  chainage advise example vl10 && cd vl10
+  chainage advise plan --track section.json --train vl10.toml --time 3600 -o plan.json
+  chainage advise learn --track section.json --train vl10.toml --time 3900 -o rules.json
+  chainage advise follow --rules rules.json --track section.json --train vl10.toml --late 40
+"""
+
+import argparse
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.output import whole_file
+
+EXAMPLES = Path(__file__).resolve().parent.parent / "offline" / "advisor" / "examples"
+WEEK_S = 7 * 86_400
+FILES = "--track section.json --train vl10.toml"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True, dest="action")
+
+    def action(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        epilog = f"Example: chainage advise {name} {example}"
+        return actions.add_parser(name, help=summary, description=summary, epilog=epilog)
+
+    plan = action("plan", "the least-energy run in a given time", f"{FILES} --time 3600 -o p.json")
+    _add_trip(plan, timed=True)
+    _add_card(plan)
+
+    learn = action(
+        "learn", "rules from simulated or recorded runs", f"{FILES} --time 3900 -o r.json"
+    )
+    _add_trip(learn, timed=True)
+    _add_learning(learn)
+
+    follow = action(
+        "follow",
+        "advice along a journey, or a simulated driver who follows it",
+        f"--rules r.json {FILES} --late 40 -o f.json",
+    )
+    follow.add_argument("journey", type=Path, nargs="?", metavar="JOURNEY", help="a recorded run")
+    follow.add_argument("--rules", type=Path, required=True, help="from `advise learn`")
+    follow.add_argument(
+        "--late", type=_delay, default=0.0, metavar="SECONDS", help="at the start (default: 0)"
+    )
+    _add_trip(follow, timed=False)
+    _add_card(follow)
+    for command in (learn, follow):
+        command.add_argument("--config", type=Path, metavar="TOML", help="for replaying journeys")
+
+    rules = action("rules", "print a rule base as tables", "r.json --at 18+200 --mass 4000")
+    rules.add_argument("rules", type=Path, metavar="RULES", help="from `advise learn`")
+    rules.add_argument("--at", type=_position, metavar="POSITION", help="only the table nearest it")
+    rules.add_argument("--mass", type=_tonnes, metavar="TONNES", help="default: the reference's")
+    rules.add_argument(
+        "-o", "--output", type=Path, metavar="CSV", help="write every rule, a row each"
+    )
+
+    example = action("example", "write a VL10 freight train and a 63 km section", "vl10")
+    example.add_argument("folder", type=Path, metavar="FOLDER", help="made if it is not there")
+
+
+def _add_trip(parser: argparse.ArgumentParser, timed: bool) -> None:
+    add = parser.add_argument
+    add("--track", type=Path, required=True, metavar="FILE", help="TTOBench, railtoolkit or a map")
+    add("--train", type=Path, required=True, metavar="FILE", help="TOML or railtoolkit")
+    if timed:
+        add("--time", type=_time, metavar="SECONDS", help="the running time, or `fastest`")
+    add("-o", "--output", type=Path, metavar="JSON", help="default: standard output")
+    add(
+        "--from", dest="from_m", type=_position, metavar="POSITION", help="in metres, or as 204+750"
+    )
+    add("--to", dest="to_m", type=_position, metavar="POSITION", help="may lie before --from")
+    add("--timetable", type=Path, metavar="CSV", help="stops: position_m,arrival,departure")
+    add("--end-speed", type=_within(0, 170), metavar="MPS", help="at both ends (default: 0)")
+    add("--route", type=Path, metavar="CSV", help="the way over a map: line,from_m,to_m")
+    add("--limits", type=Path, metavar="CSV", help="temporary ones: from_m,to_m,limit_kmh")
+    add("--mass", type=_tonnes, metavar="TONNES", help="of the whole train, in place of the file's")
+    add("--voltage", type=_within(100, 1e5), metavar="VOLTS", help="default: the nominal one")
+
+
+def _add_card(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--card", type=Path, metavar="FILE", help="a driving card: .pdf, .png or .svg")
+    add(
+        "--numbering",
+        choices=("completed", "current"),
+        default="completed",
+        help="of the card's kilometres: 204,750 m is km 204 (the default), or km 205",
+    )
+
+
+def _add_learning(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--runs", type=Path, nargs="+", default=[], metavar="JOURNEY", help="recorded trial runs")
+    add("--masses", type=_tonnes, nargs="+", metavar="TONNES", help="of each of --runs")
+    add(
+        "--delays", type=_delay, nargs="+", metavar="SECONDS", help="of each of --runs at its start"
+    )
+    add("--reference", type=Path, metavar="JOURNEY", help="a recorded run, in place of the plan")
+    add(
+        "--mass-span",
+        type=_tonnes,
+        metavar="TONNES",
+        help="of the terms (default: 25 %% of the mass)",
+    )
+
+
+def _within(low: float, high: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= (value := float(text)) <= high:
+            raise argparse.ArgumentTypeError(f"{text} is not between {low:g} and {high:g}")
+        return value
+
+    return number
+
+
+_tonnes, _delay = _within(1, 100_000), _within(-WEEK_S, WEEK_S)
+
+
+def _time(text: str) -> float | str:
+    try:
+        return text if text == "fastest" else _within(1, WEEK_S)(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither seconds nor `fastest`") from None
+
+
+def _position(text: str) -> float:
+    from drivers.tables import parse_coordinate
+
+    try:
+        return parse_coordinate(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 204750 or 204+750") from None
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.action == "example":
+        return _example(args.folder)
+    if args.action == "rules":
+        return _rules(args)
+    from onboard.offline.advisor.commands import follow_command, learn_command, plan_command
+
+    commands = {"plan": plan_command, "learn": learn_command, "follow": follow_command}
+    return commands[args.action](args)
+
+
+def _example(folder: Path) -> int:
+    copies = {source: folder / source.name for source in sorted(EXAMPLES.iterdir())}
+    for source, copy in copies.items():
+        if copy.exists() and copy.read_bytes() != source.read_bytes():
+            raise InputError("is there already, and differs. Choose another folder.", copy)
+    folder.mkdir(parents=True, exist_ok=True)
+    for source, copy in copies.items():
+        with whole_file(copy) as scratch:
+            shutil.copyfile(source, scratch)
+        print(copy)
+    return 0
+
+
+def _rules(args: argparse.Namespace) -> int:
+    from onboard.offline.advisor.rule_table import text_tables, write_csv
+    from onboard.offline.advisor.rules import read_rules
+
+    base = read_rules(args.rules)
+    if args.output is None:
+        print(*text_tables(base, args.mass, args.at), sep="\n")
+        return 0
+    if args.mass is not None or args.at is not None:
+        raise InputError("-o writes every rule. Leave out --at and --mass, or leave out -o.")
+    with whole_file(args.output, [args.rules]) as scratch, scratch.open("w", newline="") as file:
+        write_csv(base, file)
+    return 0

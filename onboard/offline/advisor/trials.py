@@ -1,0 +1,126 @@
+"""Simulated trial runs, with other masses, voltages, delays and limits than the reference."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.errors import InputError
+from onboard.offline.advisor import layout as at
+from onboard.offline.advisor.course import Trip
+from onboard.offline.advisor.dynamics import Dynamics, build_dynamics, with_mass
+from onboard.offline.advisor.layout import COAST, Floats, Integers
+from onboard.offline.advisor.leg import Leg
+from onboard.offline.advisor.planner import timed_legs
+from onboard.offline.advisor.runs import (
+    InfeasibleError,
+    blank_states,
+    bound_speeds,
+    first_state,
+    passable_course,
+)
+from onboard.offline.advisor.trial_driver import ATTENTIVE, trial_run
+
+RUNS_FOR_A_MASS = 240
+# Delays at the start, and how often they are drawn from between each two of these.
+DELAYS_S, DELAY_SHARES = (-60, -15, 60, 200), (0.1, 0.65, 0.25)
+USUAL_DELAY_S = 15.0
+VOLTAGE_SHARES = (1.0, 1.0, 0.9, 1.08)
+# One course in this many has a temporary limit: a share of the usual speed, over some metres.
+COURSES, SLOWED_EVERY = 12, 3
+SLOWED_SHARE, SLOWED_M = (0.5, 0.9), (200, 1500)
+# A lapse holds a wrong notch for a few terms, which shows the rules how to recover.
+LAPSES_FOR_A_TERM, LONGEST_LAPSE = 0.04, 8
+
+# The prices of a second that the trial driver knows, as multiples of the usual one.
+LADDER = (1 / 40, 1 / 10, 1 / 3.5, 1 / 1.8, 1.0, 1.7, 3.0, 6.0, 16.0, 60.0)
+# He accepts this much lateness for each factor of e in the price. Else he would spend any amount
+# of energy on the last tenth of a second.
+LENIENCY_S = 1.0
+# The usual price is at most this multiple of full power, beyond which the run is flat out.
+FLAT_OUT_PRICE = 3.0
+
+
+class Trial(NamedTuple):
+    """Where a driver was at each of some moments, and the notch that he took."""
+
+    mass_t: float
+    distances_m: Floats
+    times_s: Floats
+    speeds_mps: Floats
+    notches: Integers
+
+
+def trial_runs(
+    trip: Trip, usual: Dynamics, mass_t: float, time_s: float, nodes_m: Floats, peaks_m: Floats
+) -> Iterator[Trial]:
+    """Runs of one mass, leg by leg. There are none if such a train cannot get over the line."""
+    try:
+        dynamics = build_dynamics(with_mass(usual.description, mass_t))
+        course = passable_course(trip, dynamics, nodes_m)
+    except (InputError, InfeasibleError):
+        return
+    random = np.random.default_rng(round(1000 * mass_t))
+    start = first_state(trip, dynamics)
+    for first, last, due_s in timed_legs(trip, course, time_s):
+        leg = Leg(dynamics, course[first : last + 1], start)
+        # The trial driver leaves when his delay says, early too.
+        leg.course[0, at.DEPARTURE] = -np.inf
+        fastest = leg.fastest()
+        if len(fastest.course) < len(leg.course):
+            return
+        early, _ = leg.settle(max(due_s - USUAL_DELAY_S, fastest.time_s), fastest)
+        yield from _leg_trials(leg, due_s, peaks_m, random)
+        start = early.states[-1].copy()
+        start[at.TIME] = due_s
+
+
+def _leg_trials(
+    leg: Leg, due_s: float, peaks_m: Floats, random: np.random.Generator
+) -> Iterator[Trial]:
+    dynamics = leg.dynamics
+    usual_w = min(leg.price_w, FLAT_OUT_PRICE * leg.full_power_w)
+    tables = np.array([leg.tabulate(usual_w * rung).copy() for rung in LADDER])
+    ladder = np.array(
+        [(*leg.prices(usual_w * rung), due_s + LENIENCY_S * np.log(rung)) for rung in LADDER]
+    )
+    knowledge = dynamics.train, dynamics.controls, leg.course, tables, ladder, np.zeros(2)
+    voltages = [build_dynamics(dynamics.description, share).controls for share in VOLTAGE_SHARES]
+    courses = [
+        _slowed(leg, random) if number % SLOWED_EVERY == 0 else leg.course
+        for number in range(COURSES)
+    ]
+    decisions = np.flatnonzero(np.isin(leg.course[:-1, at.DISTANCE], peaks_m))
+    for _ in range(RUNS_FOR_A_MASS):
+        states = blank_states(leg.course, leg.start)
+        states[0, at.TIME] += np.interp(random.random(), np.cumsum((0, *DELAY_SHARES)), DELAYS_S)
+        truth = voltages[random.integers(len(voltages))], courses[random.integers(COURSES)]
+        lapses = _lapses(len(decisions), len(dynamics.controls) - 1, random)
+        chosen = np.zeros(len(decisions), np.int64)
+        nodes = decisions[: trial_run(*knowledge, *truth, states, decisions, lapses, chosen)]
+        yield Trial(
+            dynamics.mass_t,
+            leg.course[nodes, at.DISTANCE],
+            states[nodes, at.TIME] + leg.course[nodes, at.DWELL],
+            states[nodes, at.SPEED],
+            chosen[: len(nodes)] - COAST,
+        )
+
+
+def _slowed(leg: Leg, random: np.random.Generator) -> Floats:
+    course = leg.course.copy()
+    distances = course[:, at.DISTANCE]
+    start_m = random.uniform(distances[1], distances[-1])
+    within = (distances >= start_m) & (distances <= start_m + random.uniform(*SLOWED_M))
+    within[-1] = False
+    limit_mps = random.uniform(*SLOWED_SHARE) * course[within, at.FOCUS].max(initial=1.0)
+    course[within, at.CEILING] = np.minimum(course[within, at.CEILING], limit_mps)
+    return course if bound_speeds(leg.dynamics, course) else leg.course
+
+
+def _lapses(decisions: int, top_control: int, random: np.random.Generator) -> Integers:
+    lapses = np.full(decisions, ATTENTIVE)
+    for first in np.flatnonzero(random.random(decisions) < random.random() * LAPSES_FOR_A_TERM):
+        length = random.integers(1, LONGEST_LAPSE + 1)
+        lapses[first : first + length] = random.choice((COAST, top_control))
+    return lapses
