@@ -100,8 +100,9 @@ def interval_chart(story: Story, shown: np.ndarray) -> str:
         x, y = story.elapsed(story.score.truth.t), scale.place(np.arcsinh(errors))
         shapes += _path("line truth", polyline(x[kept], y[kept]))
         legend.append(("line truth", "the truth: it must stay within the interval"))
-        outside = kept & np.isin(story.score.truth.t, story.score.outside)
-        if outside.any():
+        outside = np.flatnonzero(np.isin(story.score.truth.t, story.score.outside))
+        outside = outside[:: len(outside) // PAGE_ROWS + 1]
+        if len(outside):
             dots = zip(x[outside], y[outside], strict=True)
             shapes += _path("line dots", "".join(f"M{at:.2f} {up:.0f}h0" for at, up in dots))
             legend.append(("area bad", "outside"))

@@ -28,8 +28,8 @@ COLUMNS = ("elapsed_s", *POSITION_KEYS, *INTERVAL_KEYS, *SUPERVISION_KEYS)
 PLAIN_STATES = ("mode", "direction", "line", "track", "cab", "aspect", "map")
 WATCHED = (*PLAIN_STATES, "gnss", "gnss_reason", "slip")
 # Only what is amiss is joined up. Joining what is well would paper over the fault between.
-WELL = ("ok", "gnss", "free", "normal", "proceed")
-NEVER_JOINED = ("line", "track", "map", "frames")
+WELL = ("ok", "gnss", "normal")
+NEVER_JOINED = ("line", "track", "map", "frames", "loop", "aspect")
 
 Rows = dict[str, Floats]
 
@@ -46,6 +46,7 @@ class Span:
     from_s: float
     to_s: float
     times: int = 1
+    breaks_s: float = 0.0  # within it, while it flickered
     details: list[str] = field(default_factory=list)
 
 
@@ -129,6 +130,7 @@ class Digest:
                 span = self._closed.get(state)
                 if span is not None and now_s - span.to_s <= FLICKER_S and _may_flicker(state):
                     span.times += 1
+                    span.breaks_s += now_s - span.to_s
                 else:
                     span = Span(state, now_s, now_s)
                     self.spans.append(span)

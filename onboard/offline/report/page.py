@@ -59,8 +59,7 @@ choose an event, to zoom.</output><button id="whole" disabled>Whole journey</but
 def _headline(story: Story) -> str:
     start, end = story.clock(0, DATED), story.clock(story.duration_s, DATED)
     parts = [f"{start} to {end}" + " UTC" * (not np.isnan(story.utc).all())]
-    lines = list(dict.fromkeys(s.state.value for s in story.spans if s.state.lane == "line"))
-    if lines:
+    if lines := story.lines:
         more = f" and {len(lines) - MAX_LINES_NAMED} more" * (len(lines) > MAX_LINES_NAMED)
         parts.append(f"line{'s' * (len(lines) > 1)} {', '.join(lines[:MAX_LINES_NAMED])}{more}")
     placed = story.rows["coordinate_m"][~np.isnan(story.rows["coordinate_m"])] / 1000
@@ -108,7 +107,7 @@ def _first_look(story: Story, found: list[Event]) -> str:
     items = []
     for event in first_look(found):
         span = event.span
-        kilometre = story.kilometre(span.from_s)
+        kilometre = story.place(span.from_s)
         where = [story.clock(span.from_s), kilometre and f"km {kilometre}"]
         where.append(f"for {duration_text(span.to_s - span.from_s)}")
         items.append(
@@ -127,10 +126,10 @@ def _timeline(story: Story, found: list[Event]) -> str:
         cells = (
             story.clock(from_s, DATED, tenths=True),
             "" if np.isnan(t) else f"{t:.2f}",
-            story.kilometre(from_s),
+            story.place(from_s),
             "" if np.isnan(speed_kmh) else f"{speed_kmh:.0f}",
             event.text,
-            *((duration_text(to_s - from_s), story.kilometre(to_s)) if to_s > from_s else ("", "")),
+            *((duration_text(to_s - from_s), story.place(to_s)) if to_s > from_s else ("", "")),
         )
         lines.append(_opening("tr", event) + "".join(f"<td>{escape(c)}" for c in cells) + "</tr>")
     left_out = len(found) - len(kept)

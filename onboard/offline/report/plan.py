@@ -15,6 +15,8 @@ WIDTH, HEIGHT, MARGIN = 560, 400, 42
 SMALLEST_VIEW_M = 200.0
 MAX_TRACKS, TRACK_POINTS, ALL_TRACK_POINTS = 3000, 1500, 30_000
 KILOMETRE_LABELS = 7
+# Over many short lines, each with kilometres of its own, such labels would only confuse.
+MAX_LINES_LABELLED = 3
 LABEL_HEIGHT, LETTER_WIDTH, CLEARANCE = 16, 7, 4
 ROUTE_SAMPLES = 500
 
@@ -147,7 +149,7 @@ def _marks(story: Story, rows: np.ndarray, route: np.ndarray, events: list[Event
 def _kilometre_posts(story: Story, rows: np.ndarray) -> list[tuple[int, str]]:
     """The first passing of some round kilometres."""
     kilometres = story.rows["coordinate_m"][rows] / 1000
-    if np.isnan(kilometres).all():
+    if np.isnan(kilometres).all() or len(story.lines) > MAX_LINES_LABELLED:
         return []
     covered = min(story.rows["run_m"][-1] / 1000, np.nanmax(kilometres) - np.nanmin(kilometres))
     step = nice_step(max(covered / KILOMETRE_LABELS, 0.1))

@@ -1,6 +1,7 @@
 """A digested journey, and the questions that the page asks of it."""
 
 import time
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,7 +43,7 @@ class Story:
 
     def seconds_in(self, lane: str, *values: str) -> float:
         return sum(
-            span.to_s - span.from_s
+            span.to_s - span.from_s - span.breaks_s
             for span in self.spans
             if span.state.lane == lane and span.state.value in values
         )
@@ -75,6 +76,22 @@ class Story:
         steady = np.ptp(ends_m) <= np.ptp(self.rows["run_m"][row : row + 2]) + JUMP_FROM_M
         coordinate_m = np.interp(elapsed_s, times_s, ends_m) if steady else ends_m[0]
         return "" if np.isnan(coordinate_m) else f"{coordinate_m / 1000:.3f}"
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return list(dict.fromkeys(span.state.value for span in self._stays))
+
+    @cached_property
+    def _stays(self) -> list[Span]:
+        return [span for span in self.spans if span.state.lane == "line"]
+
+    def place(self, elapsed_s: float) -> str:
+        """The kilometre, which means nothing without its line where there are several."""
+        kilometre = self.kilometre(elapsed_s)
+        stay = bisect_right(self._stays, elapsed_s + 1e-6, key=lambda span: span.from_s) - 1
+        if kilometre and len(self.lines) > 1 and stay >= 0:
+            return f"{kilometre} on {self._stays[stay].state.value}"
+        return kilometre
 
     def thinned(self, incidents_s: list[float]) -> np.ndarray:
         """Which rows to draw: all if they are few, else the peaks and those round incidents."""

@@ -56,6 +56,20 @@ def test_an_alarm_of_one_frame_is_listed_and_a_flicker_is_one_row(report):
     assert events["Wheel slip or slide, 8 times"][4] == "7.5 s"
 
 
+def test_a_loop_that_drops_out_under_a_train_shows_as_two_occupations(report):
+    covered = [(t, t + 4.8, {"occupancy": {"L1": "occupied"}}) for t in (10, 15)]
+    html = report(frames(30, (0, 99, {"occupancy": {"L1": "free"}}), *covered))
+    assert html.count("<td>Loop L1 occupied<td>4.8 s") == 2
+
+
+def test_on_several_lines_each_kilometre_names_its_line(report):
+    events = timeline(report(frames(300, SPOOFED, (150, 999, {"line": "South"}))))
+    assert events["Satellite fixes rejected (jump)"][2::3] == [
+        "206.600 on North",
+        "207.800 on South",
+    ]
+
+
 def test_utc_is_counted_back_to_before_it_was_trusted_and_t_stands_in_without_it(report):
     assert timeline(report(frames(60, (0, 30, {"utc": None}))))["On line North"][0].endswith(
         "58:00.0"
