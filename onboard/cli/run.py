@@ -9,7 +9,11 @@ Example:
 import argparse
 import os
 import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from drivers.errors import InputError
 from onboard.config import load_config
@@ -35,8 +39,9 @@ def run(args: argparse.Namespace) -> int:
     if len(set(devices)) < len(devices):
         raise InputError("names one device in two ports.", args.config)
 
-    from onboard.daemon.journal import Journal
-    from onboard.daemon.live import Daemon
+    with _hidden("scipy"):
+        from onboard.daemon.journal import Journal
+        from onboard.daemon.live import Daemon
 
     with Journal() as journal:
         try:
@@ -45,3 +50,15 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(error.cause, error.path or args.config, error.line) from error
         daemon.run()
     return 0
+
+
+@contextmanager
+def _hidden(library: str) -> Iterator[None]:
+    """numba loads SciPy's linear algebra if it finds it: 18 MB that no kernel of ours uses."""
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault(library, None)
+    try:
+        yield
+    finally:
+        if modules[library] is None:
+            del modules[library]
