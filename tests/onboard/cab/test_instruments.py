@@ -114,10 +114,11 @@ def test_the_planning_area_lists_what_lies_within_its_range(display):
 
 def test_a_crowded_plan_names_the_signal_and_the_lowest_limit(display):
     frame = supervision(target_mps=None)
-    frame["ahead"]["objects"] = [[2000, "switch", "12"], [2010, "signal", "N6"]]
+    frame["ahead"]["objects"] = [[2000 + n, "switch", str(n)] for n in range(5)]
+    frame["ahead"]["objects"].append([2010, "signal", "N6"])
     frame["ahead"]["limits"] = [[0, 3000, 30, None], [3000, 3020, 20, None], [3020, 9000, 10, None]]
     display.show(position(), frame)
-    assert (display.texts(".object"), display.texts(".speed-change")) == (["N6"], ["36"])
+    assert (display.texts(".object"), display.texts(".speed-change")) == (["N6", "0"], ["36"])
 
 
 @pytest.mark.parametrize("second", [None, unsupervised("no_train")])

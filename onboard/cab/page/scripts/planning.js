@@ -1,6 +1,7 @@
 // The planning area: what lies ahead, with the train at the bottom.
 
 import { byId, draw, node } from "./dom.js";
+import { LABEL_HEIGHT, labelHeights } from "./labels.js";
 import { outlook } from "./outlook.js";
 import { known, limitDigits } from "./picture.js";
 import { text } from "./texts.js";
@@ -17,7 +18,6 @@ const NARROW_WIDTH = 262;
 const SCALE_WIDTH = 40;
 const TRACK_X = SCALE_WIDTH + 5;
 const GRADIENT_WIDTH = 24;
-const LABEL_HEIGHT = 15;
 const LETTER_WIDTH = 6.4;
 
 export function drawPlanning(shown, rangeM) {
@@ -106,28 +106,19 @@ function indication({ y, rangeM, profileX, profileWidth }, distanceM) {
   return [node("path", { id: "indication", class: "stroke yellow", "stroke-width": 2.5, "stroke-dasharray": "7 3", d })];
 }
 
-/** Those of `items`, taken in order, whose labels do not run into an earlier one. */
-function withRoom(items, y) {
-  const placed = [];
-  for (const item of items) {
-    if (placed.every((other) => Math.abs(y(other.atM) - y(item.atM)) >= LABEL_HEIGHT)) placed.push(item);
-  }
-  return placed;
-}
-
 const symbol = (name, colour, x, y, size) =>
   node("use", { href: `#icon-${name}`, class: colour, x, y: y - size / 2, width: size, height: size });
 
 function objects({ y, gradientX }, items, occupancy) {
   const nameX = TRACK_X + 24;
   const room = gradientX - nameX - 1;
-  const labels = withRoom(items, y).map(({ atM, kind, name }) => {
+  const labels = [...labelHeights(items, y, { mayShift: true })].map(([{ kind, name }, at]) => {
     const blocked = kind === "loop" && { occupied: "occupied", fault: "fault" }[occupancy[name]];
     const label = shortened(name ?? (kind ? text(`kind.${kind}`) : ""), Math.floor(room / LETTER_WIDTH));
     return [
-      symbol(blocked || (kind ?? "note"), blocked ? "yellow" : "white", TRACK_X + 6, y(atM), LABEL_HEIGHT),
+      symbol(blocked || (kind ?? "note"), blocked ? "yellow" : "white", TRACK_X + 6, at, LABEL_HEIGHT),
       // An inner svg clips, so that wide letters never run over the gradients.
-      node("svg", { x: nameX - 2, y: y(atM) - 9, width: room + 2, height: 18 }, [
+      node("svg", { x: nameX - 2, y: at - 9, width: room + 2, height: 18 }, [
         node("text", { class: "object white", x: 2, y: 13 }, label),
       ]),
     ];
@@ -142,16 +133,18 @@ function shortened(name, most) {
 
 function speedChanges({ y, profileX }, changes) {
   const weight = (change) => (change.target ? -1 : change.down ? change.speedKmh : Infinity);
-  const labelled = withRoom([...changes].sort((one, other) => weight(one) - weight(other) || 0), y);
+  const labelled = labelHeights([...changes].sort((one, other) => weight(one) - weight(other) || 0), y);
   return changes.map((change) => {
     const colour = change.monitored ? "yellow" : change.down ? "white" : "grey";
     const at = y(change.atM);
+    const digits = String(limitDigits(change.speedKmh));
     const place = { id: change.target && "planned-target", x: profileX + 33, y: at + 5 };
     return [
       node("path", { class: `stroke ${colour}`, "stroke-width": 2, d: `M${profileX} ${at}h16` }),
-      labelled.includes(change) && [
+      labelled.has(change) && [
+        node("rect", { class: "plate", x: profileX + 16, y: at - 7.5, width: 21 + 9 * digits.length, height: 15, rx: 2 }),
         symbol(change.down ? "down" : "up", colour, profileX + 18, at, 13),
-        node("text", { class: `speed-change ${colour}`, ...place }, String(limitDigits(change.speedKmh))),
+        node("text", { class: `speed-change ${colour}`, ...place }, digits),
       ],
     ];
   });
