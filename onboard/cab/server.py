@@ -4,6 +4,7 @@ import ipaddress
 import math
 import socket
 import sys
+import zlib
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -49,6 +50,8 @@ class CabServer(ThreadingTCPServer):
             if path.suffix in TYPES
         }
         self.files["/"] = self.files["/index.html"]
+        contents = b"".join(content for _, (_, content) in sorted(self.files.items()))
+        self.edition = f"{zlib.crc32(contents):08x}"
         # The page takes nothing in, so it needs no key on any address.
         self.address_family, place = resolve(address, key=b"")
         self.is_loopback = _is_loopback(place[0])
@@ -113,7 +116,8 @@ class _Handler(BaseHTTPRequestHandler):
         elif not self.server.clients.admit(page, self.connection, self._is_local()):
             self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, "Too many displays are open")
         else:
-            state = {**self.server.feed.state(at_s), "language": self.server.language}
+            state = self.server.feed.state(at_s)
+            state.update(language=self.server.language, edition=self.server.edition)
             self._send(TYPES[".json"], msgspec.json.encode(state))
 
     def _is_local(self) -> bool:

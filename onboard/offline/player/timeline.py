@@ -37,7 +37,8 @@ class Timeline:
 
     def add(self, position: Frame, supervision: Frame | None) -> None:
         self._move_on(position)
-        situation = (position["mode"], position["alarms"], supervision and supervision["status"])
+        verdict = supervision and (supervision["status"], supervision.get("alarms"))
+        situation = (position["mode"], position["alarms"], verdict)
         changed, self._situation = situation != self._situation, situation
         if changed and self._times:
             self._mark_event()

@@ -99,3 +99,15 @@ def test_a_page_too_many_is_told_so_and_the_first_goes_on(new_page, serve):
     second.locator("#cover-cause", has_text="Too many displays").wait_for()
     with first.expect_response(lambda response: response.ok):
         pass
+
+
+def test_a_kiosk_loads_the_page_again_after_a_broken_load_and_after_an_upgrade(new_page, serve):
+    server = serve(StillFeed())
+    missing = {"/scripts/dial.js": server.files.pop("/scripts/dial.js")}
+    page = new_page()
+    with page.expect_response(lambda response: response.status == 404):
+        page.goto(server.url)
+    server.files.update(missing)
+    page.wait_for_selector("#permitted")
+    with page.expect_event("load"):
+        server.edition = "newer"

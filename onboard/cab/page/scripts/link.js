@@ -49,8 +49,10 @@ async function ask(parameters, startedMs) {
   try {
     const response = await fetch(`state?${parameters}`, { signal: AbortSignal.timeout(GIVE_UP_MS) });
     if (!response.ok) return response.status === TOO_MANY_CLIENTS ? "too_many_clients" : "no_server";
-    reply = await response.json();
-    askedMs = startedMs;
+    const answer = await response.json();
+    // Chainage has been upgraded, and these scripts may misread what it now sends.
+    if (reply.edition && answer.edition !== reply.edition) location.reload();
+    [reply, askedMs] = [answer, startedMs];
     return null;
   } catch {
     return "no_server";

@@ -91,10 +91,11 @@ function gradient(sheet, stretch) {
   const { permille } = stretch;
   const [top, bottom] = [y(stretch.toM), y(stretch.fromM)];
   const uphill = known(permille) && permille >= 0;
+  const look = known(permille) ? `solid ${uphill ? "grey" : "dark-grey"}` : "stroke dark-grey";
   const label = known(permille) ? `${["−", "", "+"][Math.sign(permille) + 1]}${Math.abs(permille)}` : "?";
   const place = { x: gradientX + GRADIENT_WIDTH / 2, y: (top + bottom) / 2 + 4 };
   return bottom > top && [
-    known(permille) && block(sheet, stretch, gradientX, GRADIENT_WIDTH, `solid ${uphill ? "grey" : "dark-grey"}`),
+    block(sheet, stretch, gradientX, GRADIENT_WIDTH, look),
     node("path", { stroke: "black", d: `M${gradientX} ${top}h${GRADIENT_WIDTH}` }),
     bottom - top >= 12 && node("text", { class: `gradient middle ${uphill ? "uphill" : "white"}`, ...place }, label),
   ];
