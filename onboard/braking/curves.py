@@ -15,7 +15,7 @@ FROM, DECELERATION = 0, 1
 
 
 @subkernel
-def _row_before(table: Floats, value: float) -> int:
+def row_before(table: Floats, value: float) -> int:
     """The last row that starts below `value`, or else the first."""
     low, high = 0, len(table)
     while high - low > 1:
@@ -36,7 +36,7 @@ def run_on(
     If a descent keeps it from coming down, the curve ends at its foot.
     """
     x, square = foot_m, foot_square
-    slope, step = _row_before(slopes, x), _row_before(steps, square)
+    slope, step = row_before(slopes, x), row_before(steps, square)
     while square > end_square:
         room = slopes[slope + 1, FROM] - x if slope + 1 < len(slopes) else math.inf
         rate = 2 * (steps[step, DECELERATION] + slopes[slope, DECELERATION])
@@ -81,8 +81,8 @@ def trace(
     backwards, as far as 0: no speed is low enough there. If that happens nowhere, the part above
     `top_square` is one line, at the least deceleration that there is.
     """
-    least_rate = 2 * (_least(steps, len(steps)) + _least(slopes, _row_before(slopes, x) + 1))
-    slope, step = _row_before(slopes, x), _row_before(steps, square)
+    least_rate = 2 * (_least(steps, len(steps)) + _least(slopes, row_before(slopes, x) + 1))
+    slope, step = row_before(slopes, x), row_before(steps, square)
     row = 0
     while True:
         curves[row, X], curves[row, SQUARE] = x, square

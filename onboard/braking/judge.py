@@ -7,12 +7,11 @@ import math
 
 from maps.jit import kernel, subkernel
 from maps.layout import Floats
-from onboard.braking.curves import TABLE, place_of, speed_by
+from onboard.braking.buildup import Motion, by_etcs, over_the_hills
+from onboard.braking.curves import SQUARE, TABLE, X, place_of, speed_by
 
 T_WARNING_S = 2.0
 T_DRIVER_S = 4.0
-# The most that a train is taken to gain once traction is cut, until the brakes act.
-COASTING_MPS2 = 0.4
 # A limit in km/h that has been to m/s and rounded is not thereby exceeded.
 SAME_SPEED_MPS = 0.005
 
@@ -31,7 +30,6 @@ OUT_SIZE = 10
 
 CEILING_MONITORING, TARGET_MONITORING, RELEASE_MONITORING = range(3)
 
-Motion = tuple[float, float, float]  # speed, its under-reading, acceleration
 Fronts = tuple[float, float]  # max safe, estimated
 
 
@@ -64,14 +62,7 @@ def indication_s(service_buildup_s: float) -> float:
 
 @subkernel
 def _before_braking(target: Floats, motion: Motion) -> tuple[float, float, float]:
-    """V_bec, D_bec, and the sum of the three V_deltas."""
-    speed, delta0, accel = motion
-    delta1 = max(0.0, accel) * target[T_TRACTION]
-    delta2 = min(max(0.0, accel), COASTING_MPS2) * target[T_BEREM]
-    cut_off = max(speed + delta0 + delta1, target[SPEED])
-    run_m = max(speed + delta0 + delta1 / 2, target[SPEED]) * target[T_TRACTION]
-    run_m += (cut_off + delta2 / 2) * target[T_BEREM]
-    return cut_off + delta2, run_m, delta0 + delta1 + delta2
+    return by_etcs(motion, target[SPEED], target[T_TRACTION], target[T_BEREM])
 
 
 @subkernel
@@ -102,6 +93,20 @@ def _limit_speed(
     if service and last > first:
         speed = min(speed, speed_by(curves, first, last, estimate_m, estimate_m + lead_m))
     return speed
+
+
+@subkernel
+def _least_to_indication(
+    target: Floats, curves: Floats, front_m: float, motion: Motion, highest_mps: float
+) -> float:
+    """A quick bound from the curve's top line alone, if that is above every speed that matters."""
+    v_bec, d_bec, deltas = _before_braking(target, motion)
+    top = int(target[EBD_LAST]) - 1
+    square = min(curves[top, SQUARE], curves[top - 1, SQUARE])
+    if target[SBD_LAST] > 0 or square <= max(v_bec, highest_mps + deltas) ** 2:
+        return -math.inf
+    lead_s = target[T_BS] + T_DRIVER_S + indication_s(target[T_BS])
+    return curves[top - 1, X] - d_bec - motion[0] * lead_s - front_m
 
 
 @subkernel
@@ -150,6 +155,29 @@ def _lower_limits(
 
 
 @subkernel
+def _judge_crest(
+    out: Floats,
+    target: Floats,
+    curves: Floats,
+    hills: Floats,
+    ends: tuple[float, float],
+    motion: Motion,
+) -> None:
+    """The emergency limit once more, for a train that meets a descent while its brakes build up."""
+    front_m, length_m = ends
+    speed, run_m = over_the_hills(
+        hills, front_m, length_m, motion, target[T_TRACTION], target[T_BEREM]
+    )
+    first, last = int(target[EBD_FIRST]), int(target[EBD_LAST])
+    spare = speed_by(curves, first, last, front_m, front_m + run_m) - speed
+    highest = max(motion[0] + spare, _floors(target)[3])
+    for slot in range(ALLOWED, EMERGENCY_AT + 1):
+        out[slot] = min(out[slot], highest)
+    if motion[0] - SAME_SPEED_MPS > highest:
+        out[LEVEL] = EMERGENCY
+
+
+@subkernel
 def _judge_ceiling(out: Floats, ceiling: float, speed: float) -> None:
     out[CEILING] = out[ALLOWED] = out[PERMITTED] = ceiling
     out[WARNING_AT], out[SERVICE_AT], out[EMERGENCY_AT] = _thresholds(ceiling)
@@ -175,12 +203,14 @@ def _judge_release(
     return True
 
 
-@kernel(f"void(float64[::1], {TABLE}, {TABLE}, {TABLE}, {', '.join(['float64'] * 7)}, int64)")
+@kernel(f"void(float64[::1], {', '.join([TABLE] * 4 + ['float64'] * 8)}, int64)")
 def judge(
     out: Floats,
     profile: Floats,
     targets: Floats,
     curves: Floats,
+    hills: Floats,
+    length_m: float,
     front_m: float,
     estimate_m: float,
     least_front_m: float,
@@ -202,21 +232,26 @@ def judge(
     _judge_ceiling(out, ceiling, speed)
     out[SHOWN], out[MONITORING], out[TO_INDICATION] = -1, CEILING_MONITORING, math.inf
     fronts, motion = (front_m, estimate_m), (speed, under_reading, accel)
-    best = (2.0, 0.0, 0.0)
+    best = (2.0, math.inf, 0.0)
     for row in range(len(targets)):
         target = targets[row]
         if target[SPEED] > 0 and (target[AT] <= front_m or target[SPEED] >= ceiling):
             continue
         if target[ENDS] < least_front_m:
             continue
+        is_fast = speed + SAME_SPEED_MPS >= target[SPEED]
+        to_beat_m = 0.0 if best[0] == 0 else out[TO_INDICATION] if is_fast else best[1]
+        least_m = _least_to_indication(target, curves, front_m, motion, out[EMERGENCY_AT])
+        if row != monitored and least_m > max(0.0, to_beat_m):
+            continue
         to_emergency_m, to_service_m = _room(target, curves, fronts, motion)
         to_indication_m = to_service_m - speed * (T_DRIVER_S + indication_s(target[T_BS]))
         permitted = _lower_limits(out, target, curves, fronts, motion)
         released = _judge_release(out, target, curves, fronts, speed, under_reading)
-        is_fast = speed + SAME_SPEED_MPS >= target[SPEED]
         if row == monitored or released or (is_fast and to_indication_m <= 0):
             level = _target_level(target, speed, to_emergency_m, to_service_m)
             out[LEVEL] = max(out[LEVEL], level)
+            _judge_crest(out, target, curves, hills, (front_m, length_m), motion)
             rank = (0.0, permitted, to_indication_m)
             monitoring = RELEASE_MONITORING if released else TARGET_MONITORING
         else:

@@ -1,6 +1,6 @@
 """How the train moves, and where its ends may be."""
 
-from onboard.braking.judge import Motion
+from onboard.braking.buildup import Motion
 from onboard.braking.placing import Place, Position
 from onboard.braking.trip import Trip
 from onboard.braking.way import Body

@@ -13,6 +13,7 @@ from maps.limits import LimitRow
 from maps.railmap import RailMap
 from maps.route import RouteRow
 from onboard.braking import judge
+from onboard.braking.buildup import Motion
 from onboard.braking.dangers import Loops, Sight, Signals
 from onboard.braking.motion import Speedometer, body_of, directions, is_standstill
 from onboard.braking.placing import Place, Placer, Position
@@ -146,7 +147,7 @@ class Supervisor:
             self._trip_fault = "bad_trip"
 
     def _supervise(
-        self, trip: Trip, position: Position, places: list[Place], motion: judge.Motion
+        self, trip: Trip, position: Position, places: list[Place], motion: Motion
     ) -> Frame:
         bodies = self._bodies(trip, position.cab, places, motion[0])
         sights = trip.sights(bodies)
@@ -185,7 +186,7 @@ class Supervisor:
                 return row
         return -1
 
-    def _latch(self, out: list[float], motion: judge.Motion) -> None:
+    def _latch(self, out: list[float], motion: Motion) -> None:
         if self._level == judge.EMERGENCY:
             holds = not is_standstill(motion)
         else:

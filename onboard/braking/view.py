@@ -7,7 +7,9 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from maps.ahead.features import Features, LimitSpan, Span, lowest
+from maps.layout import Floats
 from onboard.braking import judge
+from onboard.braking.buildup import Motion, with_integral
 from onboard.braking.planning import Planning
 from onboard.braking.targets import find_targets, tabulate
 from onboard.braking.way import Body, Ways
@@ -69,22 +71,31 @@ class View:
         ceiling = lowest(limits, train.length_m)
         self.planning = Planning(ceiling, gradients, objects, end_m)
         self.targets = find_targets(limits, ceiling, objects)
-        self._profile = np.array([row[:3] for row in lowest(limits)], np.float64)
         self._tabulate(
-            train, lowest(gradients, train.length_m) or [Span(0, end_m, unknown, False)], start_m
+            train, limits, gradients or [Span(start_m, end_m + 1, unknown, False)], start_m
         )
         self._index(body)
         self._out = np.zeros(judge.OUT_SIZE)
 
-    def _tabulate(self, train: BrakedTrain, gradients: list[Span[bool]], start_m: float) -> None:
-        slopes = np.array([(row.from_m, train.gradient_mps2(row.value)) for row in gradients])
+    def _tabulate(
+        self,
+        train: BrakedTrain,
+        limits: list[LimitSpan],
+        gradients: list[Span[bool]],
+        start_m: float,
+    ) -> None:
+        under = lowest(gradients, train.length_m)
+        slopes = _slopes(train, under)
         # Before the map begins there is no rail to have a gradient.
         slopes[0, 0] = start_m - 1
-        self._table, self._curves = tabulate(train, self.targets, slopes)
+        self._table, curves = tabulate(train, self.targets, slopes)
+        profile = np.array([row[:3] for row in lowest(limits)], np.float64)
+        hills = with_integral(_slopes(train, lowest(gradients)))
+        self._tables = (profile, self._table, curves, hills, train.length_m)
         weakest = min(deceleration for _, deceleration in train.safe_mps2)
-        self.assumed = Zones(row for row in gradients if not row.source)
+        self.assumed = Zones(row for row in under if not row.source)
         self.too_steep = Zones(
-            row for row in gradients if weakest + train.gradient_mps2(row.value) <= 0
+            row for row in under if weakest + train.gradient_mps2(row.value) <= 0
         )
 
     def _index(self, body: Body) -> None:
@@ -110,13 +121,16 @@ class View:
         )
 
     def judge(
-        self, body: Body, motion: judge.Motion, at_danger: list[int], monitored: int
+        self, body: Body, motion: Motion, at_danger: list[int], monitored: int
     ) -> list[float]:
         """The judge's `out`. `at_danger` holds the rows of the signals and loops in force."""
         if at_danger != self._at_danger:
             self._table[self._at_danger, judge.ENDS] = -math.inf
             self._table[at_danger, judge.ENDS] = math.inf
             self._at_danger = at_danger
-        tables = (self._profile, self._table, self._curves)
-        judge.judge(self._out, *tables, *body[4:], *motion, monitored)
+        judge.judge(self._out, *self._tables, *body[4:], *motion, monitored)
         return self._out.tolist()
+
+
+def _slopes(train: BrakedTrain, gradients: list[Span[bool]]) -> Floats:
+    return np.array([(row.from_m, train.gradient_mps2(row.value)) for row in gradients], np.float64)

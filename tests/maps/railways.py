@@ -3,10 +3,10 @@
 from functools import cache
 
 import numpy as np
-from maps.build.builder import build_survey
-from maps.build.survey import GradientRow, JumpRow, Post, Survey
 from msgspec import structs
 
+from maps.build.builder import build_survey
+from maps.build.survey import GradientRow, JumpRow, Post, Survey
 from maps.file import new_map
 from maps.model import Gradient, Limit, TrackObject
 from tests.maps.lines import Line, arc, straight

@@ -237,3 +237,18 @@ def test_the_status_is_what_the_shown_speeds_say(at_m, kmh, accel, drop):
             "emergency_brake",
         ]
         assert frame["status"] in ladder[exceeded]
+
+
+def test_a_train_that_runs_over_a_crest_while_its_brakes_build_up_still_stops():
+    railmap = line_with(limits=STOP, gradients=[(0, 3100, 20), (3100, 6000, -20)])
+    described, pull = train(rotating_mass_factor=1), 9.81 * 0.02
+    onsets = Ride(railmap, described).onsets(2500, 3300, 100)
+    at_m, speed = onsets["emergency_brake"], V100
+    for step in range(5000):
+        speed += 0.001 * ((pull if step < 1000 else 0) + (pull if at_m > 3100 else -pull))
+        at_m += 0.001 * speed
+    assert 3985 < at_m + speed**2 / 2 / (0.7 - pull) <= 4000.3
+    # The limits that the driver meets first are those of ETCS.
+    by_etcs_m = V100**2 / 2 / (0.7 - pull) + 9 * V100
+    assert 4000 - onsets["service_brake"] == approx(by_etcs_m, abs=0.3)
+    assert 4000 - onsets["emergency_brake"] > by_etcs_m - 4 * V100 + 20
