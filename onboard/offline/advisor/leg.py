@@ -131,8 +131,10 @@ class Leg:
         return float(run.energy_j + price_w * self._arrival_s(run) + change_j * changes)
 
     def _merit(self, run: Run, arrival_s: float) -> tuple[float, float]:
-        """Runs near enough to the time rank by their cost, and others by their miss."""
-        return max(abs(self._arrival_s(run) - arrival_s), NEAR_ENOUGH_S), self._cost_j(run, self.price_w)
+        """Runs near the time rank by their cost, and others by their miss."""
+        return max(abs(self._arrival_s(run) - arrival_s), NEAR_ENOUGH_S), self._cost_j(
+            run, self.price_w
+        )
 
     def _first_price(self, arrival_s: float, fastest: Run) -> float:
         """A guess: the price is a train's mean power, which falls as the cube of its speed."""
