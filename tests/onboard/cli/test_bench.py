@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import subprocess
 import threading
 import time
 import tty
@@ -12,10 +13,11 @@ from xml.etree import ElementTree
 import pytest
 
 from onboard.frames.sender import Sender
-from tests.onboard.offline.bench.device import Device, write_journey
+from tests.onboard.offline.bench.device import Device, write_journey, write_posts
+from tests.support import COMMAND, environment
 
 # A loaded machine must not fail a sound device. These limits are tested in simulated time.
-PATIENT = ["--max-gap", 30, "--max-latency", 30, "--wait", 120]
+PATIENT = ["--max-gap", 30, "--max-latency", 30, "--wait", 600]
 
 
 @pytest.fixture
@@ -69,6 +71,28 @@ def test_a_bad_device_fails_in_the_status_and_in_both_reports(
     suite = ElementTree.parse(junit).find("testsuite")
     assert [case.get("name") for case in suite.findall("testcase[failure]")] == failed
     assert suite.get("failures") == "3" and "<a & b>" in suite.get("name")
+
+
+def test_the_real_daemon_is_found_right_through_a_replug(chainage, tmp_path, address):
+    journey, truth = write_journey(tmp_path, 6)
+    assert chainage("map", "build", write_posts(tmp_path), "-o", tmp_path / "line.map").status == 0
+    key, config, report = (tmp_path / name for name in ("frames.key", "c.toml", "bench.json"))
+    key.write_bytes(os.urandom(32))
+    config.write_text(
+        'map = "line.map"\n[[port]]\ndevice = "gnss"\n[[port]]\ndevice = "sensors"\n'
+        f'[wheel]\ndiameter_mm = 1273\n[output]\nudp = ["{address}"]\nkey_file = "frames.key"\n'
+    )
+    wiring = [f"--port=pty:{tmp_path / name}" for name in ("gnss", "sensors")]
+    wiring += ["--listen", address, "--key-file", key, "--truth", truth]
+    with subprocess.Popen([*COMMAND, "run", "--config", config], env=environment()) as daemon:
+        try:
+            chainage("bench", journey, *wiring, *PATIENT, "--fault", "unplug@1.2+1", "-o", report)
+        finally:
+            daemon.terminate()
+    found = results(report)
+    # Load can slow the daemon's ticks and make the bench late, so those checks are left out.
+    sound = ["played", "datagrams", "fixes", "error", "unplug@1.2 recovered"]
+    assert {name: found[name] for name in sound} == dict.fromkeys(sound, "pass"), report.read_text()
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,13 @@ SPEED_MPS = 20.0
 METRES_A_DEGREE = 111_229.0  # of latitude, at 50° north
 
 
+def write_posts(folder):
+    """A line due north, from −200 m to 1100 m."""
+    posts = [f"{100 * n},{50 + 100 * n / METRES_A_DEGREE},30\n" for n in range(-2, 12)]
+    (folder / "posts.csv").write_text("coordinate_m,lat,lon\n" + "".join(posts))
+    return folder / "posts.csv"
+
+
 def write_journey(folder, seconds):
     """Fixes at 2 Hz, odometry at 10 Hz and a loop at 5 Hz. The truth is 20 m for each second."""
     lines = []

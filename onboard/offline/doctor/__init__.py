@@ -1,0 +1,1 @@
+"""`chainage doctor`: what is wrong with an installation, and what is on each port."""
