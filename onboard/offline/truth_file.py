@@ -10,7 +10,7 @@ from onboard.offline.scoring import Truth
 SKIES = ("ok", "none", "spoofed")
 
 TRUTH = Layout(
-    "the truth",
+    "true positions",
     (
         Column("time", "time"),
         Column("coordinate_m", "coordinate"),

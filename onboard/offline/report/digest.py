@@ -20,6 +20,8 @@ GAP_S, GAP_TICKS = 0.5, 3
 # A state that comes back within this time is one episode, so that a flicker cannot fill the page.
 FLICKER_S = 2.0
 MAX_DETAILS = 4
+# The page's finest step of time.
+BLANK_AFTER_S = 0.01
 
 POSITION_KEYS = ("t", "utc", "coordinate_m", "lat", "lon", "speed_mps")
 INTERVAL_KEYS = ("speed_min_mps", "speed_max_mps", "along_m", "along_min_m", "along_max_m")
@@ -107,8 +109,10 @@ class Digest:
         self._signature = []
         self._shift_s = from_s + step_s - frame["t"]
         self._last = None
-        # A row of nothing, so that no line is drawn across the gap.
-        self._values.extend([from_s + step_s / 2] + [math.nan] * (len(COLUMNS) - 1))
+        # A row of nothing: no line may cross the gap, and no stale value be read in it.
+        self._values.extend(
+            [from_s + min(step_s / 2, BLANK_AFTER_S)] + [math.nan] * (len(COLUMNS) - 1)
+        )
 
     def _keep_last(self) -> None:
         if self._last is None:

@@ -112,7 +112,7 @@ def _first_look(story: Story, found: list[Event]) -> str:
         where.append(f"for {duration_text(span.to_s - span.from_s)}")
         items.append(
             f"{_opening('li', event)}<b>{escape(event.text)}</b> "
-            f"<span>{', '.join(filter(None, where))}</span></li>"
+            f"<span>{escape(', '.join(filter(None, where)))}</span></li>"
         )
     return f'<ol class="first">{"".join(items)}</ol>' if items else "<p>Nothing stands out.</p>"
 

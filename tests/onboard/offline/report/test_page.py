@@ -86,6 +86,7 @@ def test_a_gap_and_a_restart_are_events_and_no_line_is_drawn_across_them(report)
     assert events["The daemon restarted"][4] == "1 min 00 s"
     assert re.search(r'<path class="line speed" d="(.*?)"', html)[1].count("M") == 3
     assert figures(html)["Duration"] == "3 min 20 s"
+    assert np.isnan(tell((each, None) for each in before).value("coordinate_m", 41))
 
 
 def test_the_truth_shows_the_error_and_where_the_interval_was_false(report, tmp_path):
