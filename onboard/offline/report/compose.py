@@ -14,6 +14,7 @@ from onboard.offline.report.story import Story
 from onboard.offline.scoring import Scorer, Truth
 
 MAX_FILES_NAMED = 50
+LONGEST_S = 10 * 366 * 86_400
 
 
 def tell(
@@ -29,6 +30,8 @@ def tell(
     if not digest.frames:
         raise InputError("no frame lies between --from and --to. Times are UTC, or the frames' t.")
     story = Story(digest.finish(), digest.spans, digest.frames)
+    if story.duration_s > LONGEST_S:
+        raise InputError("the frames' t spans over ten years, so one of them must be damaged.")
     if railmap is not None:
         story = replace(story, spans=story.spans + passing_spans(story, railmap))
     if scorer is None:

@@ -60,7 +60,7 @@ def plan(
     if not known.any():
         return "<p>No frame has a latitude and longitude.</p>", lat, lat
     view = View.around(lat[known], lon[known])
-    x, y = view.place(lat, lon)
+    x, y = view.place(np.where(known, lat, np.nan), np.where(known, lon, np.nan))
     shapes, legend = [], [("line route good", "fixes used")]
     if railmap is not None:
         shapes.append(f'<path class="line rails" d="{_tracks(railmap, view)}"/>')

@@ -15,8 +15,8 @@ PAGE_ROWS = 12_000
 INCIDENT_MARGIN_S = 30.0
 # The extremes of these are kept in every bucket, so that thinning hides no peak.
 PEAKS = ("speed_mps", "permitted_mps")
-# The year 9999.
-LAST_UTC = 253_402_300_799
+# The year 3000.
+LAST_UTC = 32_503_680_000
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from html import unescape
 import numpy as np
 import pytest
 
+from drivers.errors import InputError
 from onboard.offline.report.compose import tell
 from onboard.offline.report.page import page
 from tests.onboard.offline.report.made_up import frame, frames, supervision, write
@@ -158,6 +159,11 @@ def test_a_bad_request_is_named_and_writes_nothing(chainage, tmp_path, monkeypat
     outcome = chainage("report", "frames.msgpack", "-o", "report.html", *flags)
     assert (outcome.status, cause in outcome.err) == (2, True), outcome.err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["frames.msgpack", "late.csv"]
+
+
+def test_a_wild_time_is_refused():
+    with pytest.raises(InputError, match="over ten years"):
+        tell([(frame(0) | {"t": -1e300}, None), (frame(1), None)])
 
 
 def test_a_day_makes_a_small_page_that_keeps_a_peak_of_one_second():
