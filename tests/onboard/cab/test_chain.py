@@ -3,6 +3,8 @@
 import re
 import time
 
+from onboard.offline.frame_source import open_frames
+from onboard.offline.player.feed import PlayerFeed
 from tests.onboard.cab.browser import (
     BACKGROUND,
     WHITE,
@@ -61,6 +63,14 @@ def arc_ends_at_the_limit(page):
     return False
 
 
+def assert_plays_back(recordings, train):
+    player = PlayerFeed(open_frames(recordings, train_path=train).pairs, has_map=True)
+    while player.loading:
+        player.advance()
+    last = player.state(player.state(0)["player"]["duration_s"])
+    assert last["supervision"]["frame"]["target_name"] == SIGNAL
+
+
 def test_the_display_follows_the_sensors_blanks_when_the_daemon_dies_and_recovers(
     new_page, tmp_path
 ):
@@ -83,4 +93,6 @@ def test_the_display_follows_the_sensors_blanks_when_the_daemon_dies_and_recover
 
         rig.start()
         assert_shows_the_train(page, rig)
+        rig.stop()
+        assert_plays_back(rig.recordings, tmp_path / "train.toml")
     assert all(url.startswith(cab.url) for url in requested)

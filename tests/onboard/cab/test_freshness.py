@@ -44,6 +44,7 @@ def page(new_page, serve, feed):
 def test_the_page_blanks_on_its_own_timer_when_the_server_hangs(page, feed):
     assert blanks_in_time(page, feed.flowing.clear)
     assert is_blank(pixels(page.screenshot()))
+    assert "server does not answer" in page.inner_text("#cover")
     feed.flowing.set()
     page.wait_for_selector("#permitted")
 

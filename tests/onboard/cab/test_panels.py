@@ -40,6 +40,12 @@ def test_each_status_and_mode_has_its_own_sign_and_words_beside_its_colour(displ
     assert all_differ(modes)
 
 
+def test_a_driver_who_has_reached_the_target_speed_is_not_told_to_slow_down(display):
+    for speed_kmh, advice in ((61, "Prepare to slow down"), (60, "Keep to the target speed")):
+        display.show(position(), supervision(speed_kmh=speed_kmh))
+        assert display.text("#status") == advice
+
+
 def test_an_intervention_stays_in_force_when_the_position_is_lost(display):
     display.show(position(mode="lost"), unsupervised("no_position", "emergency_brake"))
     assert display.text("#status") == "APPLY EMERGENCY BRAKE"

@@ -1,7 +1,7 @@
 // The speed dial: scale, needle, and the arc of permitted and target speed. Its centre is 0, 0.
 
 import { byId, draw, node } from "./dom.js";
-import { isBraking, kmh, known, limitDigits, speedDigits } from "./picture.js";
+import { isBraking, isWithinTarget, kmh, known, limitDigits, speedDigits } from "./picture.js";
 import { text } from "./texts.js";
 
 const RANGES_KMH = [140, 180, 250, 400];
@@ -85,10 +85,11 @@ function arc({ limits, target, status, speedKmh }) {
   ];
 }
 
-function needleColour({ status, target, speedKmh }) {
+function needleColour(shown) {
+  const { status, target } = shown;
   if (isBraking(status)) return "red";
   if (status === "overspeed" || status === "warning") return "orange";
-  if (!target || speedDigits(speedKmh) <= limitDigits(target.speedKmh)) return "grey";
+  if (!target || isWithinTarget(shown)) return "grey";
   return target.monitored ? "yellow" : "white";
 }
 

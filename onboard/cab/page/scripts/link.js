@@ -5,6 +5,8 @@
 
 // A display must blank within 500 ms. The rest is left for the timer and the screen.
 export const FRESH_MS = 400;
+// Nobody drives by a playback, and it should not flicker on a laptop that is busy reading it.
+const PLAYBACK_FRESH_MS = 3000;
 const POLL_MS = 70;
 const RETRY_MS = 200;
 // A connection that hangs is given up, so that a server that has come back is found.
@@ -21,16 +23,17 @@ let trouble = "no_server";
 /** What may be shown now, why nothing may (`cause`), and until when this holds (`expiresMs`). */
 export function current() {
   const now = performance.now();
+  const replyExpiresMs = askedMs + (reply.player ? PLAYBACK_FRESH_MS : FRESH_MS);
   const fresh = { ...reply, position: null, supervision: null, expiresMs: Infinity };
   for (const kind of ["position", "supervision"]) {
     if (!reply[kind]) continue;
-    const expiresMs = askedMs + FRESH_MS - 1000 * reply[kind].age_s;
+    const expiresMs = replyExpiresMs - 1000 * reply[kind].age_s;
     if (now < expiresMs) {
       fresh[kind] = reply[kind].frame;
       fresh.expiresMs = Math.min(fresh.expiresMs, expiresMs);
     }
   }
-  fresh.cause = trouble ?? reply.cause ?? "no_frames";
+  fresh.cause = trouble ?? (now < replyExpiresMs ? (reply.cause ?? "no_frames") : "no_server");
   return fresh;
 }
 

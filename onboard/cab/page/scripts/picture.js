@@ -16,6 +16,8 @@ export const speedDigits = (speedKmh) => Math.max(0, Math.ceil(speedKmh - SLACK_
 
 export const limitDigits = (limitKmh) => Math.max(0, Math.floor(limitKmh + SLACK_KMH));
 
+export const isWithinTarget = ({ speedKmh, target }) => speedDigits(speedKmh) <= limitDigits(target.speedKmh);
+
 /** Either frame may be null. `limits` is null unless speed is being supervised. */
 export function picture(position, supervision) {
   const status = STATUSES.includes(supervision?.status) ? supervision.status : "unknown";

@@ -1,7 +1,7 @@
 // What the driver should do, the target, and the next signal. Each state has its own sign and words.
 
 import { byId, draw, icon, node, words } from "./dom.js";
-import { limitDigits } from "./picture.js";
+import { isWithinTarget, limitDigits } from "./picture.js";
 import { hasText, text } from "./texts.js";
 
 const LOOKS = {
@@ -16,9 +16,11 @@ const LOOKS = {
 
 const ASPECTS = ["stop", "caution", "proceed"];
 
-export function drawStatus({ status }) {
+export function drawStatus(shown) {
+  const { status, target } = shown;
   const [sign, look] = LOOKS[status];
-  draw(byId("status"), [icon(sign), words(text(`status.${status}`))], { class: look });
+  const isMet = status === "indication" && target?.speedKmh > 0 && isWithinTarget(shown);
+  draw(byId("status"), [icon(sign), words(text(`status.${isMet ? "target_met" : status}`))], { class: look });
 }
 
 export function drawTarget({ target }) {
