@@ -79,13 +79,13 @@ class Network:
         self._backwards = _graph((_turned(to), _turned(start)) for start, to in links)
 
     def ahead(
-        self, starts: Iterable[tuple[float, Heading]], until_x_m: float, branches_until_x_m: float
+        self, starts: Iterable[tuple[float, Heading]], until_x_m: float, beyond_fork_m: float
     ) -> Spread:
         """Every way on from `starts`, each with its place on the axis.
 
-        Beyond a fork, the ways are followed only as far as `branches_until_x_m`.
+        Beyond the first fork, the ways are followed only for `beyond_fork_m`.
         """
-        return self._spread(self._onwards, starts, until_x_m, branches_until_x_m, None)
+        return self._spread(self._onwards, starts, until_x_m, beyond_fork_m, None)
 
     def along(
         self, first: Piece, legs: Iterable[tuple[int, float, float]], until_x_m: float
@@ -123,7 +123,7 @@ class Network:
         none of them, all are taken.
         """
         turned = [(-x_m, _turned(start))]
-        spread = self._spread(self._backwards, turned, -back_to_x_m, -back_to_x_m, came_by)
+        spread = self._spread(self._backwards, turned, -back_to_x_m, math.inf, came_by)
         return [
             Piece(piece.track, piece.to_m, piece.from_m, -piece.direction, -piece.end_x_m)
             for piece in spread.pieces
@@ -134,7 +134,7 @@ class Network:
         graph: Graph,
         starts: Iterable[tuple[float, Heading]],
         until_x_m: float,
-        branches_until_x_m: float,
+        beyond_fork_m: float,
         is_known: Callable[[Heading], bool] | None,
     ) -> Spread:
         """Dijkstra's search. An entry is a way, and whether its own junction is dealt with."""
@@ -154,7 +154,7 @@ class Network:
                 choices = self._choices(way, junctions.ways[place], is_known)
                 if len(choices) > 1 and x_m < fork_x_m:
                     fork_x_m = x_m
-                    until_x_m = min(until_x_m, max(x_m, branches_until_x_m))
+                    until_x_m = min(until_x_m, x_m + beyond_fork_m)
                 for choice in choices:
                     heappush(waiting, (x_m, choice, choice is way))
                 continue

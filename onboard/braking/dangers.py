@@ -1,9 +1,10 @@
 """Which signal and which loops are stops at this moment."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Hashable, Mapping, Sequence
 
-from onboard.braking.view import View
+from onboard.braking.view import Sight, View
 from onboard.braking.way import Body
 
 # A loop has a length, and feels a vehicle before its end is over the mapped point.
@@ -11,7 +12,60 @@ LOOP_REACH_M = 10.0
 # An aspect changes as the train passes a signal. The estimate may lag by this much then.
 PASSING_M = 50.0
 
-Sight = tuple[View, Body]
+
+class Dangers:
+    """Works the stops out afresh only when something has changed, or the train is near one."""
+
+    def __init__(self) -> None:
+        self._signals, self._loops = Signals(), Loops()
+        self._rows: list[list[int]] = []
+        self._told: tuple[str | None, Mapping[str, str] | None] = (None, None)
+        # While the view is this one and the train within these bounds, the rows hold.
+        self._view: View | None = None
+        self._signal_behind_m = self._loop_behind_m = self._next_m = 0.0
+        self.signal_not_mapped = False
+
+    def rows(
+        self,
+        aspect: str | None,
+        occupancy: Mapping[str, str] | None,
+        moving: bool,
+        sights: Sequence[Sight],
+    ) -> list[list[int]]:
+        """For each sight, the rows of the signals and loops that are stops."""
+        body = sights[0].body
+        if (
+            sights[0].view is self._view
+            and len(sights) == 1
+            and (aspect, occupancy) == self._told
+            and self._signal_behind_m < body.least_front_m
+            and self._loop_behind_m < body.rear_m
+            and body.front_m < self._next_m
+        ):
+            return self._rows
+        rows = self._signals.at_danger(aspect, moving, sights)
+        self._loops.add_stops(occupancy or {}, sights, rows)
+        view = sights[0].view
+        # Near a stop, one frame's result depends on the frame before.
+        settled = all(view.targets[row].x_m > body.front_m + PASSING_M for row in rows[0])
+        self._view = view if settled and len(sights) == 1 else None
+        self._rows, self._told = rows, (aspect, occupancy and dict(occupancy))
+        self.signal_not_mapped = self._signals.not_mapped
+        if self._view is not None:
+            self._bound(self._view, body, occupancy or {})
+        return rows
+
+    def _bound(self, view: View, body: Body, occupancy: Mapping[str, str]) -> None:
+        signals_m = [view.targets[row].x_m for row in view.signals]
+        taken = (name for name, state in occupancy.items() if state != "free")
+        loops_m = [view.targets[row].x_m for name in taken for row in view.loops.get(name, ())]
+        self._signal_behind_m = max(
+            (x for x in signals_m if x <= body.least_front_m), default=-math.inf
+        )
+        loop_m = max((x for x in loops_m if x + LOOP_REACH_M < body.rear_m), default=-math.inf)
+        ahead_m = [x for x in signals_m if x > self._signal_behind_m]
+        ahead_m += [x - LOOP_REACH_M for x in loops_m if x > loop_m]
+        self._loop_behind_m, self._next_m = loop_m + LOOP_REACH_M, min(ahead_m, default=math.inf)
 
 
 class Signals:
@@ -30,12 +84,15 @@ class Signals:
         if aspect in ("proceed", "caution"):
             self._held, self._passed = set(), set()
         elif aspect == "stop" and self._aspect in ("proceed", "caution") and moving:
-            self._passed = {key for sight in sights for key in _being_passed(*sight)}
+            self._passed = {
+                key for sight in sights for key in _being_passed(sight.view, sight.body)
+            }
         self._aspect, self.not_mapped = aspect, False
         found: list[list[int]] = [[] for _ in sights]
         if aspect == "stop" or self._held:
             held: set[Hashable] = set()
-            for (view, body), rows in zip(sights, found, strict=True):
+            for sight, rows in zip(sights, found, strict=True):
+                view, body = sight.view, sight.body
                 # A signal stays at danger when the aspect falls silent, and for the frame in which
                 # it is passed.
                 rows += sorted(view.rows[key] for key in self._held if key in view.rows)
@@ -77,7 +134,8 @@ class Loops:
             if state == "free":
                 continue
             is_stop = may_be_us = False
-            for (view, body), rows in zip(sights, found, strict=True):
+            for sight, rows in zip(sights, found, strict=True):
+                view, body = sight.view, sight.body
                 for row in view.loops.get(name, ()):
                     x_m = view.targets[row].x_m
                     reached = body.rear_m - LOOP_REACH_M <= x_m <= body.front_m + LOOP_REACH_M

@@ -8,7 +8,7 @@ import math
 from maps.jit import kernel, subkernel
 from maps.layout import Floats
 from onboard.braking.buildup import Motion, by_etcs, over_the_hills
-from onboard.braking.curves import SQUARE, TABLE, X, place_of, speed_by
+from onboard.braking.curves import SQUARE, TABLE, X, place_of, row_before, speed_by
 
 T_WARNING_S = 2.0
 T_DRIVER_S = 4.0
@@ -226,8 +226,10 @@ def judge(
     is the one whose Indication comes first.
     """
     ceiling = math.inf
-    for row in range(len(profile)):
-        if profile[row, 0] <= front_m and profile[row, 1] > rear_m:
+    for row in range(row_before(profile, rear_m), len(profile)):
+        if profile[row, 0] > front_m:
+            break
+        if profile[row, 1] > rear_m:
             ceiling = min(ceiling, profile[row, 2])
     _judge_ceiling(out, ceiling, speed)
     out[SHOWN], out[MONITORING], out[TO_INDICATION] = -1, CEILING_MONITORING, math.inf

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from drivers.notify import Notifier
 from drivers.recording.recorder import Recorder
+from onboard.braking.answer import encode_answer
 from onboard.braking.supervisor import Supervisor
 from onboard.frames.codec import Frame
 from onboard.frames.listener import Listener
@@ -68,7 +69,7 @@ class Live:
         if self._recorder is not None and (cause := self._recorder.failing):
             frame["alarms"].append("not_recording")
             self._say_once(f"Frames are not being recorded: {cause}.")
-        self._sender.send(frame)
+        self._sender.send_encoded(encode_answer(frame))
         if self._sender.failing:
             self._say_once(f"Frames cannot be sent to {self._sender.failing}.")
         if self._recorder is not None:

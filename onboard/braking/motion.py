@@ -24,7 +24,9 @@ class Speedometer:
 
     def motion(self, position: Position, speed_mps: float) -> Motion:
         """The speed, which is exactly 0 at a standstill, its under-reading and the acceleration."""
-        most_mps = max(speed_mps, position.speed_max_mps or 0.0)
+        most_mps = position.speed_max_mps
+        if most_mps is None or most_mps < speed_mps:
+            most_mps = speed_mps
         accel_mps2 = position.accel_mps2
         if accel_mps2 is None:
             accel_mps2 = self._difference(position.t or 0.0, speed_mps)
@@ -45,10 +47,8 @@ def is_standstill(motion: Motion) -> bool:
     return motion[0] == 0 and motion[1] <= REST_BOUND_MPS
 
 
-def directions(place: Place, cab: str | None, speed_mps: float, last: int | None) -> list[int]:
-    """The ways that are supervised. At rest that is the way the driver looks, or else the last."""
-    if place.direction:
-        return [place.direction]
+def ways_to_leave(place: Place, cab: str | None, speed_mps: float, last: int | None) -> list[int]:
+    """For a frame with no direction: the way the driver looks, or else the last, or else both."""
     if speed_mps <= UNDECIDED_MPS:
         if cab and place.facing:
             return [place.facing if cab == "a" else -place.facing]
@@ -58,12 +58,12 @@ def directions(place: Place, cab: str | None, speed_mps: float, last: int | None
 
 
 def body_of(trip: Trip, place: Place, direction: int, cab: str | None) -> Body:
-    track, along_m, low_m, high_m, _, facing = place
-    if direction < 0:
-        along_m, low_m, high_m = -along_m, -high_m, -low_m
-    ahead, behind = (
-        (None, None) if not facing else ("a", "b") if facing == direction else ("b", "a")
+    if direction > 0:
+        at_m, low_m, high_m = place.along_m, place.low_m, place.high_m
+    else:
+        at_m, low_m, high_m = -place.along_m, -place.high_m, -place.low_m
+    least_m, most_m, behind_m = trip.reaches_m[cab][direction * (place.facing or 0)]
+    front_m, estimate_m, least_front_m = high_m + most_m, at_m + most_m, low_m + least_m
+    return Body(
+        place.track, direction, at_m, low_m, front_m, estimate_m, least_front_m, low_m - behind_m
     )
-    least_m, most_m = trip.reaches_m[cab, ahead]
-    fronts_m = (high_m + most_m, along_m + most_m, low_m + least_m)
-    return Body(track, direction, along_m, low_m, *fronts_m, low_m - trip.reaches_m[cab, behind][1])

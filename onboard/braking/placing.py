@@ -1,6 +1,6 @@
 """From a position frame to the places where the train may be."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
@@ -46,7 +46,7 @@ class Position(Reported, gc=False):
     trip: Any = None
 
 
-class Place(NamedTuple):
+class Place(Struct, gc=False):
     """Where the antenna is, in metres along one track."""
 
     track: int
@@ -106,8 +106,12 @@ class Placer:
             low_m = self._bound(report, track, along_m, report.min_m, -1)
             high_m = self._bound(report, track, along_m, report.max_m, 1)
         else:
-            low_m = along_m + min(0.0, report.along_min_m - report.along_m)
-            high_m = along_m + max(0.0, report.along_max_m - report.along_m)
+            below_m, above_m = (
+                report.along_min_m - report.along_m,
+                report.along_max_m - report.along_m,
+            )
+            low_m = along_m + below_m if below_m < 0 else along_m
+            high_m = along_m + above_m if above_m > 0 else along_m
         return Place(track, along_m, low_m, high_m, report.direction, report.facing)
 
     def _bound(

@@ -1,6 +1,6 @@
 """The frame's `ahead`: what the planning area shows.
 
-The rows stand still and only the front moves. So a frame costs three slices, and a recording of
+The rows stand still and only the front moves. So a frame costs little, and a recording of
 many frames compresses well.
 """
 
@@ -45,15 +45,29 @@ class Planning:
         self._limit_ends = [row[1] for row in self._limits]
         self._gradient_ends = [row[1] for row in self._gradients]
         self._object_places = [placed.x_m for placed in objects]
+        changes_m = (*self._limit_ends, *self._gradient_ends, *self._object_places)
+        self._changes_m = [-math.inf, *sorted(changes_m), math.inf]
+        self._valid_m = (math.inf, -math.inf)
+        self._ahead: dict[str, Any] = {}
 
     def ahead(self, front_m: float) -> dict[str, Any]:
+        if not self._valid_m[0] < front_m < self._valid_m[1]:
+            self._move_to(front_m)
+        ahead = self._ahead.copy()
+        ahead["front_m"] = front_m
+        return ahead
+
+    def _move_to(self, front_m: float) -> None:
+        """Choose the rows. They serve until the front passes the end of one."""
         limit = bisect_right(self._limit_ends, front_m)
         gradient = bisect_right(self._gradient_ends, front_m)
         thing = bisect_left(self._object_places, front_m)
-        return {
+        self._ahead = {
             "front_m": front_m,
             "end_m": self._end_m,
             "limits": self._limits[limit : limit + MAX_LIMITS],
             "gradients": self._gradients[gradient : gradient + MAX_GRADIENTS],
             "objects": self._objects[thing : thing + MAX_OBJECTS],
         }
+        place = bisect_left(self._changes_m, front_m)
+        self._valid_m = (self._changes_m[place - 1], self._changes_m[place])

@@ -2,8 +2,7 @@
 
 import logging
 import math
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import msgspec
 
@@ -13,43 +12,28 @@ from maps.limits import LimitRow
 from maps.railmap import RailMap
 from maps.route import RouteRow
 from onboard.braking import judge
+from onboard.braking.answer import STATUSES, blank_frame, fill_in
 from onboard.braking.buildup import Motion
-from onboard.braking.dangers import Loops, Sight, Signals
-from onboard.braking.motion import Speedometer, body_of, directions, is_standstill
+from onboard.braking.dangers import Dangers
+from onboard.braking.motion import Speedometer, body_of, is_standstill, ways_to_leave
 from onboard.braking.placing import Place, Placer, Position
-from onboard.braking.planning import shown
 from onboard.braking.targets import Target
 from onboard.braking.trip import Settings, Trip
-from onboard.braking.view import View
+from onboard.braking.view import Sight
 from onboard.braking.way import Body
-from onboard.frames.codec import VERSION, Frame
+from onboard.frames.codec import Frame
 from onboard.train.braked import braked_train
 from onboard.train.description import Train
 
 log = logging.getLogger(__name__)
-
-STATUSES = ("normal", "indication", "overspeed", "warning", "service_brake", "emergency_brake")
-MONITORING = ("ceiling", "target", "release")
 
 # An interval wider than this places the train nowhere.
 WIDEST_M = 20_000.0
 # A monitored target that has come this much further off is approached afresh.
 RECEDED_M = 50.0
 
-_NOT_SUPERVISING: Frame = dict.fromkeys(
-    (
-        *("v", "kind", "run", "seq", "t", "map", "status", "reason", "monitoring", "speed_mps"),
-        *("max_speed_mps", "ceiling_mps", "permitted_mps", "warning_mps", "intervention_mps"),
-        *("emergency_mps", "release_mps", "target_mps", "target_distance_m", "target_name"),
-        *("target_kind", "indication_distance_m", "alarms", "ahead"),
-    )
-)
-
-
-class Verdict(NamedTuple):
-    out: list[float]
-    view: View
-    body: Body
+# Of several tracks or directions, the worst gives the target, and all give these.
+_LOWEST_OF_ALL = (*range(judge.CEILING, judge.EMERGENCY_AT + 1), judge.TO_INDICATION)
 
 
 class Supervisor:
@@ -64,8 +48,8 @@ class Supervisor:
     ) -> None:
         self._map, self._network = railmap, Network(railmap.tracks)
         self._placer, self._speedometer = Placer(railmap), Speedometer()
-        self._signals, self._loops = Signals(), Loops()
-        self._blank = {**_NOT_SUPERVISING, "v": VERSION, "kind": "supervision", "map": railmap.id}
+        self._dangers = Dangers()
+        self._blank = blank_frame(railmap.id)
         braked = None if train is None else braked_train(train)
         self._own = Settings(braked, tuple(limits), tuple(route or ()))
         self._trip_name: tuple[object, object] | None = None
@@ -74,7 +58,9 @@ class Supervisor:
         self._trip_fault: str | None = None
         self._run = self._seq = None
         self._level = judge.NORMAL
-        self._monitored: tuple[Hashable, float] | None = None
+        # The target whose monitoring has begun, and the nearest that the train has been to it.
+        self._monitored: Target | None = None
+        self._nearest_m = math.inf
         # The track on which the train last moved, and the way.
         self._moved: tuple[int, int] | None = None
 
@@ -100,8 +86,7 @@ class Supervisor:
         for place in places:
             if place.high_m - place.low_m > WIDEST_M:
                 return self.unknown(position.t, "no_position")
-        motion = self._speedometer.motion(position, position.speed_mps)
-        return self._supervise(self._trip, position, places, motion)
+        return self._supervise(self._trip, position, places, position.speed_mps)
 
     def silence(self, t: float | None) -> Frame:
         """The frame to send while no position frames come."""
@@ -147,115 +132,79 @@ class Supervisor:
             self._trip_fault = "bad_trip"
 
     def _supervise(
-        self, trip: Trip, position: Position, places: list[Place], motion: Motion
+        self, trip: Trip, position: Position, places: list[Place], speed_mps: float
     ) -> Frame:
-        bodies = self._bodies(trip, position.cab, places, motion[0])
-        sights = trip.sights(bodies)
-        at_danger = self._signals.at_danger(position.aspect, motion[0] > 0, sights)
-        self._loops.add_stops(position.occupancy or {}, sights, at_danger)
-        verdicts = [
-            Verdict(sight[0].judge(sight[1], motion, rows, self._monitored_row(sight)), *sight)
-            for sight, rows in zip(sights, at_danger, strict=True)
-        ]
-        verdict = verdicts[0] if len(verdicts) == 1 else _most_restrictive(verdicts)
-        self._latch(verdict.out, motion)
-        frame = self._frame(trip, position, verdict)
-        if len(bodies) > len(places):
+        motion = self._speedometer.motion(position, speed_mps)
+        sights = trip.sights(self._bodies(trip, position.cab, places, motion[0]))
+        at_danger = self._dangers.rows(position.aspect, position.occupancy, motion[0] > 0, sights)
+        sight = sights[0]
+        out = self._judge(sight, motion, at_danger[0])
+        for place in range(1, len(sights)):
+            rival = self._judge(sights[place], motion, at_danger[place])
+            if _severity(rival) > _severity(out):
+                sight, out, rival = sights[place], rival, out
+            for slot in _LOWEST_OF_ALL:
+                out[slot] = min(out[slot], rival[slot])
+        self._latch(int(out[judge.LEVEL]), out[judge.ALLOWED], motion)
+
+        frame = self._blank.copy()
+        frame["run"], frame["seq"], frame["t"] = self._run, self._seq, position.t
+        frame["status"] = STATUSES[self._level]
+        target = fill_in(frame, trip, sight, out, speed_mps)
+        if target is not None and out[judge.MONITORING]:
+            self._monitor(target, frame["target_distance_m"])
+        else:
+            self._monitored = None
+        if self._dangers.signal_not_mapped:
+            frame["alarms"].append("signal_not_mapped")
+        if len(sights) > len(places):
             frame["alarms"].append("direction_unknown")
         return frame
 
     def _bodies(self, trip: Trip, cab: str | None, places: list[Place], speed: float) -> list[Body]:
-        track, _, _, _, direction, _ = places[0]
+        track, direction = places[0].track, places[0].direction
         if direction and self._moved != (track, direction):
             if self._moved == (track, -direction):
                 trip.forget()
             self._moved = (track, direction)
         bodies = []
         for place in places:
-            last = self._moved[1] if self._moved and self._moved[0] == place.track else None
-            for way in directions(place, cab, speed, last):
-                bodies.append(body_of(trip, place, way, cab))
             trip.ways.note(place.track, place.along_m)
+            if place.direction:
+                bodies.append(body_of(trip, place, place.direction, cab))
+                continue
+            last = self._moved[1] if self._moved and self._moved[0] == place.track else None
+            bodies += [
+                body_of(trip, place, way, cab) for way in ways_to_leave(place, cab, speed, last)
+            ]
         return bodies
 
-    def _monitored_row(self, sight: Sight) -> int:
+    def _judge(self, sight: Sight, motion: Motion, at_danger: list[int]) -> list[float]:
+        view, body, row = sight.view, sight.body, -1
         if self._monitored is not None:
-            (view, body), (key, nearest_m) = sight, self._monitored
-            row = view.rows.get(key)
-            if row is not None and view.targets[row].x_m - body.front_m <= nearest_m + RECEDED_M:
-                return row
-        return -1
+            row = view.rows.get(self._monitored.key, -1)
+            if row >= 0 and view.targets[row].x_m - body.front_m > self._nearest_m + RECEDED_M:
+                row = -1
+        return view.judge(body, motion, at_danger, row)
 
-    def _latch(self, out: list[float], motion: Motion) -> None:
-        if self._level == judge.EMERGENCY:
+    def _monitor(self, target: Target, distance_m: float) -> None:
+        is_new = self._monitored is None or self._monitored.key != target.key
+        if is_new or distance_m < self._nearest_m:
+            self._nearest_m = distance_m
+        self._monitored = target
+
+    def _latch(self, level: int, allowed_mps: float, motion: Motion) -> None:
+        if level >= self._level:
+            holds = False
+        elif self._level == judge.EMERGENCY:
             holds = not is_standstill(motion)
         else:
-            is_fast = motion[0] - judge.SAME_SPEED_MPS > out[judge.ALLOWED]
-            holds = is_fast and self._level >= judge.OVERSPEED
-        self._level = max(int(out[judge.LEVEL]), self._level if holds else judge.NORMAL)
-
-    def _frame(self, trip: Trip, position: Position, verdict: Verdict) -> Frame:
-        out, view, body = verdict
-        frame = self._blank.copy()
-        frame["run"], frame["seq"], frame["t"] = self._run, self._seq, position.t
-        frame["status"] = STATUSES[self._level]
-        frame["monitoring"] = MONITORING[int(out[judge.MONITORING])]
-        frame["speed_mps"], frame["max_speed_mps"] = position.speed_mps, trip.train.max_speed_mps
-        frame["ceiling_mps"], frame["permitted_mps"] = out[judge.CEILING], out[judge.PERMITTED]
-        frame["warning_mps"] = out[judge.WARNING_AT]
-        frame["intervention_mps"] = out[judge.SERVICE_AT]
-        frame["emergency_mps"] = out[judge.EMERGENCY_AT]
-        target = view.targets[int(out[judge.SHOWN])] if out[judge.SHOWN] >= 0 else None
-        if target is not None:
-            frame["target_mps"], frame["target_name"] = target.speed_mps, shown(target.name)
-            frame["target_distance_m"] = max(0.0, target.x_m - body.front_m)
-            frame["target_kind"] = target.kind
-            if target.kind == "signal" and trip.train.release_mps:
-                frame["release_mps"] = trip.train.release_mps
-        if target is not None and out[judge.MONITORING]:
-            self._monitor(target.key, frame["target_distance_m"])
-        else:
-            self._monitored = None
-            if out[judge.TO_INDICATION] < math.inf:
-                frame["indication_distance_m"] = out[judge.TO_INDICATION]
-        frame["alarms"] = self._alarms(trip, position, verdict, target)
-        frame["ahead"] = view.planning.ahead(body.front_m)
-        return frame
-
-    def _monitor(self, key: Hashable, distance_m: float) -> None:
-        if self._monitored is None or self._monitored[0] != key or distance_m < self._monitored[1]:
-            self._monitored = (key, distance_m)
-
-    def _alarms(
-        self, trip: Trip, position: Position, verdict: Verdict, target: Target | None
-    ) -> list[str]:
-        out, view, body = verdict
-        front_m = body.front_m
-        to_m = front_m if target is None else max(front_m, target.x_m)
-        alarms = []
-        if view.assumed.meet(front_m, to_m):
-            alarms.append("gradient_assumed")
-        if view.too_steep.meet(front_m, to_m):
-            alarms.append("brakes_too_weak")
-        if target is not None and view.fork_m <= target.x_m:
-            alarms.append("branches_ahead")
-        if trip.ways.legs and view.leg is None:
-            alarms.append("off_route")
-        if view.map_end_m - front_m < trip.braking_reach_m(position.speed_mps or 0.0):
-            alarms.append("map_ends")
-        if out[judge.CEILING] == 0 or (target is not None and target.x_m < front_m):
-            alarms.append("stop_passed")
-        if self._signals.not_mapped:
-            alarms.append("signal_not_mapped")
-        return alarms
+            holds = (
+                self._level >= judge.OVERSPEED and motion[0] - judge.SAME_SPEED_MPS > allowed_mps
+            )
+        if not holds:
+            self._level = level
 
 
-def _most_restrictive(verdicts: list[Verdict]) -> Verdict:
-    """The worst verdict's target, with the lowest of every verdict's speeds."""
-    worst = min(
-        verdicts,
-        key=lambda v: (-v.out[judge.LEVEL], v.out[judge.PERMITTED], v.out[judge.TO_INDICATION]),
-    )
-    for slot in (*range(judge.CEILING, judge.EMERGENCY_AT + 1), judge.TO_INDICATION):
-        worst.out[slot] = min(verdict.out[slot] for verdict in verdicts)
-    return worst
+def _severity(out: list[float]) -> tuple[float, float, float]:
+    return out[judge.LEVEL], -out[judge.PERMITTED], -out[judge.TO_INDICATION]

@@ -14,7 +14,7 @@ from maps.railmap import RailMap
 from maps.route import RouteRow, resolve_route
 from onboard.braking import judge
 from onboard.braking.targets import ABOVE_TOP_MPS
-from onboard.braking.view import HORIZON_M, View
+from onboard.braking.view import HORIZON_M, Sight, View
 from onboard.braking.way import Body, Ways
 from onboard.train.braked import BrakedTrain, braked_train
 from onboard.train.description import parse_train
@@ -60,10 +60,19 @@ class Trip:
         self._delay_s = sum(train.to_slow) + train.traction_cutoff_s
         self._delay_s += judge.T_DRIVER_S + judge.indication_s(train.to_slow.service_s)
         descent = max(steepest_permille(railmap.tracks), train.unknown_descent_permille)
-        self._reach_m = self.braking_reach_m(train.max_speed_mps + ABOVE_TOP_MPS / 2, -descent)
-        self._views: list[tuple[tuple[int, int], View]] = []
-        cabs = ("a", "b", None)
-        self.reaches_m = {(cab, side): train.reach_m(cab, side) for cab in cabs for side in cabs}
+        self.longest_reach_m = self.braking_reach_m(
+            train.max_speed_mps + ABOVE_TOP_MPS / 2, -descent
+        )
+        self._sights: list[Sight] = []
+        # By the cab in use, then by whether cab A leads (1) or trails (−1): the least and the most
+        # that the train reaches ahead of the antenna, and the most behind it.
+        self.reaches_m = {
+            cab: {
+                leads: (*train.reach_m(cab, ahead), train.reach_m(cab, behind)[1])
+                for leads, ahead, behind in ((1, "a", "b"), (-1, "b", "a"), (0, None, None))
+            }
+            for cab in ("a", "b", None)
+        }
 
     def braking_reach_m(self, speed_mps: float, permille: float = 0.0) -> float:
         """No target further off than this can give an Indication."""
@@ -72,24 +81,21 @@ class Trip:
             return HORIZON_M
         return min(HORIZON_M, speed_mps**2 / (2 * deceleration) + speed_mps * self._delay_s)
 
-    def sights(self, bodies: Sequence[Body]) -> list[tuple[View, Body]]:
+    def sights(self, bodies: Sequence[Body]) -> list[Sight]:
         """A view for each body. The first body is the reported one."""
-        views: list[tuple[tuple[int, int], View]] = []
-        sights = []
+        sights: list[Sight] = []
         for body in bodies:
-            leg = self.ways.leg_of(body, leads=not views) if self.ways.legs else None
-            way = body[:2]
-            for held, view in self._views:
-                if held == way and view.serves(body, leg):
+            leg = self.ways.leg_of(body, leads=not sights) if self.ways.legs else None
+            for sight in self._sights:
+                if (view := sight.view).serves(body, leg):
                     break
             else:
-                view = View(self.train, self._features, self.ways, body, leg, self._reach_m)
-            views.append((way, view))
-            sights.append((view, body))
-        self._views = views
+                view = View(self.train, self._features, self.ways, body, leg, self.longest_reach_m)
+            sights.append(Sight(view, body))
+        self._sights = sights
         return sights
 
     def forget(self) -> None:
         """After a reversal or a gap, nothing is known of how the train came here."""
         self.ways.forget()
-        self._views = []
+        self._sights = []

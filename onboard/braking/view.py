@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Hashable, Iterable
 
 import numpy as np
+from msgspec import Struct
 
 from maps.ahead.features import Features, LimitSpan, Span, lowest
 from maps.layout import Floats
@@ -18,7 +19,9 @@ from onboard.train.braked import BrakedTrain
 # The planning area's longest range.
 HORIZON_M = 32_000.0
 # A view takes a few milliseconds to make, so it is made once in this distance.
-RENEW_M = 1000.0
+RENEW_M = 8000.0
+# A view also ends at its first fork. The interval may have grown by this much until then.
+GROWTH_M = 500.0
 # The estimate may step back this far with no new view. A switch is open as far behind.
 JITTER_M = 2.0
 
@@ -30,6 +33,9 @@ class Zones:
         chosen = list(spans)
         self._starts = [span.from_m for span in chosen] + [math.inf]
         self._ends = [span.to_m for span in chosen]
+
+    def __bool__(self) -> bool:
+        return bool(self._ends)
 
     def meet(self, from_m: float, to_m: float) -> bool:
         return self._starts[bisect_right(self._ends, from_m)] <= to_m
@@ -45,20 +51,22 @@ class View:
         leg: int | None,
         braking_reach_m: float,
     ) -> None:
-        self.leg = leg
+        self._track, self._direction, self.leg = body.track, body.direction, leg
         self._open_from_m = body.least_antenna_m - JITTER_M
         self._rear_m = body.rear_m - JITTER_M
         self._front_m = body.front_m + RENEW_M
         # The gradient counts for a train's length behind any place where the front may be.
         start_m = min(self._rear_m, body.least_front_m - JITTER_M - train.length_m)
+        front_at_fork_m = body.front_m - body.least_antenna_m + GROWTH_M
         pieces, self.fork_m, self.map_end_m = ways.spread(
             body,
             leg,
             back_to_m=start_m,
             open_from_m=self._open_from_m,
-            branches_to_m=self._front_m + braking_reach_m,
+            beyond_fork_m=front_at_fork_m + braking_reach_m,
             until_m=self._front_m + HORIZON_M,
         )
+        self._front_m = min(self._front_m, max(self.fork_m, self._open_from_m) + front_at_fork_m)
         end_m = round(max(piece.end_x_m for piece in pieces), 3)
         top: LimitSpan = Span(start_m, max(end_m, self._front_m) + 1, train.max_speed_mps, None)
         limits = [top, *(span for piece in pieces for span in features.limits(piece))]
@@ -93,10 +101,14 @@ class View:
         hills = with_integral(_slopes(train, lowest(gradients)))
         self._tables = (profile, self._table, curves, hills, train.length_m)
         weakest = min(deceleration for _, deceleration in train.safe_mps2)
-        self.assumed = Zones(row for row in under if not row.source)
-        self.too_steep = Zones(
-            row for row in under if weakest + train.gradient_mps2(row.value) <= 0
-        )
+        doubts = {
+            "gradient_assumed": Zones(row for row in under if not row.source),
+            "brakes_too_weak": Zones(
+                row for row in under if train.gradient_mps2(row.value) <= -weakest
+            ),
+        }
+        # Alarms, and where they hold for a train or its target.
+        self.doubts = [(alarm, zones) for alarm, zones in doubts.items() if zones]
 
     def _index(self, body: Body) -> None:
         # On a circular line a target comes twice. Its key then means the next one.
@@ -114,7 +126,9 @@ class View:
 
     def serves(self, body: Body, leg: int | None) -> bool:
         return (
-            self._open_from_m <= body.least_antenna_m <= self.fork_m + 2 * JITTER_M
+            body.track == self._track
+            and body.direction == self._direction
+            and self._open_from_m <= body.least_antenna_m <= self.fork_m + 2 * JITTER_M
             and self._rear_m <= body.rear_m
             and body.front_m <= self._front_m
             and leg == self.leg
@@ -128,8 +142,30 @@ class View:
             self._table[self._at_danger, judge.ENDS] = -math.inf
             self._table[at_danger, judge.ENDS] = math.inf
             self._at_danger = at_danger
-        judge.judge(self._out, *self._tables, *body[4:], *motion, monitored)
+        profile, targets, curves, hills, length_m = self._tables
+        speed, under_reading, accel = motion
+        judge.judge(
+            self._out,
+            profile,
+            targets,
+            curves,
+            hills,
+            length_m,
+            body.front_m,
+            body.estimated_front_m,
+            body.least_front_m,
+            body.rear_m,
+            speed,
+            under_reading,
+            accel,
+            monitored,
+        )
         return self._out.tolist()
+
+
+class Sight(Struct, gc=False):
+    view: View
+    body: Body
 
 
 def _slopes(train: BrakedTrain, gradients: list[Span[bool]]) -> Floats:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from maps.ahead.pieces import Heading, Network, Piece, Spread
 from maps.route import Leg
@@ -13,7 +14,7 @@ SEEN_NEAR_M = 100.0
 ROUTE_START_M = 200.0
 
 
-class Body(NamedTuple):
+class Body(Struct, gc=False):
     """A train on the axis of one track, where x is the direction times the metres along."""
 
     track: int
@@ -72,7 +73,7 @@ class Ways:
         *,
         back_to_m: float,
         open_from_m: float,
-        branches_to_m: float,
+        beyond_fork_m: float,
         until_m: float,
     ) -> Spread:
         """The rail under the train and ahead. Any switch beyond `open_from_m` may lie any way."""
@@ -97,7 +98,7 @@ class Ways:
             if last.end_x_m >= until_m - 1:
                 return Spread(pieces, math.inf, math.inf)
             starts = [(last.end_x_m, Heading(last.track, last.to_m, last.direction))]
-        onwards = self._network.ahead(starts, until_m, branches_to_m)
+        onwards = self._network.ahead(starts, until_m, beyond_fork_m)
         return onwards._replace(pieces=pieces + onwards.pieces)
 
     def _came_by(self, back: Heading, run: Sequence[Leg]) -> bool:

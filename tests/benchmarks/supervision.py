@@ -11,6 +11,7 @@ from pathlib import Path
 
 from maps.build.builder import build_map
 from maps.limits import LimitRow
+from onboard.braking.answer import encode_answer
 from onboard.braking.supervisor import Supervisor
 from onboard.daemon.replay import replay_frames
 from onboard.frames.codec import decode_frame, encode_frame
@@ -60,7 +61,7 @@ def supervision_us():
     step = Supervisor(railmap, described, limits).step
     start = time.process_time()
     for datagram in datagrams:
-        encode_frame(step(decode_frame(datagram)))
+        encode_answer(step(decode_frame(datagram)))
     return alone / FRAMES * 1e6, (time.process_time() - start) / FRAMES * 1e6
 
 

@@ -1,5 +1,7 @@
 """Signals at danger and occupied loops."""
 
+import random
+
 import pytest
 from pytest import approx
 
@@ -131,3 +133,19 @@ def test_a_loop_that_was_occupied_from_afar_stays_a_stop_when_the_train_comes_ne
     ride(3900, 5)
     assert ride(3995, 0)["target_name"] == "L1"
     assert ride(3996, 5)["status"] in INTERVENTIONS
+
+
+def test_stops_that_are_kept_from_frame_to_frame_are_those_worked_out_afresh(railmap):
+    kept, afresh = (Ride(railmap, train(length_m=200), error_m=12.0) for _ in range(2))
+    draw, at_m, keys = random.Random(6), 900.0, {}
+    for step in range(4000):
+        at_m = 900 + (at_m - 900 + draw.uniform(-4, 12)) % 4300
+        if draw.random() < 0.02:
+            keys["aspect"] = draw.choice(["stop", "stop", "proceed", None])
+            keys["state"] = draw.choice(["free", "occupied"])
+        occupancy = {"L1": keys.get("state", "free")}
+        # A loop that is not on the map changes nothing, except that something has changed.
+        changing = occupancy | {str(step): "free"}
+        aspect = keys.get("aspect")
+        expected = afresh(at_m, 30, aspect=aspect, occupancy=changing)
+        assert kept(at_m, 30, aspect=aspect, occupancy=occupancy) == expected

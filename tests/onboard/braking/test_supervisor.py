@@ -10,6 +10,7 @@ from pytest import approx
 
 from maps.limits import LimitRow
 from maps.route import RouteRow
+from onboard.braking.answer import encode_answer
 from onboard.braking.supervisor import Supervisor
 from onboard.frames.codec import MAX_DATAGRAM_BYTES, decode_frame, encode_frame
 from tests.maps.railways import furnished, junction, line_with
@@ -155,4 +156,5 @@ def test_any_frames_give_frames_that_the_cab_accepts(states, routed):
     ride = Ride(railmap, train(length_m=300), route=route)
     for at_m, keys in states:
         frame = ride(at_m, 60, **keys)
+        assert encode_answer(frame) == encode_frame(frame)
         assert decode_frame(encode_frame(frame)) == frame

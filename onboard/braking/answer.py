@@ -1,0 +1,83 @@
+"""The supervision frame, from the judge's verdict."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from onboard.braking import judge
+from onboard.braking.planning import shown
+from onboard.braking.targets import Target
+from onboard.braking.trip import Trip
+from onboard.braking.view import Sight
+from onboard.frames.codec import VERSION, Frame
+
+STATUSES = ("normal", "indication", "overspeed", "warning", "service_brake", "emergency_brake")
+MONITORING = {
+    float(judge.CEILING_MONITORING): "ceiling",
+    float(judge.TARGET_MONITORING): "target",
+    float(judge.RELEASE_MONITORING): "release",
+}
+
+_KEYS = (
+    *("v", "kind", "run", "seq", "t", "map", "status", "reason", "monitoring", "speed_mps"),
+    *("max_speed_mps", "ceiling_mps", "permitted_mps", "warning_mps", "intervention_mps"),
+    *("emergency_mps", "release_mps", "target_mps", "target_distance_m", "target_name"),
+    *("target_kind", "indication_distance_m", "alarms", "ahead"),
+)
+
+# The same bytes as `encode_frame` gives, in a fifth of the time for the rows of `ahead`.
+encode_answer = msgspec.msgpack.Encoder().encode
+
+
+def blank_frame(map_id: str) -> Frame:
+    """Every key, with nothing known."""
+    nothing: dict[str, Any] = dict.fromkeys(_KEYS)
+    return nothing | {"v": VERSION, "kind": "supervision", "map": map_id}
+
+
+def fill_in(
+    frame: Frame, trip: Trip, sight: Sight, out: list[float], speed_mps: float
+) -> Target | None:
+    """Write the speeds, the target and what lies ahead. Returns the target."""
+    view, front_m = sight.view, sight.body.front_m
+    (
+        _,
+        frame["ceiling_mps"],
+        _,
+        frame["permitted_mps"],
+        frame["warning_mps"],
+        frame["intervention_mps"],
+        frame["emergency_mps"],
+        row,
+        monitoring,
+        to_indication_m,
+    ) = out
+    frame["speed_mps"], frame["max_speed_mps"] = speed_mps, trip.train.max_speed_mps
+    frame["monitoring"] = MONITORING[monitoring]
+    if not monitoring and to_indication_m < math.inf:
+        frame["indication_distance_m"] = to_indication_m
+    frame["ahead"] = view.planning.ahead(front_m)
+    frame["alarms"] = alarms = []
+    target, to_m = None, front_m
+    if row >= 0:
+        target = view.targets[int(row)]
+        x_m, _, frame["target_mps"], kind, name, _ = target
+        frame["target_kind"], frame["target_name"] = kind, shown(name)
+        to_m = x_m if x_m > front_m else front_m
+        frame["target_distance_m"] = to_m - front_m
+        if kind == "signal" and trip.train.release_mps:
+            frame["release_mps"] = trip.train.release_mps
+        if view.fork_m <= x_m:
+            alarms.append("branches_ahead")
+    for alarm, zones in view.doubts:
+        if zones.meet(front_m, to_m):
+            alarms.append(alarm)
+    if view.leg is None and trip.ways.legs:
+        alarms.append("off_route")
+    left_m = view.map_end_m - front_m
+    if left_m < trip.longest_reach_m and left_m < trip.braking_reach_m(speed_mps):
+        alarms.append("map_ends")
+    if out[judge.CEILING] == 0 or (target is not None and x_m < front_m):
+        alarms.append("stop_passed")
+    return target
