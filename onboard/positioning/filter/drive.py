@@ -194,4 +194,6 @@ def take_odometry(
     if shared[s.MODE] == s.ROLLING:
         shared[s.TRAVEL_FROM], shared[s.ROLLED_AT] = unit[u.TRAVEL_M], unit[u.TIME]
     shared[s.LAST_ACCEL] = unit[u.RAW_ACCEL]
+    steady = unit[u.OLDER + u.BORN_EFFORT] - unit[u.GRAVITY]
+    shared[s.STEADY_ACCEL] = steady if math.isnan(force) else math.nan
     return events

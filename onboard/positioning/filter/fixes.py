@@ -105,7 +105,10 @@ def _speed_miss(shared: Floats, row: Floats, lane: Floats) -> tuple[float, float
     k.begin(lane)
     k.senses(lane, s.SPEED, 1.0)
     k.senses(lane, s.ACCEL, -lag)
-    k.senses(lane, s.DELAY, -lane[s.ACCEL])
+    own = shared[s.MODE] != s.ROLLING or math.isnan(shared[s.STEADY_ACCEL])
+    # With no wheels to compare, a speed says nothing of how late it is.
+    if shared[s.MODE] != s.COASTING:
+        k.senses(lane, s.DELAY, -(lane[s.ACCEL] if own else shared[s.STEADY_ACCEL]))
     miss = row[s.FIX_SPEED] - lane[s.SPEED] + lane[s.ACCEL] * lag
     return miss, k.foresee(lane) + shared[s.DOPPLER_NOISE]
 

@@ -14,13 +14,13 @@ WEAR_SIGMA, CREEP_SIGMA = 0.04, 0.03
 # A wheel that runs ahead under traction lags about as much under braking.
 CREEP_MIRROR = 0.85
 # A coned wheel's rolling size comes and goes with its place on the rail.
-WANDER_SIGMA, WANDER_LENGTH_M = 4e-4, 4000.0
+WANDER_SIGMA, WANDER_LENGTH_M = 3.3e-4, 2500.0
 # Variances gained in a metre: wear is slow, and creep follows the weather.
 WEAR_NOISE, CREEP_NOISE = 1e-12, 1e-10
 # An error in the effort looks like wear that changes sign with the direction: one sigma of the
 # change, where the accelerometer's bias is known and where it is not.
 REVERSAL_SIGMA, BIASED_REVERSAL_SIGMA = 3e-4, 2.5e-3
-GYRO_BIAS_SIGMA_RADPS, GYRO_SCALE_SIGMA, GYRO_LEAD_SIGMA_M = math.radians(0.5), 0.01, 1.0
+GYRO_BIAS_SIGMA_RADPS, GYRO_SCALE_SIGMA, GYRO_LEAD_SIGMA_M = math.radians(0.5), 0.01, 0.6
 
 
 @subkernel
@@ -49,12 +49,12 @@ def gain(lane: Floats, unit: Floats) -> float:
 
 
 @subkernel
-def couple_gain(lane: Floats, target: int, unit: Floats, factor: float) -> None:
-    """The target's error gains `factor` times the error of `gain`."""
+def couple_gain(lane: Floats, target: int, weights: tuple[float, float], factor: float) -> None:
+    """The target's error gains `factor` times the error of `gain`, at these weights of creep."""
     k.couple(lane, target, s.WEAR, factor)
     k.couple(lane, target, s.WANDER, factor)
-    k.couple(lane, target, s.TRACTION, factor * unit[u.TRACTION_WEIGHT])
-    k.couple(lane, target, s.BRAKING, factor * unit[u.BRAKING_WEIGHT])
+    k.couple(lane, target, s.TRACTION, factor * weights[0])
+    k.couple(lane, target, s.BRAKING, factor * weights[1])
 
 
 @subkernel

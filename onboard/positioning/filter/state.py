@@ -84,6 +84,7 @@ MODE = next(_shared)
 COASTING, BRIDGING, ROLLING = range(3)  # what moves the position: nothing, inertia, or wheels
 FACING_KNOWN = next(_shared)
 LAST_ACCEL = next(_shared)
+STEADY_ACCEL = next(_shared)  # free of the speed's noise; NaN if the lanes' own will do
 TRAVEL_FROM = next(_shared)  # the unit's travel when it last drove; NaN if that is of no use
 ROLLED_AT = next(_shared)
 BARRED_UNTIL = next(_shared)  # the fixes have shown the wheels wrong

@@ -18,6 +18,8 @@ Way = tuple[float, float]
 ACCEL_SIGMA_MPS2, ACCEL_TIME_S = 0.5, 6.0
 # The smoothed acceleration is known no better than this.
 ACCEL_FLOOR_MPS2 = 0.05
+# As a share of the speed, for each m/s² of effort.
+USUAL_CREEP = 0.02
 
 
 @subkernel
@@ -26,8 +28,9 @@ def roll(lane: Floats, unit: Floats, way: Way) -> float:
     wheel_m = unit[u.WHEEL_STEP_M]
     step_m = learning.gain(lane, unit) * wheel_m + unit[u.REWIND_M]
     _shift(lane, way, step_m)
-    learning.couple_gain(lane, s.ALONG, unit, wheel_m * way[0])
-    learning.couple_gain(lane, s.ASIDE, unit, wheel_m * way[1])
+    weights = unit[u.TRACTION_WEIGHT], unit[u.BRAKING_WEIGHT]
+    learning.couple_gain(lane, s.ALONG, weights, wheel_m * way[0])
+    learning.couple_gain(lane, s.ASIDE, weights, wheel_m * way[1])
     learning.age_wheels(lane, abs(wheel_m))
     take_speed(lane, unit, u.LIVE)
     changing = (unit[u.RAW_ACCEL] - unit[u.ACCEL]) ** 2
@@ -38,8 +41,15 @@ def roll(lane: Floats, unit: Floats, way: Way) -> float:
 @subkernel
 def take_speed(lane: Floats, unit: Floats, at: int) -> None:
     wheel_mps = unit[at + u.SPEED] / unit[u.TRUE_GAIN]
-    k.reset(lane, s.SPEED, learning.gain(lane, unit) * wheel_mps, unit[at + u.P_SS])
-    learning.couple_gain(lane, s.SPEED, unit, wheel_mps)
+    noise, weights = unit[at + u.P_SS], (unit[u.TRACTION_WEIGHT], unit[u.BRAKING_WEIGHT])
+    if math.isnan(unit[u.FORCE]):
+        # Effort from the wheels shares their speed's noise, and would teach a false creep. That
+        # of a second ago does not, and is as good unless the effort is changing.
+        weights = unit[u.OLDER + u.BORN_TRACTION], unit[u.OLDER + u.BORN_BRAKING]
+        change = unit[u.EFFORT] - unit[u.OLDER + u.BORN_EFFORT]
+        noise += (USUAL_CREEP * change * wheel_mps) ** 2
+    k.reset(lane, s.SPEED, learning.gain(lane, unit) * wheel_mps, noise)
+    learning.couple_gain(lane, s.SPEED, weights, wheel_mps)
 
 
 @subkernel

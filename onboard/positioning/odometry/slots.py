@@ -64,7 +64,9 @@ SPREAD_DOUBT = next(_next)
 SPAN_MEAN_M, SPAN_HALF_DIFFERENCE_M, SPAN_EFFORT_M, SPAN_SIZE = range(4)
 COUNT, STEP_M, LAG_M, AXLE_SPEED, SLIPPING, CALM_SINCE, CALM_SLIP, AXLE_SIZE = range(8)
 # A speed filter: inertial distance less wheel distance, speed, and the accelerometer's error.
-GAP_M, SPEED, BIAS, P_GG, P_GS, P_GB, P_SS, P_SB, P_BB, BORN, BORN_EFFORT, FILTER_SIZE = range(12)
+GAP_M, SPEED, BIAS, P_GG, P_GS, P_GB, P_SS, P_SB, P_BB = range(9)
+# A copy of it also keeps the time that it was made, and how the wheels were working then.
+BORN, BORN_EFFORT, BORN_TRACTION, BORN_BRAKING, FILTER_SIZE = range(9, 14)
 
 OPEN_SPAN = next(_next)
 CLOSED_SPAN = OPEN_SPAN + SPAN_SIZE

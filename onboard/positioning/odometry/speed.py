@@ -66,3 +66,5 @@ def fork(unit: Floats, target: int) -> None:
     """Start a copy of the live filter that will run on without the wheels."""
     copy(unit, u.LIVE, target)
     unit[target + u.BORN], unit[target + u.BORN_EFFORT] = unit[u.TIME], unit[u.EFFORT]
+    unit[target + u.BORN_TRACTION] = unit[u.TRACTION_WEIGHT]
+    unit[target + u.BORN_BRAKING] = unit[u.BRAKING_WEIGHT]

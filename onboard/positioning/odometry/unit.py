@@ -35,7 +35,7 @@ FORCE_SIGMA_MPS2, YAW_SIGMA_RADPS = 0.1, math.radians(0.1)
 # A slope cannot change by more between two readings: the map, or the place on it, has.
 SLOPE_STEP_MPS2 = 0.02
 # Creep follows effort at once. Effort from the wheels alone is noisy, and needs longer.
-EFFORT_TIME_S, WHEEL_EFFORT_TIME_S, ACCEL_TIME_S = 0.1, 1.0, 0.25
+EFFORT_TIME_S, WHEEL_EFFORT_TIME_S, ACCEL_TIME_S = 0.1, 0.6, 0.25
 # The slope's error is greatest where it changes: variance a metre, for a change of 1 m/s² a metre.
 RAMP_NOISE = 8.0
 # The inertial speed's drift is learned so that it seems this share of what is allowed for.
