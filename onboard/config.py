@@ -29,6 +29,11 @@ class Gnss(Section, frozen=True):
     delay_s: Annotated[float, Meta(ge=0, le=2)] = 0.12
 
 
+class Gyro(Section, frozen=True):
+    # How far the middle between the bogies, where a curve is felt, lies ahead of the antenna.
+    lead_m: Annotated[float, Meta(ge=-50, le=50)] = 0.0
+
+
 class Curves(Section, frozen=True):
     # Speed² over radius: 150 mm of cant balance 1 m/s², and 0.7 m/s² may stay unbalanced.
     max_lateral_mps2: Annotated[float, Meta(gt=0, le=10)] = 1.7
@@ -62,6 +67,7 @@ class Config(Section, frozen=True):
     port: tuple[Port, ...] = ()
     wheel: Wheel = field(default_factory=Wheel)
     gnss: Gnss = field(default_factory=Gnss)
+    gyro: Gyro = field(default_factory=Gyro)
     curves: Curves = field(default_factory=Curves)
     loops: Loops = field(default_factory=Loops)
     output: Output = field(default_factory=Output)

@@ -64,14 +64,16 @@ def turned_round(row: Floats) -> Floats:
     means(twin)[:] *= signs
     covariances(twin)[:] *= np.outer(signs, signs)
     means(twin)[:, s.HEADING] += math.pi
-    twin[s.FACING], twin[s.TURNED] = -row[s.FACING], 1 - row[s.TURNED]
+    twin[[s.FACING, s.LAG_M]] *= -1
+    twin[s.TURNED] = 1 - row[s.TURNED]
     return twin
 
 
 class Bank:
     """Row 0 is the best hypothesis. There is always one, though it may be of no place."""
 
-    def __init__(self, railmap: RailMap | None, model: Floats) -> None:
+    def __init__(self, railmap: RailMap | None, model: Floats, gyro_lead_m: float) -> None:
+        self.gyro_lead_m = gyro_lead_m
         self.shared = np.zeros(s.SHARED_SIZE)
         self.table = np.zeros((MAX_HYPOTHESES, s.ROW_SIZE))
         self.data = np.frombuffer(bytes(8)) if railmap is None else railmap.data
@@ -122,6 +124,8 @@ class Bank:
     def rank(self) -> None:
         if len(self.rows) > 1:
             self.replace(self.rows)
+        else:
+            self.leader[s.SCORE] = 0
 
     def take_stock(self) -> None:
         self.rows = list(self.table[: int(self.shared[s.COUNT])])
@@ -153,8 +157,9 @@ class Bank:
         for row in self.rows:
             for lane in lanes(row):
                 learning.forget(lane, gyro_too)
-            if gyro_too and row[s.TRACK] >= 0:
-                row[s.HEADING_KNOWN] = False
+            if gyro_too:
+                means(row)[:, s.GYRO_LEAD] = self.gyro_lead_m
+                row[s.HEADING_KNOWN] *= row[s.TRACK] < 0
 
     def reset(self, state: int, value: float, one_sigma: float) -> None:
         for row in self.rows:

@@ -38,7 +38,7 @@ def describe(locator: Locator, now: float, frame: Frame) -> list[str]:
     alarms = frame["alarms"] = list(locator.watch.alarms)
     believed = False
     if now <= sky.fresh_until:
-        reason = frame["gnss_reason"] = sky.integrity.reason
+        reason = frame["gnss_reason"] = sky.reason
         believed = reason is None
         frame["gnss"] = "ok" if believed else "rejected"
         if reason not in HARMLESS:
@@ -51,7 +51,7 @@ def describe(locator: Locator, now: float, frame: Frame) -> list[str]:
         frame["direction"] = direction if flags & e.ON_MAP or not speed else None
     if flags & e.PLACED:
         frame["mode"], frame["lat"], frame["lon"] = "gnss" if believed else "blind", lat, lon
-    elif sky.was_placed:
+    elif sky.finding.was_placed:
         frame["mode"] = "lost"
         alarms.append("position_lost")
     if flags & e.ON_MAP and locator.railmap is not None:
@@ -75,9 +75,10 @@ def describe(locator: Locator, now: float, frame: Frame) -> list[str]:
 def _add_rivals(locator: Locator, now: float, frame: Frame) -> None:
     """Widen the intervals over every hypothesis in doubt, and list those on other tracks."""
     assert locator.railmap is not None
-    bank, others = locator.bank, {}
+    bank = locator.bank
+    others: dict[str, Frame] = {}
     for rank in bank.rivals:
-        flags, along, low, high, _, least, most, _, slowest, fastest, _, direction, _, _ = (
+        flags, along, low, high, _, least, most, _, slowest, fastest, _, way, _, _ = (
             locator.estimate(now, rank)
         )
         if not flags & e.PLACED:
@@ -88,7 +89,7 @@ def _add_rivals(locator: Locator, now: float, frame: Frame) -> None:
             frame["speed_max_mps"] = max(frame["speed_max_mps"], fastest)
         row = bank.rows[rank]
         track = locator.railmap.tracks[int(row.item(s.TRACK))]
-        direction = direction if flags & e.HAS_SPEED else None
+        direction = way if flags & e.HAS_SPEED else None
         entry = frame if track.id == frame["track"] else others.get(track.id)
         if entry is None:
             others[track.id] = {

@@ -54,7 +54,8 @@ class Integrity(Struct):
     unbroken_s: float = 0.0  # since the last doubt
     drag: DragTest = field(default_factory=DragTest)
     witnesses: Witnesses = field(default_factory=Witnesses)
-    last_along_m: float = 0.0
+    last_along_m: float | None = None  # what is left of the last fix's miss, if on the track
+    stepped: bool = False
     debt_m: float = 0.0
     debt_since: float = 0.0
     cover_m: float = 0.0
@@ -75,6 +76,7 @@ class Integrity(Struct):
             self.trusted_s += min(step_s, period_s)
             self.unbroken_s += min(step_s, period_s)
             self.reason = self.doubt = self.run = None
+            self.last_along_m = 0.0
             if heard:
                 self.witnesses.renew_due(bank, t, heard)
         return verdict
@@ -116,13 +118,16 @@ class Integrity(Struct):
 
     def _without_wheels(self, bank: Bank, seen: Evidence, t: float, step_s: float) -> Verdict:
         """Nothing but inertia speaks against a fix, and that less with every second."""
-        jump_m = seen.along_m - self.last_along_m
-        if seen.on_track and bank.track >= 0 and abs(jump_m) > DEBT_M * max(step_s, 1.0) ** 2:
-            self._owe(-jump_m if self.trusted_s >= YOUNG_S else 0.0, t)
+        if self.last_along_m is not None and seen.on_track and bank.track >= 0:
+            jump_m = seen.along_m - self.last_along_m
+            if abs(jump_m) > DEBT_M * max(step_s, 1.0) ** 2 and self.trusted_s >= YOUNG_S:
+                self._owe(-jump_m, t)
         was_rejected, self.reason = self.reason not in (None, "settling"), seen.objection()
-        self.last_along_m = seen.along_m if self.reason and seen.on_track else 0.0
+        self.last_along_m = seen.along_m if seen.on_track else None
         if self.reason is None and (self.run is None or t - self.doubt_since < SHORTEST_RUN_S):
-            return Verdict.TAKE
+            # One step in the fixes is the receiver's. A second is the train's.
+            self.stepped = abs(seen.along_jump) > CLOSE_SIGMAS and not self.stepped
+            return Verdict.TAKE_AFRESH if self.stepped else Verdict.TAKE
         if self.run is None:
             self.doubt_since = t
         elif was_rejected != (self.reason is not None):

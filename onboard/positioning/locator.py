@@ -51,7 +51,7 @@ class _Snapshot(msgspec.Struct):
 class Locator:
     def __init__(self, config: Config, railmap: RailMap | None, model: Floats) -> None:
         self.config, self.railmap = config, railmap
-        self.bank = Bank(railmap, model)
+        self.bank = Bank(railmap, model, config.gyro.lead_m)
         self.switches = None if railmap is None else Switches(railmap)
         self.wheels = Wheels(config.wheel, self.bank)
         self.satellites = Satellites(self.bank, self.switches, self.wheels, config.gnss.delay_s)
@@ -124,7 +124,8 @@ class Locator:
         self.bank.replace(self.bank.rows)
         self.bank.shared[s.FUSED_AT] = self.bank.shared[s.TIME]
         state = self.satellites.state
-        state.integrity, state.was_placed, state.was_on_map = Integrity(doubt="outage"), True, True
+        state.integrity, state.fresh_until = Integrity(doubt="outage"), -math.inf
+        state.finding.found(on_map=True)
 
     def learned(self) -> Any:
         """From the older recent witness, which a spoof that has only just begun has not reached."""
@@ -145,7 +146,7 @@ class Locator:
             self.watch.waiting_memory = saved if saved.port is not None else None
         if saved.place is not None and self.railmap is not None:
             for track in self.railmap.tracks_of(None, saved.place.track):
-                self.satellites.state.hint = track, saved.place.along_m, saved.place.facing
+                self.satellites.state.finding.hint = track, saved.place.along_m, saved.place.facing
 
     def snapshot(self) -> bytes:
         bank = self.bank

@@ -171,18 +171,18 @@ def add_within_reach(bank: Bank, switches: Switches, places: Sequence[Place]) ->
     bank.place(sorted(kept, key=lambda row: row[s.TRACK] not in wanted))
 
 
-def add_neighbours(bank: Bank, switches: Switches, places: Sequence[Place]) -> None:
-    """Try the tracks beside the best one, in case the map lacks a link or the train was misled."""
+def add_neighbours(bank: Bank, switches: Switches, fix: Fix, within_m: float) -> None:
+    """Try the tracks near a fix, in case the map lacks a link or the filter has been misled."""
     railmap, row, added = switches.railmap, bank.leader, []
     followed = {int(other[s.TRACK]) for other in bank.rows}
     lat, lon, heading, _ = railmap.rail(bank.track, rows.along_m(row))
-    for track, hint_m in places:
+    for track, hint_m, _ in railmap.nearby(fix.lat, fix.lon, within_m):
         along_m, _ = railmap.locate(track, hint_m, lat, lon)
         cos = math.cos(railmap.rail(track, along_m)[2] - heading)
         inside = 0 < along_m < railmap.tracks[track].length_m
         if track not in followed and inside and abs(cos) > JOINING_COS:
             twin = moved(row, track, along_m, int(math.copysign(1, cos * row[s.FACING])))
-            twin[[s.SCORE, s.HEADING_KNOWN, s.DEAD_END]] = -NEIGHBOUR_SCORE, False, False
+            twin[[s.SCORE, s.HEADING_KNOWN, s.DEAD_END]] = row[s.SCORE] - NEIGHBOUR_SCORE, 0, 0
             # What the receiver's error seemed to be was the distance between the tracks.
             for state in (s.SKY_EAST, s.SKY_NORTH):
                 rows.reset(twin, state, 0.0, math.sqrt(bank.shared[s.WANDER_NOISE]))

@@ -19,7 +19,7 @@ UTC_FIXES, UTC_STEP_S = 3, 0.5
 
 # One sigma of a plain receiver under open sky, and never less: RTK labels are not to be trusted.
 WANDER_M, WHITE_M, DOPPLER_MPS = 1.65, 0.35, 0.05
-FIRST_DOPPLER_MPS, WORST_WANDER_M, WORST_DOPPLER_MPS = 0.1, 10.0, 0.5
+FIRST_DOPPLER_MPS, WORST_WANDER_M, WORST_DOPPLER_MPS = 0.1, 7.0, 0.5
 WANDER_PER_HDOP_M = 1.2
 # A receiver that steps by so much from fix to fix wanders by three times that.
 WANDER_PER_STEP, MOST_WANDER_BY_STEPS_M = 3.0, 4.5
@@ -96,7 +96,7 @@ class Receiver(Struct):
         return min(max(DOPPLER_MPS, math.sqrt(self.doppler_m2ps2)), WORST_DOPPLER_MPS)
 
     def expect_offset(self, offset_m: float) -> None:
-        """A first fix this far from its track is of a receiver that errs by at least a third of it."""
+        """A first fix this far from its track is of a receiver that errs by a third of that."""
         self.offset_m2 = max(self.offset_m2, (offset_m / 3) ** 2)
 
     def learn_noise(

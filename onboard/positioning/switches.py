@@ -78,7 +78,7 @@ class Switches:
 
     def onward(self, track: int, link_m: float, direction: int) -> list[tuple[int, float, int]]:
         """Each way on from a place with links, as a track, metres along it and a direction."""
-        ways = [
+        ways: list[tuple[int, float, int]] = [
             (link.to_track, link.to_along_m, link.to_direction)
             for link in self._links(track, link_m, link_m, direction)
         ]
@@ -133,7 +133,7 @@ class Switches:
         return [link for link in links[first:last] if link.direction == direction]
 
     def _cross(self, row: Floats) -> list[Floats]:
-        """The hypotheses that one becomes at the fence it has passed; none if it has passed none."""
+        """What a hypothesis becomes at the fence that it has passed; nothing if there is none."""
         track, along_m = int(row[s.TRACK]), rows.along_m(row)
         if row[s.CLEAR_FROM] <= along_m <= row[s.CLEAR_TO]:
             return []

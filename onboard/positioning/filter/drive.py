@@ -21,7 +21,7 @@ STILL_WHEELS_MPS, NEARLY_STOPPED_MPS = 0.3, 1.5
 # Wheels that nobody watched may have slipped by this share of the distance.
 UNWATCHED_SLIP = 0.02
 # What a hypothesis loses for a speed that it cannot explain.
-MISMATCH_SCORE = 12.0
+MISMATCH_SCORE = 20.0
 
 
 @subkernel
@@ -137,8 +137,8 @@ def _correct_by_wheels(shared: Floats, lane: Floats, model: Floats, unit: Floats
     """Their speed, and their distance if the counts ran on, also mend the position since."""
     miss, total = _wheel_speed_miss(lane, unit)
     if miss * miss > GRIP_GATE**2 * total:
-        return -MISMATCH_SCORE - math.log(total) / 2
-    score = k.log_likelihood(miss, total)
+        return -MISMATCH_SCORE
+    score = k.log_likelihood(miss * miss / total)
     k.correct(lane, miss, total)
     distance_m = unit[u.TRAVEL_M] - shared[s.TRAVEL_FROM]
     if not math.isnan(distance_m):

@@ -12,7 +12,7 @@ from onboard.positioning.filter.drive import catch_up
 from onboard.positioning.odometry import slots as u
 
 # Intervals are this many sigmas to each side.
-SIGMAS = 4.5
+SIGMAS = 4.4
 # The most that a spoof pulls the position before it is caught. Where the recent witnesses lie to
 # one side, the interval reaches that much further.
 MAX_PULL_M = 2.0
@@ -79,21 +79,38 @@ def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[floa
 
 
 @subkernel
-def _room(shared: Floats, row: Floats, sigma_m: float) -> tuple[float, float]:
-    """How far the interval reaches behind the estimate, and ahead of it."""
+def _bounds(shared: Floats, row: Floats, place_m: float, sigma_m: float) -> tuple[float, float]:
+    """The interval in metres along, about an estimate at `place_m` towards cab A."""
     main = k.lane_of(row, s.MAIN)
     behind = ahead = 0.0
     if shared[s.MODE] != s.COASTING:
         for number in s.RECENT_WITNESSES:
             lane = k.lane_of(row, number)
-            sure = k.variance(lane, s.ALONG) - k.variance(main, s.ALONG) < MAX_PULL_M**2
-            lead_m = sure * (lane[s.ALONG] - main[s.ALONG])
-            behind, ahead = (
-                max(behind, min(-lead_m, MAX_PULL_M)),
-                max(ahead, min(lead_m, MAX_PULL_M)),
-            )
+            if k.variance(lane, s.ALONG) - k.variance(main, s.ALONG) < MAX_PULL_M**2:
+                behind = max(behind, min(main[s.ALONG] - lane[s.ALONG], MAX_PULL_M))
+                ahead = max(ahead, min(lane[s.ALONG] - main[s.ALONG], MAX_PULL_M))
     room = SIGMAS * sigma_m + (abs(main[s.ASIDE]) if row[s.MISFITS] > 1 else 0.0)
-    return room + behind + shared[s.ROOM_BEHIND_M], room + ahead + shared[s.ROOM_AHEAD_M]
+    rear = place_m - max(room + behind + shared[s.ROOM_BEHIND_M], row[s.LAG_M])
+    front = place_m + max(room + ahead + shared[s.ROOM_AHEAD_M], -row[s.LAG_M])
+    return (rear, front) if row[s.FACING] > 0 else (-front, -rear)
+
+
+@subkernel
+def _on_track(
+    shared: Floats, row: Floats, data: Floats, step_m: float, sigma_m: float
+) -> tuple[int, float, float, float, float, float, float, float, float]:
+    """The flag, metres along and the coordinate with their bounds, latitude and longitude."""
+    track, place_m = int(row[s.TRACK]), k.lane_of(row, s.MAIN)[s.ALONG] + step_m
+    along, length_m = row[s.FACING] * place_m, track_length(data, track)
+    label_m = survey_at(data, track, along)[3]
+    low, high = _bounds(shared, row, place_m, math.sqrt(sigma_m**2 + label_m**2))
+    least, most = coordinate_range(data, track, low, high)
+    within = max(-along, along - length_m) <= OVERHANG_M + abs(step_m)
+    flag = ON_MAP if within and low <= length_m and high >= 0 else 0
+    along -= row[s.FACING] * row[s.LAG_M]
+    lat, lon, _, _ = rail_at(data, track, along)
+    along = min(max(along, 0.0), length_m)
+    return flag, along, low, high, coordinate_at(data, track, along), least, most, lat, lon
 
 
 @subkernel
@@ -126,19 +143,9 @@ def estimate(
         sigma_m = max(sigma_m, math.sqrt(k.variance(main, s.ASIDE)))
         lat, lon = _off_map(row, main, step_m)
     elif row[s.TRACK] >= 0:
-        track, facing = int(row[s.TRACK]), row[s.FACING]
-        along = facing * (main[s.ALONG] + step_m)
-        label_m = survey_at(data, track, along)[3]
-        behind, ahead = _room(shared, row, math.sqrt(sigma_m**2 + label_m**2))
-        low, high = (
-            (along - behind, along + ahead) if facing > 0 else (along - ahead, along + behind)
-        )
-        least, most = coordinate_range(data, track, low, high)
-        lat, lon, _, _ = rail_at(data, track, along)
-        inside = min(max(along, 0.0), track_length(data, track))
-        if abs(along - inside) <= OVERHANG_M + abs(step_m) and low <= inside <= high:
-            flags |= ON_MAP
-        along, coordinate = inside, coordinate_at(data, track, inside)
+        found = _on_track(shared, row, data, step_m, sigma_m)
+        flag, along, low, high, coordinate, least, most, lat, lon = found
+        flags |= flag
     if row[s.TRACK] != s.NOWHERE:
         bounded = SIGMAS * sigma_m <= LOST_M and unaided_s < LOST_S
         flags = flags | PLACED if bounded else flags & ~ON_MAP | LOST

@@ -5,7 +5,7 @@ A fix describes the moment it was taken: the filter's state `age + delay` second
 
 import math
 
-from maps.jit import kernel, subkernel
+from maps.jit import READ_ONLY, kernel, subkernel
 from maps.kernels import locate_on, rail_at, survey_at
 from onboard.fuzzy.rules import Floats
 from onboard.positioning.filter import kalman as k
@@ -28,6 +28,10 @@ REST_SIGMAS = 2.0
 # With nothing else to go by, a fix may differ by what this acceleration would do.
 MANOEUVRE_MPS2 = 3.0
 MAP_ERROR_LENGTH_M = 50.0
+# An offset from the track is news once in this time. Reflections stand still when the train does.
+OFFSET_MOVING_S, OFFSET_STANDING_S = 12.0, 60.0
+# Without wheels, what is shown glides to a correction larger than this.
+GLIDE_M = 5.0
 
 
 @kernel(f"int64({s.ARRAYS}, float64[::1], float64)")
@@ -50,7 +54,7 @@ def _way(row: Floats) -> tuple[float, float]:
 
 @subkernel
 def _along_miss(shared: Floats, row: Floats, lane: Floats, with_sky: bool) -> tuple[float, float]:
-    """fix = along − speed·lag + ½·accel·lag² + the sky's error. Returns the miss and its variance."""
+    """fix = along − speed·lag + ½·accel·lag² + the sky's error. Returns miss and variance."""
     (ahead, left), lag = _way(row), _lag_s(shared, lane)
     moving = 1.0 if row[s.TRACK] >= 0 or row[s.HEADING_KNOWN] else 0.0
     speed, accel = moving * lane[s.SPEED], moving * lane[s.ACCEL]
@@ -132,7 +136,7 @@ def _signed_speed(shared: Floats, row: Floats, main: Floats, speed: float) -> fl
 
 @subkernel
 def _place_fix(shared: Floats, row: Floats, data: Floats, lat: float, lon: float) -> float:
-    """Note the fix in the hypothesis's own axes. Returns the length over which the map errs alike."""
+    """Note the fix in the hypothesis's axes. Returns the length over which the map errs alike."""
     main = k.lane_of(row, s.MAIN)
     if row[s.TRACK] < 0:
         east, north = plane.to_metres(row[s.ANCHOR_LAT], row[s.ANCHOR_LON], lat, lon)
@@ -187,7 +191,7 @@ def _forget_sky(shared: Floats, row: Floats, lane: Floats) -> None:
 @subkernel
 def _take(row: Floats, lane: Floats, measured: tuple[float, float]) -> None:
     miss, total = measured
-    row[s.SCORE] += k.log_likelihood(miss, total)
+    row[s.SCORE] += k.log_likelihood(miss * miss / total)
     k.correct(lane, miss, max(total, (miss / JUMP_GATE) ** 2))
 
 
@@ -211,8 +215,17 @@ def _fits(row: Floats) -> bool:
 
 
 @subkernel
+def _weigh_offset(row: Floats, step_s: float) -> None:
+    """The filter heeds changes in the offset. Its size, now and then, tells the track as well."""
+    moving = abs(k.lane_of(row, s.MAIN)[s.SPEED]) > COURSE_MPS
+    share = step_s / (OFFSET_MOVING_S if moving else OFFSET_STANDING_S)
+    row[s.SCORE] -= share * (row[s.ASIDE_MISS] / row[s.ASIDE_SIGMA]) ** 2 / 2
+
+
+@subkernel
 def _fuse_one(shared: Floats, row: Floats, model: Floats, afresh: bool) -> None:
     main = k.lane_of(row, s.MAIN)
+    before_m = main[s.ALONG]
     if afresh:
         _forget_sky(shared, row, main)
     if not math.isnan(row[s.FIX_SPEED]):
@@ -226,14 +239,15 @@ def _fuse_one(shared: Floats, row: Floats, model: Floats, afresh: bool) -> None:
     if row[s.TRACK] < 0 and row[s.HEADING_KNOWN]:
         _take_course(shared, row, main)
     learning.keep_in_bounds(main, model)
+    if shared[s.MODE] == s.COASTING and abs(main[s.ALONG] - before_m) > GLIDE_M:
+        row[s.LAG_M] += main[s.ALONG] - before_m
 
 
-@kernel(f"void({s.ARRAYS}, {', '.join(['float64'] * 4)})")
+@kernel(f"void(float64[::1], float64[:, ::1], {READ_ONLY}, {', '.join(['float64'] * 4)})")
 def measure(
     shared: Floats,
     bank: Floats,
     data: Floats,
-    model: Floats,
     lat: float,
     lon: float,
     speed: float,
@@ -268,8 +282,8 @@ def measure(
             _hear_witnesses(shared, row)
 
 
-@kernel("void(float64[::1], float64[:, ::1], float64[::1], boolean)")
-def fuse(shared: Floats, bank: Floats, model: Floats, afresh: bool) -> None:
+@kernel("void(float64[::1], float64[:, ::1], float64[::1], boolean, float64)")
+def fuse(shared: Floats, bank: Floats, model: Floats, afresh: bool, step_s: float) -> None:
     """Correct each hypothesis that the measured fix may be of, and mark the others down.
 
     With `afresh`, what was known of the receiver's error no longer holds.
@@ -280,6 +294,7 @@ def fuse(shared: Floats, bank: Floats, model: Floats, afresh: bool) -> None:
         if _fits(row):
             before = row[s.SCORE]
             _fuse_one(shared, row, model, afresh)
+            _weigh_offset(row, step_s)
             worst = min(worst, row[s.SCORE] - before)
     for rank in range(count):
         if not _fits(bank[rank]) and worst < math.inf:

@@ -105,9 +105,9 @@ def correct(lane: Floats, miss: float, total: float) -> None:
 
 
 @subkernel
-def log_likelihood(miss: float, total: float) -> float:
-    tail = math.log1p(miss * miss / (total * TAIL_DEGREES))
-    return -0.5 * ((TAIL_DEGREES + 1) * tail + math.log(total))
+def log_likelihood(sigmas_squared: float) -> float:
+    """Without the term for the variance, by which a rough map would lose to a fine one."""
+    return -0.5 * (TAIL_DEGREES + 1) * math.log1p(sigmas_squared / TAIL_DEGREES)
 
 
 @subkernel

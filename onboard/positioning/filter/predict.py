@@ -26,6 +26,7 @@ ROLLING_NOISE, REWIND_NOISE = 2e-5, 0.15**2
 SLIPPERY_S, UNSEEN_SLIP_NOISE, UNCHECKED_SLIP = 120.0, 0.01, 0.3
 # Survey errors are alike over at least this length.
 SURVEY_LENGTH_M = 100.0
+CATCH_UP_MPS, FALL_BACK_MPS = 20.0, 5.0
 
 
 @subkernel
@@ -97,6 +98,7 @@ def _step_on_track(
     kind, lanes, rank = step
     track, facing, main = int(row[s.TRACK]), row[s.FACING], k.lane_of(row, s.MAIN)
     main_step_m = _travel(shared, main, unit, kind, (1.0, 0.0), dt)
+    _glide(row, main[s.SPEED], dt)
     along = facing * main[s.ALONG]
     _, _, heading, curvature = rail_at(data, track, along)
     heading, curvature = heading + (0.0 if facing > 0 else math.pi), facing * curvature
@@ -127,6 +129,14 @@ def _step_on_track(
         events = steering.weigh_misfit(shared, row, misfit, lateral_m) if rank == 0 else s.RESCORED
     clear = row[s.CLEAR_FROM] <= facing * main[s.ALONG] <= row[s.CLEAR_TO]
     return events if clear else events | s.CROSSED
+
+
+@subkernel
+def _glide(row: Floats, speed: float, dt: float) -> None:
+    """What is shown hurries after the estimate, or waits for it, and does not run backwards."""
+    lag_m = row[s.LAG_M]
+    closing = CATCH_UP_MPS if lag_m * speed > 0 else max(abs(speed), FALL_BACK_MPS)
+    row[s.LAG_M] = math.copysign(max(abs(lag_m) - closing * dt, 0.0), lag_m)
 
 
 @subkernel

@@ -48,6 +48,7 @@ SCORE = next(_head)  # log-likelihood
 CLEAR_FROM = next(_head)  # between these metres along, the track has no link and no end
 CLEAR_TO = next(_head)
 DEAD_END = next(_head)  # it has run beyond an end that leads nowhere
+LAG_M = next(_head)  # of what is shown, behind a large correction that it is still gliding to
 ANCHOR_LAT = next(_head)
 ANCHOR_LON = next(_head)
 HEADING_KNOWN = next(_head)

@@ -105,8 +105,7 @@ def match(
         miss, total = -lane[s.ASIDE], k.foresee(lane) + noise
         if number == s.MAIN:
             misfit = miss * miss / total
-            # A rough map must not lose to a fine one for its roughness alone.
-            row[s.SCORE] += k.log_likelihood(miss / math.sqrt(total), 1.0)
+            row[s.SCORE] += k.log_likelihood(misfit)
             row[s.MISFITS] = row[s.MISFITS] + 1 if misfit > MATCH_GATE**2 else 0.0
         if miss * miss <= MATCH_GATE**2 * total:
             k.correct(lane, miss, total)

@@ -6,7 +6,7 @@ from maps.jit import subkernel
 from onboard.fuzzy.rules import Floats
 from onboard.positioning.odometry import slots as u
 
-# An axle's speed follows its counts within half a second, and is then steady to two pulses a second.
+# An axle's speed follows its counts within half a second, and is steady to two pulses a second.
 BANDWIDTH_RADPS = 4.0
 # Axles of one vehicle differ by a few per cent in size, and in creep for each m/s².
 SPREAD_SIGMA, SPREAD_PER_EFFORT_SIGMA = 0.02, 0.01
