@@ -11,30 +11,34 @@ Nothing is compressed, so that a loaded map is a view of the file's bytes and is
 """
 
 import hashlib
+import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple, replace
 
 from drivers.errors import InputError
 from drivers.output import whole_file
 from maps.layout import Floats
-from maps.model import Track
+from maps.model import Along, Gradient, Track
 from maps.railmap import RailMap
 
 MAGIC = b"CHAINMAP"
 VERSION = 1
 HEAD = struct.Struct("<8sII32s")
+GRADIENT = struct.Struct("<3d")
 FLOAT = np.dtype("<f8")
 ID_DIGITS = 16
 
 
 class Description(msgspec.Struct, frozen=True):
     id: str
-    tracks: tuple[Track, ...]
+    tracks: tuple[Track, ...]  # without their gradients
+    gradients: tuple[memoryview, ...]  # for each track, rows of GRADIENT
     attribution: tuple[str, ...]
     findings: tuple[str, ...]
 
@@ -45,7 +49,13 @@ def new_map(
     """Seal a builder's work. The id depends on the railway alone, not on the files' names."""
     array = data.astype(FLOAT, copy=False).tobytes()
     map_id = hashlib.sha256(msgspec.msgpack.encode(tracks) + array).hexdigest()[:ID_DIGITS]
-    text = msgspec.msgpack.encode(Description(map_id, tracks, tuple(attribution), tuple(findings)))
+    bare = tuple(replace(track, gradients=()) for track in tracks)
+    gradients = tuple(
+        memoryview(b"".join(GRADIENT.pack(*astuple(row)) for row in track.gradients))
+        for track in tracks
+    )
+    about = Description(map_id, bare, gradients, tuple(attribution), tuple(findings))
+    text = msgspec.msgpack.encode(about)
     body = text + bytes(-len(text) % FLOAT.itemsize) + array
     return map_from_bytes(
         HEAD.pack(MAGIC, VERSION, len(text), hashlib.sha256(body).digest()) + body
@@ -74,10 +84,14 @@ def map_from_bytes(content: bytes, name: str | PathLike[str] = "map") -> RailMap
         raise damaged
     try:
         about = msgspec.msgpack.decode(body[:size], type=Description)
+        tracks = tuple(
+            replace(track, gradients=tuple(_gradients(packed)))
+            for track, packed in zip(about.tracks, about.gradients, strict=True)
+        )
         data = np.frombuffer(body[size + -size % FLOAT.itemsize :], FLOAT)
-    except (msgspec.DecodeError, ValueError) as error:
+    except (msgspec.DecodeError, ValueError, struct.error) as error:
         raise damaged from error
-    return RailMap(about.id, about.tracks, data, about.attribution, about.findings, content)
+    return RailMap(about.id, tracks, data, about.attribution, about.findings, content)
 
 
 def load_map(path: str | PathLike[str]) -> RailMap:
@@ -93,6 +107,16 @@ def load_map(path: str | PathLike[str]) -> RailMap:
 def save_map(railmap: RailMap, path: str | PathLike[str], inputs: Iterable[Path] = ()) -> None:
     with whole_file(Path(path), inputs) as scratch:
         scratch.write_bytes(railmap.content)
+
+
+def _gradients(packed: memoryview) -> Iterator[Gradient]:
+    """A long line has 100,000 of these. Sharing their equal numbers saves the daemon megabytes."""
+    known: dict[float, float] = {}
+    reached = Along(math.nan)
+    for from_m, to_m, permille in GRADIENT.iter_unpack(packed):
+        start = reached if from_m == reached else from_m
+        yield Gradient(start, to_m, known.setdefault(permille, permille))
+        reached = to_m
 
 
 def _check_magic(content: bytes, name: str | PathLike[str]) -> None:

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from maps.build.banded import Equations, Solution, differences
 from maps.build.centreline import Centreline, basis
-from maps.build.geometry import dots, units
+from maps.build.geometry import dots, lefts, units
 from maps.layout import Floats
 
 # With nothing else known, curvature has this spread and keeps its value over this length.
@@ -27,6 +27,10 @@ LEAST_WANDER = 2e-4
 # The wander learned in one round is this multiple of the change of curvature seen a metre.
 WANDER_PER_CHANGE = 4e-4
 ROUNDS = 8
+# Points cannot show a change of curvature within the last picket. This share of the one before
+# is expected to go on there: a transition may continue, or may have ended.
+END_M = 100.0
+END_TREND = 0.5
 # Sigmas are worked out as if a change of curvature might lie anywhere within this of its place.
 DOUBT_M = 150.0
 DOUBT_FACTOR = 4.0  # and be twice as large: the rounds find the simplest line, not every line
@@ -116,9 +120,7 @@ def _fit(
     observed = Equations(*basis(along, spans, step), points, sigma**2)
     if before:
         guess = before.controls
-        # On an arc the third difference is not zero: it points backwards along the line.
-        forward = units(guess[2:-1] - guess[1:-2])
-        third = forward * dots(np.diff(guess, 3, axis=0), forward)[:, None]
+        third = _expected_third(before)
     else:
         order = np.argsort(along)
         places = np.arange(-1, spans + 2) * step
@@ -132,6 +134,21 @@ def _fit(
         differences(SECOND, np.zeros((spans + 1, 3)), bend),
     )
     return _Fit(Centreline(solution.unknowns, length), solution, observed)
+
+
+def _expected_third(line: Centreline) -> Floats:
+    """The third differences of a line that keeps its curvature, or at its ends the trend of it."""
+    controls = line.controls
+    third, forward = np.diff(controls, 3, axis=0), units(controls[2:-1] - controls[1:-2])
+    # On an arc the third difference is not zero: it points backwards along the line.
+    expected = forward * dots(third, forward)[:, None]
+    left, count = lefts(controls[1:-2], forward), round(END_M / line.step_m)
+    change = dots(third, left)
+    if line.spans >= 4 * count:
+        for order in (slice(None), slice(None, None, -1)):
+            trend = END_TREND * change[order][count : 2 * count].mean()
+            expected[order][:count] += trend * left[order][:count]
+    return expected
 
 
 def _wander(line: Centreline, open_country: Floats) -> Floats:

@@ -323,7 +323,7 @@ def _with_jumps(rows: Floats, steps: list[tuple[float, float, float]]) -> tuple[
     for _, before_m, after_m in steps:
         at = float(np.interp(before_m, rows[:, 1], rows[:, 0]))
         # A jump at the very end leaves a sliver of track beyond it, to bear the other value.
-        at = min(max(at, rows[0, 0] + 1e-3), rows[-1, 0] - 1e-3)
+        at = float(min(max(at, rows[0, 0] + 1e-3), rows[-1, 0] - 1e-3))
         reached = float(np.interp(at, rows[:, 0], rows[:, 1]))
         before_m, after_m = (value + round(reached - before_m, 6) for value in (before_m, after_m))
         done += [rows[rows[:, 0] < at], np.array([[at, before_m]])]

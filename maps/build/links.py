@@ -1,6 +1,6 @@
 """Where a train can pass from one track to another."""
 
-from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
-from maps.build.geometry import dots, norms
+from maps.build.geometry import dots, norms, units
 from maps.build.survey import Survey, Way
 from maps.layout import Floats
 from maps.model import Along, Link
@@ -28,12 +28,15 @@ IN_LINE = 0.97  # cosine of the angle within which a gap continues both of its l
 SAME_SWITCH_M = 30.0
 
 
-class End(NamedTuple):
+class Spot(NamedTuple):
+    """A track's end, or a switch on it."""
+
     track: int
     along: float
     outward: int
     point: Floats
-    heading: Floats  # of a train that runs off this end
+    heading: Floats  # of a train that passes it in the direction `outward`
+    name: str | None = None
 
 
 def add_passages(drafts: list[Draft], drawn: dict[Way, Drawn], survey: Survey) -> None:
@@ -85,49 +88,45 @@ def join_where_they_meet(drafts: list[Draft]) -> None:
 
 def reaches(drafts: list[Draft]) -> dict[tuple[int, int], Floats]:
     """For an unlinked end (track, outward), the point of another track that it stops short of."""
-    switches = _switches(drafts)
-    ends, found = _free_ends(drafts), {}
-    targets = [(track, point) for track, _, _, point, _ in switches]
-    targets += [(end.track, end.point) for end in ends]
-    if not ends:
-        return {}
-    headings = np.array([switch[4] for switch in switches] + [end.heading for end in ends])
-    tree = KDTree([point for _, point in targets])
-    for number, end in enumerate(ends):
-        near = tree.query_ball_point(end.point, SHORT_OF_SWITCH_M)
-        for target in sorted(near, key=lambda n: float(norms(targets[n][1] - end.point))):
-            track, point = targets[target]
-            distance = float(norms(point - end.point))
-            if track == end.track or distance < 1:
-                continue
-            gap = (point - end.point) / distance
-            ours, theirs = float(dots(gap, end.heading)), float(dots(gap, headings[target]))
-            if target < len(switches):
-                fits = ours > SHALLOW and abs(theirs) > SHALLOW
-            else:
-                # Of two ends that face each other, the first runs on to the second.
-                first = number < target - len(switches)
-                fits = first and distance < SHORT_OF_LINE_M and min(ours, -theirs) > IN_LINE
-                fits = fits and not _taken(ends[target - len(switches)], number, ends)
-            if fits:
-                found[end.track, end.outward] = point
-                break
+    ends, switches = _free_ends(drafts), _switches(drafts)
+    found = {}
+    for end, near in zip(ends, _near(ends, ends, SHORT_OF_LINE_M), strict=True):
+        facing = [
+            other for other in near if min(_in_line(end, other), _in_line(other, end)) > IN_LINE
+        ]
+        # On double track two ends face this one. Of the pair that is in line, the first runs on.
+        other = min(facing, key=partial(_aside, end), default=None)
+        if other and end.track < other.track and _aside(end, other) < WIDEST_MEETING_M:
+            found[end.track, end.outward] = other.point
+    for end, near in zip(ends, _near(ends, switches, SHORT_OF_SWITCH_M), strict=True):
+        for switch in reversed(near):
+            if min(_in_line(end, switch), abs(_in_line(switch, end))) > SHALLOW:
+                found[end.track, end.outward] = switch.point
     return found
 
 
-def _taken(target: End, number: int, ends: list[End]) -> bool:
-    """Whether another end lies better in line with the target, as on double track."""
+def _near(spots: list[Spot], others: list[Spot], radius_m: float) -> list[list[Spot]]:
+    """For each spot, the others on other tracks within a radius, nearest first."""
+    tree = KDTree(np.reshape([other.point for other in others], (-1, 3)))
+    found = []
+    for spot in spots:
+        numbers = np.array(tree.query_ball_point(spot.point, radius_m), int)
+        numbers = numbers[np.argsort(norms(tree.data[numbers] - spot.point))]
+        found.append([others[number] for number in numbers if others[number].track != spot.track])
+    return found
 
-    def aside(end: End) -> float:
-        gap = target.point - end.point
-        if end is target or norms(gap) > SHORT_OF_LINE_M or dots(end.heading, target.heading) > 0:
-            return np.inf
-        return float(norms(np.cross(gap, end.heading - target.heading)))
 
-    return min(ends, key=aside) is not ends[number]
+def _in_line(spot: Spot, other: Spot) -> float:
+    """The cosine of the angle between a spot's heading and the way to the other."""
+    return float(dots(spot.heading, units(other.point - spot.point)))
 
 
-def _free_ends(drafts: list[Draft]) -> list[End]:
+def _aside(end: Spot, other: Spot) -> float:
+    """How far two facing ends miss each other, if one arc were to join them."""
+    return float(norms(np.cross(other.point - end.point, units(end.heading - other.heading))))
+
+
+def _free_ends(drafts: list[Draft]) -> list[Spot]:
     ends = []
     for number, draft in enumerate(drafts):
         if not draft.in_network:
@@ -135,38 +134,33 @@ def _free_ends(drafts: list[Draft]) -> list[End]:
             for side, (along, outward) in enumerate([(0.0, -1), (draft.length_m, 1)]):
                 if not any((at.along_m, at.direction) == (along, outward) for at in draft.links):
                     heading = outward * frames.forward[side]
-                    ends.append(End(number, along, outward, frames.points[side], heading))
+                    ends.append(Spot(number, along, outward, frames.points[side], heading))
     return ends
 
 
-def _switches(drafts: list[Draft]) -> list[tuple[int, float, str | None, Floats, Floats]]:
-    """Track, metres along, name, point and heading of each switch object."""
+def _switches(drafts: list[Draft]) -> list[Spot]:
+    """The switch objects of tables, heading towards rising metres."""
     found = []
     for number, draft in enumerate(drafts):
         if switches := [thing for thing in draft.objects if thing.kind == "switch"]:
             frames = draft.centreline.frames(np.array([thing.along_m for thing in switches]))
             for thing, point, heading in zip(switches, frames.points, frames.forward, strict=True):
-                found.append((number, float(thing.along_m), thing.name, point, heading))
+                found.append(Spot(number, thing.along_m, 1, point, heading, thing.name))
     return found
 
 
 def _join_at_switches(drafts: list[Draft]) -> None:
     """Two lines that name the same switch at the same place are joined there."""
-    by_name = defaultdict(list)
-    for switch in _switches(drafts):
-        if switch[2] and not drafts[switch[0]].in_network:
-            by_name[switch[2]].append(switch)
-    for switches in by_name.values():
-        for first, second in KDTree([at[3] for at in switches]).query_pairs(SAME_SWITCH_M):
-            (one, along, *_, heading), (other, to_along, *_, to_heading) = (
-                switches[first],
-                switches[second],
-            )
-            sense = 1 if dots(heading, to_heading) > 0 else -1
-            for direction in (1, -1) if drafts[one].line != drafts[other].line else ():
-                start, onto = (one, along, direction), (other, to_along, sense * direction)
-                if _room(drafts, *onto) and _room(drafts, one, along, -direction):
-                    _link(drafts, start, onto)
+    named = [spot for spot in _switches(drafts) if spot.name and not drafts[spot.track].in_network]
+    for one, near in zip(named, _near(named, named, SAME_SWITCH_M), strict=True):
+        for other in near:
+            if one.name != other.name or drafts[one.track].line == drafts[other.track].line:
+                continue
+            sense = 1 if dots(one.heading, other.heading) > 0 else -1
+            for direction in (1, -1):
+                onto = other.track, other.along, sense * direction
+                if _room(drafts, one.track, one.along, -direction) and _room(drafts, *onto):
+                    _link(drafts, (one.track, one.along, direction), onto)
 
 
 def _room(drafts: list[Draft], track: int, along: float, direction: int) -> bool:

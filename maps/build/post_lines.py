@@ -176,6 +176,8 @@ def _trace(posts: list[Post]) -> Trace:
     twin_m = TWIN_SPACINGS * float(np.median(np.diff(coordinates[path])))
     kept = geometry.thinned(points[path], min(max(twin_m, TWIN_M), WIDEST_TWINS_M))
     corners = points[path[kept]]
+    if gaps(corners).min() < SAME_PLACE_M:
+        raise InputError("the posts from here on lead back to where they start.", posts[0].where)
     # Each post's foot on the nearest of the few chords round the post that it hangs from.
     chords = np.searchsorted(kept, anchors)[:, None] + np.arange(-3, 3)
     chords = np.clip(chords, 0, len(kept) - 2)

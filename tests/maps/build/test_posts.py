@@ -180,6 +180,13 @@ def test_a_jump_that_is_not_declared_is_named_and_doubted(at_m, by_m):
     assert railmap.survey(0, at_m)[3] >= abs(by_m) / 2 - 1
 
 
+def test_a_jump_may_lie_at_the_last_post():
+    posts = posts_at(LINE, PICKETS, PICKETS + 500 * (PICKETS == 3000))
+    railmap = built(posts, jumps=[JumpRow(3000, 3500)])
+    assert railmap.coordinate_range(0, 2900, 3000.1) == pytest.approx((2900, 3500), abs=0.2)
+    assert not railmap.findings
+
+
 def test_a_jump_that_the_posts_do_not_show_is_named():
     railmap = built(posts_at(LINE, PICKETS), jumps=[JumpRow(1400, 1700, where="jumps.csv:2")])
     assert named(railmap) == ["jumps.csv:2"]
