@@ -53,15 +53,20 @@ def day(hours, rate_hz):
 
 
 def seconds_in_browser(path):
-    """To open the page, and to zoom to an event: each until the result is painted."""
+    """CPU time of all Chromium's processes to open the page, and to zoom, until it is painted."""
     with sync_playwright() as driver:
-        tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        tab.screenshot()
-        for action in (lambda: tab.goto(path.as_uri()), lambda: tab.click(".first li")):
-            start = time.perf_counter()
-            action()
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        tab, session = browser.new_page(), browser.new_browser_cdp_session()
+
+        def painted_cpu_s():
             tab.screenshot()
-            yield time.perf_counter() - start
+            processes = session.send("SystemInfo.getProcessInfo")["processInfo"]
+            return {process["id"]: process["cpuTime"] for process in processes}
+
+        for action in (lambda: tab.goto(path.as_uri()), lambda: tab.click(".first li")):
+            before = painted_cpu_s()
+            action()
+            yield sum(cpu_s - before.get(pid, 0) for pid, cpu_s in painted_cpu_s().items())
 
 
 def main(argv=None):

@@ -88,7 +88,7 @@ def interval_chart(story: Story, shown: np.ndarray) -> str:
         return ""
     reach_m = np.nanmax(np.abs([*low, *high, *errors]))
     ticks = ERROR_TICKS_M[: max(np.searchsorted(ERROR_TICKS_M, reach_m) + 1, 3)]
-    ticks = ticks[:: -2 if len(ticks) > 5 else -1]
+    ticks = ticks[:0:-2] if len(ticks) > 5 else ticks[::-1]
     labels = [(np.arcsinh(m * sign), f"{m * sign:+,}") for m in ticks for sign in (1, -1)]
     top = 1.06 * np.arcsinh(ticks[0])
     scale = Scale(-top, top, [(0, "0"), *labels])

@@ -49,6 +49,7 @@ WORDS = {
     ("loop", "occupied"): (ROUTINE, "Loop {name} occupied"),
     ("loop", "fault"): (NOTABLE, "Loop {name} faulty or silent"),
     ("alarm", "wheel_slip"): (NOTABLE, "Wheel slip or slide"),
+    ("alarm", "track_ambiguous"): (NOTABLE, "The track is in doubt"),
     ("supervision", "indication"): (ROUTINE, "Braking indication"),
     ("supervision", "overspeed"): (NOTABLE, "Above the permitted speed"),
     ("supervision", "warning"): (GRAVE, "Overspeed warning"),

@@ -102,7 +102,8 @@ class _Labels:
     """Puts each label at the spot near its point that is furthest from the route and the others."""
 
     def __init__(self, route: np.ndarray) -> None:
-        self._taken = route[:: len(route) // ROUTE_SAMPLES + 1]
+        scale_bar = np.linspace(0, WIDTH / 4, 20) + 1j * (HEIGHT - 26)
+        self._taken = np.append(route[:: len(route) // ROUTE_SAMPLES + 1], scale_bar)
 
     def spot(self, point: complex, half_width: float) -> complex | None:
         around = np.exp(2j * np.pi * np.arange(12) / 12)
