@@ -1,6 +1,7 @@
 """A frame is a plain dict, and a msgpack map on the wire. What comes in is checked."""
 
-import math
+import sys
+from types import GenericAlias
 from typing import Annotated, Any, Literal
 
 import msgpack
@@ -12,8 +13,8 @@ Frame = dict[str, Any]
 VERSION = 1
 # The most that UDP carries over IPv4.
 MAX_DATAGRAM_BYTES = 65_507
-# A supervision frame's `ahead` is three deep.
-MAX_DEPTH = 16
+# A frame with a trip's limits, or with what lies ahead, is four deep.
+MAX_DEPTH = 5
 
 Speed = Annotated[float, Meta(ge=0)] | None
 Number = float | None
@@ -90,7 +91,19 @@ class _Supervision(Struct, tag_field="kind", tag="supervision"):
             raise ValueError("It does not name its position frame")
 
 
+def _plain(depth: int) -> Any:
+    """Finite numbers, text, lists and maps, and nothing else that msgpack can hold."""
+    finite = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
+    if not depth:
+        return finite | int | bool | str | None
+    inner = _plain(depth - 1)
+    return _plain(0) | GenericAlias(list, inner) | GenericAlias(dict, (str, inner))
+
+
 SHAPES = {"position": _Position, "supervision": _Supervision}
+_KEYS = {kind: frozenset(shape.__struct_fields__) for kind, shape in SHAPES.items()}
+# msgspec checks as it decodes, in less time than msgpack takes to decode alone.
+_decode_plain = msgspec.msgpack.Decoder(_plain(MAX_DEPTH)).decode
 _check_shape = msgspec.msgpack.Decoder(_Position | _Supervision).decode
 
 
@@ -101,40 +114,28 @@ def encode_frame(frame: Frame) -> bytes:
 def decode_frame(payload: bytes) -> Frame:
     """The frame, with nil for each key of its kind that it lacks. Further keys are kept."""
     try:
-        frame = msgpack.unpackb(payload)
-    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        frame = _decode_plain(payload)
+        if not isinstance(frame, dict) or type(frame.get("v")) is not int:
+            raise FrameError("is not a Chainage frame")
+        if frame["v"] != VERSION:
+            raise FrameError(f"has version {frame['v']}, and this Chainage reads only {VERSION}")
+        shape = _check_shape(payload)
+    except msgspec.ValidationError as error:
+        cause = "it holds NaN or infinity" if "e+308" in str(error) else error
+        raise FrameError(f"is unfit: {cause}") from error
+    except (msgspec.DecodeError, UnicodeError) as error:
         raise FrameError("is torn, or is not msgpack") from error
-    return checked(frame, payload)
-
-
-def checked(frame: Any, payload: bytes | None = None) -> Frame:
-    """As `decode_frame`, for what is already unpacked from `payload`."""
-    if not isinstance(frame, dict) or type(frame.get("v")) is not int:
-        raise FrameError("is not a Chainage frame")
-    if frame["v"] != VERSION:
-        raise FrameError(f"has version {frame['v']}, and this Chainage reads only {VERSION}")
-    _check_values(frame.values(), MAX_DEPTH)
-    try:
-        shape = _check_shape(encode_frame(frame) if payload is None else payload)
-    except (msgspec.DecodeError, OverflowError, UnicodeError) as error:
-        raise FrameError(f"is unfit: {error}") from error
-    for key in shape.__struct_fields__:
-        if key not in frame:
-            frame[key] = getattr(shape, key)
+    if not frame.keys() >= _KEYS[frame["kind"]]:
+        for key in shape.__struct_fields__:
+            frame.setdefault(key, getattr(shape, key))
     return frame
 
 
-def _check_values(values: Any, depth: int) -> None:
-    if not depth:
-        raise FrameError("is nested too deeply")
-    for value in values:
-        kind = type(value)
-        if kind is float:
-            if not math.isfinite(value):
-                raise FrameError("holds NaN or infinity")
-        elif kind is dict:
-            _check_values(value.values(), depth - 1)
-        elif kind is list:
-            _check_values(value, depth - 1)
-        elif value is not None and kind not in (str, int, bool):
-            raise FrameError("holds something other than numbers, text, lists and maps")
+def checked(frame: Any) -> Frame:
+    """As `decode_frame`, for a frame that came in another form."""
+    try:
+        return decode_frame(encode_frame(frame))
+    except FrameError:
+        raise
+    except (ValueError, TypeError, OverflowError) as error:
+        raise FrameError(f"is unfit: {error}") from error
