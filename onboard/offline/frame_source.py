@@ -54,7 +54,7 @@ def open_frames(
     config = load_config(config_path) if config_path else None
     map_path = map_path or (Path(config.map) if config and config.map else None)
     recording = Recording(path) if is_recording(path) else None
-    own_map = recording and _recorded_map(recording)
+    own_map = _recorded_map(recording) if recording else None
     railmap = load_map(map_path) if map_path else own_map
     route = read_route(route_path, railmap) if route_path else None
     if recording is None and path.suffix.lower() in FRAME_SUFFIXES:
