@@ -8,7 +8,7 @@ from drivers.errors import InputError
 Sensor = Literal["gnss", "odometry", "loops"]
 
 DEFAULT_LENGTH_S = 5.0
-# How soon a device must be whole again: after a broken link, and after it was told lies.
+# How soon a device must be whole again: after a broken link, and after a tunnel or a lie.
 RECOVERY_S, SLOW_RECOVERY_S = 8.0, 30.0
 NO_FIXES = ("gnss none", "gnss rejected")
 
@@ -22,8 +22,8 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "gnss-outage": Kind("the receiver is silent", "gnss", NO_FIXES),
-    "gnss-freeze": Kind("the receiver repeats one fix", "gnss", NO_FIXES),
+    "gnss-outage": Kind("the receiver is silent", "gnss", NO_FIXES, SLOW_RECOVERY_S),
+    "gnss-freeze": Kind("the receiver repeats one fix", "gnss", NO_FIXES, SLOW_RECOVERY_S),
     "gnss-jump": Kind("fixes lie 150 m ahead", "gnss", ("gnss rejected",), SLOW_RECOVERY_S),
     "odometry-outage": Kind("the odometry is silent", "odometry", ("odometry_silent",)),
     "odometry-restart": Kind(
