@@ -100,6 +100,9 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         if not len(self.marks_m) == len(self.positions_m) >= 2:
             raise ValueError("marks_m and positions_m need one length, of at least two")
+        stops_m = [0.0, *(halt.distance_m for halt in self.halts), self.marks_m[-1]]
+        if (np.diff(stops_m) < 1).any() or any(halt.dwell_s < 0 for halt in self.halts):
+            raise ValueError("halts must lie in order within the run, and have no dwell below 0")
 
 
 class RuleBase(Struct, frozen=True, forbid_unknown_fields=True):

@@ -35,20 +35,22 @@ from onboard.offline.advisor.optimiser import (
 ATTENTIVE = -1
 # A train that is early even at the lowest price is braked, by at most this share of its speed.
 MOST_SHED = 0.15
-# Slots of a rung of the ladder, after its two prices: the arrival that justifies them.
-DUE = 2
+# Slots of a rung of the ladder, after its two prices: the arrival that justifies them at the
+# start of the leg, and the one that does at its end.
+FIRST_DUE, LAST_DUE = 2, 3
 
 
 @subkernel
 def _rung_on_time(
-    tables: Floats, ladder: Floats, node: int, speed: float, time: float
+    tables: Floats, ladder: Floats, node: int, progress: float, speed: float, time: float
 ) -> tuple[int, float, float]:
     """The last rung that is late from here, the share of the way to the next, and the seconds
     that even the first rung has to spare."""
     row, share = place_on_grid(tables[0], node, tables.shape[2] // 2, speed)
     before = 0.0
     for rung in range(len(ladder)):
-        late = time + between(tables[rung], node, row, share, TIME_TO_GO) - ladder[rung, DUE]
+        due = ladder[rung, FIRST_DUE] * (1 - progress) + ladder[rung, LAST_DUE] * progress
+        late = time + between(tables[rung], node, row, share, TIME_TO_GO) - due
         if late <= 0:
             return (rung - 1, before / (before - late), 0.0) if rung else (0, 0.0, -late)
         before = late
@@ -124,11 +126,13 @@ def trial_run(
     driver did not expect. Where `lapses` names a control, it is applied in place of his choice.
     `prices` is scratch space.
     """
+    length_m = course[-1, DISTANCE] - course[0, DISTANCE]
     for decision in range(len(decisions)):
         first = decisions[decision]
         last = decisions[decision + 1] if decision + 1 < len(decisions) else len(course) - 1
         speed = run[first, SPEED]
-        rung, up, spare_s = _rung_on_time(tables, ladder, first, speed, run[first, TIME])
+        progress = (course[first, DISTANCE] - course[0, DISTANCE]) / length_m
+        rung, up, spare_s = _rung_on_time(tables, ladder, first, progress, speed, run[first, TIME])
         for slot in (PER_SECOND, PER_CHANGE):
             prices[slot] = ladder[rung, slot] + up * (ladder[rung + 1, slot] - ladder[rung, slot])
         best, least, row = strongest(controls, speed), math.inf, tables.shape[2] // 2
@@ -143,7 +147,7 @@ def trial_run(
             if cost < least or (control == COAST and cost <= least + 1.0 < math.inf):
                 best, least = control, cost
         if best == COAST and spare_s > 0:
-            to_go_s = ladder[0, DUE] - spare_s - run[first, TIME]
+            to_go_s = ladder[0, LAST_DUE] - spare_s - run[first, TIME]
             best = _shed_time(train, controls, course, first, last, speed, spare_s / to_go_s)
         chosen[decision] = best
         applied = best if lapses[decision] == ATTENTIVE else lapses[decision]

@@ -34,9 +34,10 @@ LAPSES_FOR_A_TERM, LONGEST_LAPSE = 0.04, 8
 
 # The prices of a second that the trial driver knows, as multiples of the usual one.
 LADDER = (1 / 40, 1 / 10, 1 / 3.5, 1 / 1.8, 1.0, 1.7, 3.0, 6.0, 16.0, 60.0)
-# He accepts this much lateness for each factor of e in the price. Else he would spend any amount
-# of energy on the last tenth of a second.
-LENIENCY_S = 1.0
+# The lateness at which he pays each, at the start of a leg and at its end. Near the end a second
+# can only be bought with power that is braked away, so he lets a few go.
+FIRST_LATENESS_S = (-4.0, -3.0, -2.5, -2.2, -2.0, -1.8, -1.5, -1.0, -0.5, 0.0)
+LAST_LATENESS_S = (-4.5, -3.5, -2.5, -1.7, -1.0, 1.0, 2.8, 4.2, 5.2, 6.0)
 # The usual price is at most this multiple of full power, beyond which the run is flat out.
 FLAT_OUT_PRICE = 3.0
 
@@ -81,9 +82,10 @@ def _leg_trials(
     dynamics = leg.dynamics
     usual_w = min(leg.price_w, FLAT_OUT_PRICE * leg.full_power_w)
     tables = np.array([leg.tabulate(usual_w * rung).copy() for rung in LADDER])
-    ladder = np.array(
-        [(*leg.prices(usual_w * rung), due_s + LENIENCY_S * np.log(rung)) for rung in LADDER]
-    )
+    prices = np.array([leg.prices(usual_w * rung) for rung in LADDER])
+    ladder = np.column_stack(
+        [prices, due_s + np.transpose([FIRST_LATENESS_S, LAST_LATENESS_S])]
+    ).copy()
     knowledge = dynamics.train, dynamics.controls, leg.course, tables, ladder, np.zeros(2)
     voltages = [build_dynamics(dynamics.description, share).controls for share in VOLTAGE_SHARES]
     courses = [

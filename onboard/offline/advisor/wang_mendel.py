@@ -13,7 +13,7 @@ DISTANCE, MASS, TIME, SPEED, NOTCH = range(5)
 
 POSITION_STEP_M = 200.0
 # A short way between stops still gets this many terms, and a long run no more than the most.
-FEWEST_POSITIONS, MOST_POSITIONS = 30, 1000
+FEWEST_POSITIONS, MOST_POSITIONS = 60, 1000
 
 # The published terms of mass. They are scaled so that the last peak lies at the span asked for.
 MASS_PEAKS_T = (-320, -258, -200, -150, -100, -50, 0, 50, 100, 150, 200, 250, 300)
@@ -24,12 +24,13 @@ SPEED_PEAKS_KMH = (-45, -32, -22, -15, -10, -6, -3, 0, 3, 6, 10, 15, 22, 32, 45)
 
 
 def position_peaks(stops_m: Sequence[float], nodes_m: Floats) -> Floats:
-    """Evenly spaced between stops, on nodes. None lies across a stop from its neighbour's side."""
+    """On nodes, evenly spaced. Each stop has a peak, and so has the last node before it."""
     step_m = max(POSITION_STEP_M, stops_m[-1] / MOST_POSITIONS)
+    fewest = max(min(FEWEST_POSITIONS, MOST_POSITIONS // (len(stops_m) - 1)), 2)
     peaks = []
     for start_m, end_m in pairwise(stops_m):
         nodes = nodes_m[(nodes_m >= start_m) & (nodes_m < end_m)]
-        count = max(round((end_m - start_m) / step_m), FEWEST_POSITIONS)
+        count = max(round((end_m - start_m) / step_m), fewest)
         wanted = np.linspace(start_m, end_m, count + 1)
         peaks.append(nodes[np.rint(np.interp(wanted, nodes, np.arange(len(nodes)))).astype(int)])
     return np.unique(np.concatenate(peaks))

@@ -40,6 +40,13 @@ class Simple(NamedTuple):
 
 
 INTERCITY = Simple(391, 213.9, 200, 2157, 0, 1.06, 140, (5854, 20.6, 1), 0.875)
+# TTOBench: the track, the time, and the kWh without and with regeneration.
+TABLE_A = [
+    ("00_reference", 1541, 374.36, 355.97),
+    ("00_var_speed_limit_100", 1541, 393.49, 367.99),
+    ("00_var_gradient_minusplus_6", 1541, 374.36, 355.97),
+    ("CH_Fribourg_Bern", 1260, 135.61, 87.40),
+]
 
 
 class Track(NamedTuple):

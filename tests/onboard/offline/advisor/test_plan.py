@@ -4,16 +4,10 @@ import math
 import numpy as np
 import pytest
 
-from tests.onboard.offline.advisor.support import HILLY, INTERCITY, Simple, Track, audit
+from tests.onboard.offline.advisor.support import HILLY, INTERCITY, TABLE_A, Simple, Track, audit
 from tests.support import shared
 
 LEVEL = Track(10_000, [(0, 72)])
-TABLE_A = [
-    ("00_reference", 1541, 374.36, 355.97),
-    ("00_var_speed_limit_100", 1541, 393.49, 367.99),
-    ("00_var_gradient_minusplus_6", 1541, 374.36, 355.97),
-    ("CH_Fribourg_Bern", 1260, 135.61, 87.40),
-]
 
 
 @pytest.mark.parametrize("returned", [0, 0.7])
