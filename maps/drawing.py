@@ -1,5 +1,6 @@
-"""A picture of a map: its plan, and the profile of its longest track."""
+"""A picture of a map: its plan, and the profile of the main track of its largest line."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from maps.railmap import RailMap
 FORMATS = (".png", ".svg", ".pdf")
 MOST_SAMPLES = 60_000  # on the plan; more would not show
 PROFILE_SAMPLES = 2_000
-MOST_NAMES = 14
+NAME_SIZE = (0.25, 0.04)  # a name's width and height, as shares of the plan
 MOST_MARKS = 400  # of one kind; more would hide the tracks
 
 INK, FAINT, ALERT = "#1f2933", "#9aa5b1", "#c62828"
@@ -44,11 +45,15 @@ def draw_map(railmap: RailMap, path: Path, line: str | None = None) -> None:
     numbers = railmap.tracks_of(line)
     if not numbers:
         raise InputError(f"--line {why_not_on_map(railmap, line, None)}")
-    longest = max(numbers, key=lambda number: railmap.tracks[number].length_m)
+    lengths: dict[str, float] = defaultdict(float)
+    for number in numbers:
+        lengths[railmap.tracks[number].line] += railmap.tracks[number].length_m
+    lines = sorted(lengths, key=lengths.__getitem__, reverse=True)
+    longest = max(railmap.tracks_of(lines[0]), key=lambda number: railmap.tracks[number].length_m)
     with require_extra("matplotlib", "plots").rc_context(STYLE):
         figure = require_extra("matplotlib.figure", "plots").Figure((12, 13), layout="constrained")
         plan, *profiles = figure.subplots(5, height_ratios=(7, 1, 1, 1, 1))
-        _Plan(railmap, numbers, longest, plan).draw()
+        _Plan(railmap, numbers, longest, plan).draw(lines)
         _draw_profiles(railmap, longest, profiles)
         plan.set_title(summary(railmap), loc="left", fontsize=12)
         figure.supxlabel("\n".join(railmap.attribution), fontsize=8)
@@ -59,11 +64,13 @@ class _Plan:
     def __init__(self, railmap: RailMap, numbers: list[int], longest: int, axes: Any) -> None:
         self.railmap, self.numbers, self.longest, self.axes = railmap, numbers, longest, axes
         self.centre = np.radians(railmap.point(longest, railmap.tracks[longest].length_m / 2))
+        self.written: list[Floats] = []
 
-    def draw(self) -> None:
-        self._tracks()
-        self._objects()
+    def draw(self, lines: list[str]) -> None:
+        """The first of the lines get a colour and a name."""
+        self._tracks(lines)
         self._kilometres()
+        self._objects()
         self.axes.set(xlabel="km east", ylabel="km north")
         self.axes.set_aspect("equal", adjustable="datalim")
         self.axes.margins(0.06)
@@ -77,17 +84,14 @@ class _Plan:
         north = cos * np.sin(lat) - sin * np.cos(lat) * np.cos(east)
         return scale * np.array([np.cos(lat) * np.sin(east), north])
 
-    def _tracks(self) -> None:
+    def _tracks(self, lines: list[str]) -> None:
         by_line: dict[str, list[Floats]] = {}
-        lengths: dict[str, float] = {}
         step_m = max(sum(self.railmap.tracks[n].length_m for n in self.numbers) / MOST_SAMPLES, 5)
         for number in self.numbers:
             track = self.railmap.tracks[number]
             along = np.linspace(0, track.length_m, int(track.length_m / step_m) + 2)
             points = self._places([(number, at) for at in along])
             by_line.setdefault(track.line, []).extend([points, np.full((2, 1), np.nan)])
-            lengths[track.line] = lengths.get(track.line, 0) + track.length_m
-        lines = sorted(lengths, key=lengths.__getitem__, reverse=True)
         if others := [part for line in lines[len(COLOURS) :] for part in by_line[line]]:
             label = f"{len(lines) - len(COLOURS)} more"
             self.axes.plot(*np.hstack(others), color=FAINT, linewidth=0.7, label=label)
@@ -128,11 +132,10 @@ class _Plan:
         """Name places, leaving out those that would be written over another."""
         if not names:
             return
-        room = max(self.axes.dataLim.size) / MOST_NAMES
-        written: list[Floats] = []
+        room = max(self.axes.dataLim.size) * np.array(NAME_SIZE)
         for name, point in zip(names, self._places(list(names.values())).T, strict=True):
-            if all(np.hypot(*(point - other)) > room for other in written):
-                written.append(point)
+            if all(any(abs(point - other) > room) for other in self.written):
+                self.written.append(point)
                 side = "left" if at[0] > 0 else "right"
                 style = {"textcoords": "offset points", "color": colour, "ha": side, "fontsize": 8}
                 self.axes.annotate(name[:40], point, at, **style)

@@ -10,8 +10,9 @@ from drivers.errors import InputError
 from maps.build import alignment, geometry
 from maps.build.draft import Draft
 from maps.build.geometry import Ints, dots, gaps, norms, running, units
-from maps.build.labelling import label_track, wrong_scale
+from maps.build.labelling import label_track
 from maps.build.ordering import order_posts
+from maps.build.shifts import wrong_scale
 from maps.build.survey import Findings, JumpRow, Post, metres
 from maps.layout import Floats
 

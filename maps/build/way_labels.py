@@ -8,8 +8,9 @@ from scipy.spatial import KDTree
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
 from maps.build.geometry import dots
-from maps.build.labelling import label_track, wrong_scale
+from maps.build.labelling import label_track
 from maps.build.post_lines import SHARED_ERROR, post_points
+from maps.build.shifts import wrong_scale
 from maps.build.survey import UNNAMED_LINE, Findings, JumpRow, Passage, Post, Survey, Way, metres
 from maps.layout import Floats
 

@@ -25,7 +25,7 @@ The exit status is 1 if the map has a fault.
 Example: chainage map check line.map
 """
 
-SHOW = """Draw a map's plan, and the limits, gradients, curves and accuracy of its longest track.
+SHOW = """Draw a map's plan, and the limits, gradients, curves and accuracy of its main track.
 
 Example: chainage map show line.map -o line.png
 """

@@ -50,9 +50,10 @@ def main(argv):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _build(folder, 1)  # compiles the kernels
-        start_s, _ = _build(folder, 1)
+        start_s = np.mean([_build(folder, 1)[0] for _ in range(3)])
         _build(folder, 100)
-        tenth_s, _ = _build(folder, km // 10)
+        # Start-up is a large part of so short a build, and one run of it is too noisy.
+        tenth_s = np.mean([_build(folder, km // 10)[0] for _ in range(3)])
         cpu_s, peak_mb = _build(folder, km)
         held = subprocess.check_output(
             [sys.executable, "-c", HOLD, folder / "1.map", folder / f"{km}.map"], env=environment()
