@@ -25,6 +25,8 @@ JUNCTION_SLACK_M = 150.0
 UNNAMED_M = 2000.0
 # So that the route keeps to the line that the row names, wherever it can.
 UNNAMED_COST = 10.0
+# So that it keeps to one track, and does not cross over to the inside of every curve.
+CHANGE_COST_M = 1000.0
 # Where the map has no link, two rows must meet as closely as this on the ground.
 UNLINKED_M = 100.0
 METRES_A_DEGREE = 111_200.0
@@ -90,7 +92,7 @@ def read_route(path: Path, railmap: RailMap | None = None) -> tuple[RouteRow, ..
 
 
 def resolve_route(railmap: RailMap, rows: Sequence[RouteRow]) -> list[Leg]:
-    """The shortest way through the rows. Where the train turns back, a new leg begins."""
+    """The plainest way through the rows. Where the train turns back, a new leg begins."""
     ways: Ways = {}
     for place, row in enumerate(rows):
         _check(railmap, place, row)
@@ -173,6 +175,7 @@ def _follow(
             run_m = abs(leave_m - at.along_m)
             stray_m = 0.0 if at.track in named else strayed_m + run_m
             cost = run_m if at.track in named else UNNAMED_COST * run_m
+            cost += CHANGE_COST_M * (onto.track != at.track)
             if stray_m <= UNNAMED_M and gone_m + run_m <= most_m:
                 longer = _Way(way.cost + cost, Leg(at.track, at.along_m, leave_m), way)
                 heappush(waiting, (longer.cost, next(order), gone_m + run_m, stray_m, onto, longer))

@@ -1,12 +1,15 @@
 import pytest
 from maps.build.builder import build_survey
 from maps.build.survey import Survey
+from msgspec import structs
 from pytest import approx
 
 from drivers.errors import InputError
+from maps.file import new_map
+from maps.model import Link
 from maps.route import RouteRow, read_route, resolve_route
 from tests.maps.lines import Line, straight
-from tests.maps.railways import jumping, junction, plain, posts_along
+from tests.maps.railways import jumping, junction, number_of, plain, posts_along
 
 
 def legs(railmap, *rows):
@@ -75,3 +78,16 @@ def test_a_row_that_cannot_be_followed_is_named(tmp_path, row, cause):
     path.write_text(f"line,from_m,to_m,track\nmain,0,1000,\n{row}\n")
     with pytest.raises(InputError, match=f"route.csv:3: row 2 of the route {cause}"):
         read_route(path, junction())
+
+
+def test_a_route_does_not_cross_over_to_save_a_few_metres():
+    railmap = junction()
+    main, branch = (number_of(railmap, line) for line in ("main", "branch"))
+    tracks = list(railmap.tracks)
+    # The branch becomes a second track of the line, and 100 m of it stand for 150 m of the first.
+    tracks[main] = structs.replace(tracks[main], links=(Link(4000, 1, branch, 500, 1),))
+    tracks[branch] = structs.replace(
+        tracks[branch], line="main", links=(Link(600, 1, main, 4150, 1),)
+    )
+    doubled = new_map(tuple(tracks), railmap.data, (), ())
+    assert legs(doubled, ("main", 3500, 6000)) == about(("main", 3500, 6000))
