@@ -84,6 +84,8 @@ def _rate(session: Session, rate_hz: float) -> Check:
 def _gap(session: Session, limit_s: float) -> Check:
     gap_s, at = session.watch.longest_gap_s, session.watch.longest_gap_at
     detail = f"the longest pause was {gap_s:.3f} s, at {at:.1f} s (at most {limit_s:g} s)"
+    if session.dropped["backlog"]:
+        detail += "; the bench itself stalled, and may be the cause"
     return _verdict("gap", gap_s <= limit_s and session.watch.frames > 0, detail, gap_s, limit_s)
 
 
@@ -175,8 +177,10 @@ def _disturbed(session: Session, t: np.ndarray) -> np.ndarray:
 
 def _shown(session: Session, fault: Fault) -> Check:
     name, signs, watch = f"{fault} shown", fault.kind.shown_by, session.watch
-    if not watch.frames or watch.first(signs, fault.from_s, fault.from_s) is not None:
-        return Check(name, "skip", f"the frames showed no change from {' or '.join(signs)}")
+    if not watch.frames:
+        return Check(name, "skip", "no frame came")
+    if watch.first(signs, fault.from_s, fault.from_s) is not None:
+        return Check(name, "skip", f"{' or '.join(signs)} showed before it began")
     seen = watch.first(signs, fault.from_s, fault.from_s + NOTICE_S)
     if seen is None and fault.to_s - fault.from_s < NOTICE_S:
         return Check(name, "skip", f"a fault shorter than {NOTICE_S:g} s need not be noticed")

@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from collections.abc import Iterator, Sequence
 from itertools import dropwhile, takewhile
 from pathlib import Path
@@ -16,9 +17,12 @@ from drivers.journey import open_journey
 from drivers.readings import Fix, OdometryReading, Reading
 from drivers.sentences import encode
 from onboard.offline.bench.faults import Fault, Sensor
+from onboard.offline.bench.probe import LOOP_ID
 
 JUMP_M = 150.0
 SPOILT_EVERY = 3
+# A recording made on the bench holds that run's probe, which would confuse this one's.
+OLD_PROBE = re.compile(rb"\$LOOP,\d+,\d+,%b," % LOOP_ID.encode())
 EARTH = Geod(ellps="WGS84")
 
 
@@ -48,7 +52,8 @@ class Script:
             yield from injector.apply(Burst(t, _sensor(data), data))
 
     def _sentences(self) -> Iterator[tuple[float, bytes]]:
-        later = dropwhile(lambda line: line[0] < self.from_s, self._journey.sentences())
+        lines = (line for line in self._journey.sentences() if not OLD_PROBE.match(line[1]))
+        later = dropwhile(lambda line: line[0] < self.from_s, lines)
         return takewhile(lambda line: line[0] <= self.to_s, later)
 
     def _survey(self) -> None:
@@ -154,7 +159,7 @@ class _Injector:
             return self._random.randbytes(len(data))
         if "bit-errors" in active and self._sent % SPOILT_EVERY == 0:
             spoilt = bytearray(data)
-            spoilt[self._random.randrange(len(data) - len(b"\r\n"))] ^= 1 << self._random.randrange(
+            spoilt[self._random.randrange(len(data.rstrip()) or 1)] ^= 1 << self._random.randrange(
                 8
             )
             return bytes(spoilt)

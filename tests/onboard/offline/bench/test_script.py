@@ -2,7 +2,8 @@ import pytest
 
 from drivers.decoder import Decoder
 from drivers.errors import InputError
-from drivers.readings import Fix, OdometryReading
+from drivers.readings import Fix, LoopReading, OdometryReading
+from drivers.sentences import sensor_sentence
 from onboard.offline.bench.faults import parse_fault
 from onboard.offline.bench.script import Script
 from tests.onboard.offline.bench.device import METRES_A_DEGREE, write_journey
@@ -27,6 +28,13 @@ def test_with_no_fault_the_chosen_part_is_played_byte_for_byte(journey):
     assert [(b.t, b.data) for b in bursts] == [
         (float(t), s) for t, s in lines if 2 <= float(t) <= 4
     ]
+
+
+def test_an_earlier_runs_probe_and_stray_line_ends_do_no_harm(journey):
+    with journey.open("ab") as log:
+        log.write(b"10.1 " + sensor_sentence("LOOP,1,1,bench,1,1") + b"10.2 \r\r\n" * 3)
+    loops = heard(journey, LoopReading, "bit-errors@10.15", "noise@1+1")
+    assert {reading.loop_id for reading in loops.values()} == {"L1"}
 
 
 def test_a_jump_moves_the_fixes_150_m_along_the_course_while_it_lasts(journey):
