@@ -21,10 +21,13 @@ CLOSEST_VERTICES_M = 8.0
 SHORTEST_WAY_M = 0.05
 LONGEST_SEGMENT_M = 100_000.0
 
-# A segment up to this long is a chord of the curve that its neighbours show. A longer is straight.
+# A segment is a chord of the curve that its neighbours show, if it is no longer than this or the
+# curve strays no further from it than that. Otherwise it is as straight as it is drawn.
 LONGEST_CHORD_M = 250.0
+DEEPEST_BOW_M = 15.0
 FILL_STEP_M = 30.0
 LEAST_PRECISION_M = 0.1  # of a drawing from one vertex to the next, whatever its accuracy
+LOOSENESS = 0.005  # of a segment's length beyond FILL_STEP_M
 DOUBLING_BACK_RAD = 2.0
 SPIKE_ROUNDS = 3
 
@@ -66,7 +69,9 @@ def _draw(way: Way, findings: Findings) -> Drawn:
     corners = way.points[kept]
     points, rough, doubt, corner_places = _filled(corners)
     precision = np.fmax(geometry.lateral_scatter(points), LEAST_PRECISION_M)
-    sigma = np.full(len(points), min(precision, way.accuracy_m))
+    # Held as tightly as a dense drawing, a coarse one would have a sharp curve at each vertex.
+    spacing = alignment.spacing_at(rough[corner_places], rough)
+    sigma = np.minimum(np.maximum(precision, LOOSENESS * (spacing - FILL_STEP_M)), way.accuracy_m)
     step_m = FINE_STEP_M if rough[-1] < LONG_WAY_M else COARSE_STEP_M
     fit = alignment.align(points, rough, sigma, step_m, rounds=1)
     line = fit.centreline
@@ -138,7 +143,11 @@ def _filled(corners: Floats) -> tuple[Floats, Floats, Floats, Ints]:
     chords = np.diff(corners, axis=0)[segment]
     depth = share * (1 - share) * lengths[segment] ** 2 / 2
     bow = depth * curvature[segment]
-    chord = lengths[segment] <= LONGEST_CHORD_M
+    # A long segment between short ones is a straight between two curves.
+    beside = np.pad(lengths, 1, mode="edge")
+    coarse = np.maximum(beside[:-2], beside[2:]) > lengths / 3
+    shallow = np.abs(curvature) * lengths**2 / 8 < DEEPEST_BOW_M
+    chord = ((lengths <= LONGEST_CHORD_M) | (coarse & shallow))[segment]
     points = corners[segment] + share[:, None] * chords
     points -= (bow * chord)[:, None] * lefts(points, units(chords))
     points = geometry.onto_surface(np.vstack([points, corners[-1]]))

@@ -59,10 +59,17 @@ def main(argv):
             [sys.executable, "-c", HOLD, folder / "1.map", folder / f"{km}.map"], env=environment()
         )
         small, large = load_map(folder / "100.map"), load_map(folder / f"{km}.map")
-    small_us, large_us = _locate_us(small), _locate_us(large)
+    # In turns, so that a busy moment does not fall on one map alone.
+    small_us, large_us, small_search_us, search_us = np.min(
+        [
+            [ask(map_) for ask in (_locate_us, _nearby_us) for map_ in (small, large)]
+            for _ in range(4)
+        ],
+        axis=0,
+    )
     peer_us = _shapely_us(small)
     print(f"fix to coordinate: {large_us:.2f} µs; shapely on 100 km: {peer_us:.1f} µs")
-    print(f"search for tracks: {_nearby_us(large):.1f} µs; file: {len(large.content) / 1e6:.1f} MB")
+    print(f"search for tracks: {search_us:.1f} µs; file: {len(large.content) / 1e6:.1f} MB")
     figures = [
         (f"build of {km:,} km, CPU seconds", cpu_s, BUILD_TARGET_S),
         ("its peak memory, MB", peak_mb, BUILD_TARGET_MB),
@@ -73,7 +80,7 @@ def main(argv):
         ),
         ("memory added by loading it, MB", float(held), DAEMON_TARGET_MB),
         ("fix to coordinate, against 100 km", large_us / small_us, SAME_COST_TARGET),
-        ("search, against 100 km", _nearby_us(large) / _nearby_us(small), SAME_COST_TARGET),
+        ("search, against 100 km", search_us / small_search_us, SAME_COST_TARGET),
     ]
     for label, value, target in figures:
         print(f"{label}: {value:.3g} (target at most {target})")

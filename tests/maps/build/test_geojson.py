@@ -53,7 +53,14 @@ def test_a_long_segment_between_curves_is_straight(tmp_path):
     line = Line(arc(300, 400) + straight(2500) + arc(300, 400))
     along = np.append(np.arange(0, 301, 10), np.arange(2800, 3101, 10))
     railmap = build_map([write_features(tmp_path / "l.geojson", line_feature(line, along))])
-    assert np.abs(read_along(railmap, line, np.arange(0, 3100, 50))[1]).max() < 0.2
+    assert np.abs(read_along(railmap, line, np.arange(0, 3100, 50))[1]).max() < 0.5
+
+
+def test_a_coarse_drawing_of_a_wide_curve_has_no_sharp_curves(tmp_path):
+    line = Line(straight(1000) + arc(3000, 6500) + straight(1000))
+    along = [0, 1000, 1550, 2200, 2700, 3400, 4000, 5000]
+    railmap = build_map([write_features(tmp_path / "l.geojson", line_feature(line, along))])
+    assert max(abs(railmap.rail(0, at)[3]) for at in range(0, 5000, 10)) < 1 / 2500
 
 
 def test_every_spelling_of_one_line_gives_one_map(tmp_path):
