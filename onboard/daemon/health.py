@@ -21,6 +21,8 @@ RATE_SAMPLES = 6
 CLOCK_STEP_S = 0.5
 # Half of what makes the consumers blank.
 LATE_S = 0.2
+# A board that skips more than this share of so many ticks is overloaded.
+SKIPPED_SHARE, JUDGED_TICKS = 0.1, 250
 # A minute at 50 Hz.
 REMEMBERED_TICKS = 3000
 
@@ -89,13 +91,14 @@ class ClockWatch:
     def __init__(self) -> None:
         self._offset_s = _wall_offset_s()
         self._lateness_s: deque[float] = deque(maxlen=REMEMBERED_TICKS)
-        self._skipped = 0
+        self._skipped = self._lately_skipped = self._lately_due = 0
 
     def look(self, now: float, late_s: float, skipped: int, alarms: AlarmBoard) -> None:
         self._lateness_s.append(late_s)
         self._skipped += skipped
         if late_s > LATE_S:
             alarms.hold("ticks_late", f"a tick came {late_s:.2f} s late.", now + NOTICE_S)
+        self._judge_rate(now, skipped, alarms)
         offset_s = _wall_offset_s()
         if offset_s is None:
             return
@@ -112,6 +115,14 @@ class ClockWatch:
             for name, share in shares.items()
         }
         return {**lateness, "skipped": self._skipped}
+
+    def _judge_rate(self, now: float, skipped: int, alarms: AlarmBoard) -> None:
+        self._lately_skipped += skipped
+        self._lately_due += skipped + 1
+        if self._lately_due >= JUDGED_TICKS:
+            if (share := self._lately_skipped / self._lately_due) > SKIPPED_SHARE:
+                alarms.hold("ticks_late", f"{share:.0%} of the ticks are skipped.", now + NOTICE_S)
+            self._lately_skipped = self._lately_due = 0
 
 
 def _wall_offset_s() -> float | None:
