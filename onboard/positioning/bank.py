@@ -169,6 +169,16 @@ class Bank:
         for row in self.rows:
             covariances(row)[:, state, state] += one_sigma**2
 
+    def doubt_sky(self, growth: float, most_m2: float) -> None:
+        """Grow the variance along the track, with the opposite error in the receiver."""
+        for row in self.rows:
+            way = np.zeros(s.N)
+            heading = row.item(s.FIX_HEADING)
+            way[[s.ALONG, s.SKY_EAST, s.SKY_NORTH]] = 1, -math.cos(heading), -math.sin(heading)
+            covariances(row)[:] += (
+                growth * min(sigma(row, s.ALONG) ** 2, most_m2) * np.outer(way, way)
+            )
+
     def copy_lane(self, source: int, target: int) -> None:
         for row in self.rows:
             lanes(row)[target] = lanes(row)[source]

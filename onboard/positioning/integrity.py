@@ -10,6 +10,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from onboard.positioning import bank as rows
 from onboard.positioning import witnesses
 from onboard.positioning.bank import Bank
 from onboard.positioning.evidence import DragTest, Evidence, Run
@@ -27,9 +28,13 @@ class Verdict(Enum):
 
 
 # After this long without fixes, the first may be reflections from a portal.
-OUTAGE_S = 5.0
+OUTAGE_S = 15.0
+# A place that is found by such fixes may be this far out, until more have borne it out.
+REFLECTION_M = 30.0
 # How long a run must last: after an outage or a jump, and after a drag.
-PROBATION_S, DRAG_PROBATION_S, PROBATION_FIXES = 5.0, 8.0, 3
+PROBATION_S, DRAG_PROBATION_S, PROBATION_FIXES = 4.9, 7.9, 3
+# Fixes this close to the filter can do little harm, and are taken sooner.
+CLOSE_M, CLOSE_PROBATION_S = 4.0, 2.9
 # A fix or two gone wild cost no probation if the next is this close.
 CLOSE_SIGMAS = 3.0
 # A place that fixes have borne out for less than this gives way to a longer run against it.
@@ -37,6 +42,8 @@ YOUNG_S, SHORTEST_RUN_S = 20.0, 2.0
 # If the wheels, not the fixes, may be wrong: the interval covers both after the first time, and
 # the fixes win after the second, if the wheels could err by that share of the distance.
 COVER_AFTER_S, YIELD_AFTER_S, WHEEL_ERROR_SHARE, WHEEL_ERROR_M = 10.0, 20.0, 0.012, 10.0
+# Until the wheels' size is known better than this, they cannot speak against fixes.
+UNKNOWN_WEAR = 0.015
 # Misfits in a row that show the filter's place to be wrong.
 WRONG_PLACE_MISFITS = 10
 # Fixes that jumped by more than this, and were then taken for want of anything better, leave a
@@ -56,6 +63,7 @@ class Integrity(Struct):
     witnesses: Witnesses = field(default_factory=Witnesses)
     last_along_m: float | None = None  # what is left of the last fix's miss, if on the track
     stepped: bool = False
+    at_portal: bool = False  # the place was found after a time without fixes
     debt_m: float = 0.0
     debt_since: float = 0.0
     cover_m: float = 0.0
@@ -95,14 +103,17 @@ class Integrity(Struct):
         self._begin_doubt("drag" if self.doubt == "drag" else "outlier", t - PROBATION_S)
 
     def may_be_noise(self, t: float) -> bool:
-        """Reflections pass, so rejections that last or come at once tell of a noisy receiver."""
-        return self.trusted_s < YOUNG_S or t - self.doubt_since > YIELD_AFTER_S
+        """Reflections pass, so rejections that last tell of a noisy receiver."""
+        lasted_s = t - self.doubt_since
+        return lasted_s > (DRAG_PROBATION_S if self.trusted_s < YOUNG_S else YIELD_AFTER_S)
 
     def room_m(self, now: float) -> tuple[float, float]:
         """How much further the interval must reach, behind and ahead."""
         if now - self.debt_since > DEBT_S:
             self.debt_m = 0.0
-        return max(-self.cover_m, -self.debt_m, 0.0), max(self.cover_m, self.debt_m, 0.0)
+        owed_m = self.debt_m + (self.last_along_m or 0.0)
+        least_m = REFLECTION_M if self.at_portal and self.trusted_s < PROBATION_S + 1 else 0.0
+        return max(-self.cover_m, -owed_m, least_m), max(self.cover_m, owed_m, least_m)
 
     def _begin_doubt(self, doubt: Literal["outage", "outlier", "drag"], t: float) -> None:
         self.doubt, self.doubt_since, self.run, self.drag = doubt, t, None, DragTest()
@@ -136,7 +147,10 @@ class Integrity(Struct):
         if self.reason is None:
             # Fixes that drift about may cross the track by chance.
             self.reason = "settling"
-            return Verdict.TAKE_AFRESH if run.count >= PROBATION_FIXES else Verdict.REJECT
+            if run.count < PROBATION_FIXES:
+                return Verdict.REJECT
+            bank.loosen(s.ALONG, abs(seen.along_m))
+            return Verdict.TAKE_AFRESH
         adrift = bank.track < 0 and run.count >= PROBATION_FIXES and run.span_s >= SHORTEST_RUN_S
         return Verdict.START_AGAIN if adrift or self._outlasts_trust(run) else Verdict.REJECT
 
@@ -148,6 +162,7 @@ class Integrity(Struct):
     def _with_wheels(
         self, bank: Bank, seen: Evidence, heard: list[Testimony], t: float, step_s: float
     ) -> Verdict:
+        self.last_along_m = None
         brief = self.doubt == "outlier" and t - self.doubt_since < PROBATION_S
         if self.doubt is None or brief:
             self.reason = self._screen(bank, seen, heard, t, step_s)
@@ -156,7 +171,7 @@ class Integrity(Struct):
             if self.doubt is None:
                 self.doubt, self.doubt_since = "outlier", t
         noise = 2 * bank.shared.item(s.WHITE_NOISE)
-        noise += 2 * bank.shared.item(s.WANDER_NOISE) * min(step_s, OUTAGE_S) / WANDER_TIME_S
+        noise += 2 * bank.shared.item(s.WANDER_NOISE) * min(step_s, PROBATION_S) / WANDER_TIME_S
         # Off the map, nothing holds the estimate from swinging about with its heading.
         step_m = GATE * math.sqrt(noise + seen.map_sigma_m**2) if bank.track >= 0 else DEBT_M
         run = self._extend_run(seen, t, step_m + GATE * seen.speed_doubt_mps * step_s)
@@ -185,11 +200,17 @@ class Integrity(Struct):
         original = self.doubt != "outage" and run.since <= self.doubt_since
         fits = seen.objection(CLOSE_SIGMAS if original else GATE) is None
         agrees = run.speeds_agree(seen, math.sqrt(bank.shared.item(s.DOPPLER_NOISE)))
-        if not fits and self.trusted_s < YOUNG_S:
-            self.cover_m = seen.along_m if seen.on_track else 0.0
-            if self._outlasts_trust(run) and (agrees or not self.trusted_s > SHORTEST_RUN_S):
-                return Verdict.START_AGAIN
-        probation_s = DRAG_PROBATION_S if self.doubt == "drag" else PROBATION_S
+        young = self.trusted_s < YOUNG_S or (
+            not agrees and rows.sigma(bank.leader, s.WEAR) > UNKNOWN_WEAR
+        )
+        if young and seen.on_track and not (fits and agrees):
+            self.cover_m = seen.along_m
+        unproven = not fits or self.trusted_s < PROBATION_S
+        if unproven and self._outlasts_trust(run) and (agrees or self.trusted_s <= SHORTEST_RUN_S):
+            return Verdict.START_AGAIN
+        close = abs(seen.along_m) < CLOSE_M and abs(seen.aside_m) < CLOSE_M
+        probation_s = CLOSE_PROBATION_S if close else PROBATION_S
+        probation_s = DRAG_PROBATION_S if self.doubt == "drag" else probation_s
         if run.count < PROBATION_FIXES or run.span_s < probation_s or not agrees:
             return Verdict.REJECT
         if fits:

@@ -33,6 +33,7 @@ CURVES_S = 0.5
 class _Watch(msgspec.Struct):
     due: float = -math.inf
     curves_due: float = -math.inf
+    just_placed: bool = False
     curve_overspeed: bool = False
     alarms: tuple[str, ...] = ()
     waiting_memory: memory.Memory | None = None  # until the unit that it is of has spoken
@@ -122,7 +123,7 @@ class Locator:
         placing.put_on_map(self.bank, self.switches, places, accuracy_m / SIGMAS, facings)
         self.bank.oriented |= facing is not None
         self.bank.replace(self.bank.rows)
-        self.bank.shared[s.FUSED_AT] = self.bank.shared[s.TIME]
+        self.watch.due, self.watch.just_placed = -math.inf, True
         state = self.satellites.state
         state.integrity, state.fresh_until = Integrity(doubt="outage"), -math.inf
         state.finding.found(on_map=True)
@@ -202,6 +203,10 @@ class Locator:
         """Renew the slow alarms, and the room that disagreement adds to the intervals."""
         bank, watch, sky, alarms = self.bank, self.watch, self.satellites.state, []
         watch.due = now + SURVEY_S
+        if sky.finding.started_at is None:
+            sky.finding.started_at = now
+        if watch.just_placed:
+            bank.shared[s.FUSED_AT], watch.just_placed = now, False
         if len(self.wheels.units) > 1:
             self.wheels.compare(now)
         wheels = self.wheels.state

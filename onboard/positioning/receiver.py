@@ -21,11 +21,13 @@ UTC_FIXES, UTC_STEP_S = 3, 0.5
 WANDER_M, WHITE_M, DOPPLER_MPS = 1.65, 0.35, 0.05
 FIRST_DOPPLER_MPS, WORST_WANDER_M, WORST_DOPPLER_MPS = 0.1, 7.0, 0.5
 WANDER_PER_HDOP_M = 1.2
-# A receiver that steps by so much from fix to fix wanders by three times that.
-WANDER_PER_STEP, MOST_WANDER_BY_STEPS_M = 3.0, 4.5
-# Each noise is a running mean over about this many fixes, which start as this many.
-STEP_FIXES, OFFSET_FIXES, FIRST_FIXES = 60, 240, 6
-OUTLIER_SIGMAS = 3.5
+# The wander is judged by the offset from the track: by its steps from fix to fix, which tell
+# soon; by its strides over some seconds, which tell better; and by its size, which tells slowly.
+WANDER_PER_STEP, MOST_WANDER_BY_STEPS_M = 2.9, 4.5
+WANDER_PER_STRIDE, STRIDE_S, WANDER_PER_OFFSET = 1.65, 8.0, 0.85
+# Each is a running mean over the second number of fixes, and starts with the weight of the first.
+STEP_FIXES, STRIDE_FIXES, OFFSET_FIXES = (8, 90), (40, 200), (100, 500)
+FIRST_FIXES, OUTLIER_SIGMAS = 30, 3.5
 
 
 class Receiver(Struct):
@@ -39,12 +41,14 @@ class Receiver(Struct):
     utc_offset_s: float | None = None
     utc_fixes: int = 0
     delay_s: tuple[float, float] | None = None  # as learned, with its sigma, while it is a spare
-    # Mean squares: of the offset from the track, of its steps, and of the speed's steps.
-    offset_m2: float = WANDER_M**2 / 2
+    # Mean squares of the offset from the track, its strides and steps, and the speed's steps.
+    offset_m2: float = WANDER_M**2
+    stride_m2: float = 0.75
     step_m2: float = 2 * WHITE_M**2
     doppler_m2ps2: float = FIRST_DOPPLER_MPS**2
-    samples: int = FIRST_FIXES
-    last_offset_m: float | None = None
+    first_sigma_m: float = 0.0
+    samples: int = 0
+    offsets: list[tuple[float, float]] = []  # with their times, over the last stride
     last_speed_miss: float | None = None
 
     def hear(self, fix: Fix) -> bool:
@@ -84,8 +88,10 @@ class Receiver(Struct):
 
     def wander_m(self, fix: Fix) -> float:
         by_steps = min(WANDER_PER_STEP * math.sqrt(self.step_m2), MOST_WANDER_BY_STEPS_M)
-        stated = max(fix.sigma_m or 0.0, WANDER_PER_HDOP_M * (fix.hdop or 0.0))
-        return min(max(WANDER_M, by_steps, math.sqrt(self.offset_m2), stated), WORST_WANDER_M)
+        stated = max(self.first_sigma_m, fix.sigma_m or 0.0, WANDER_PER_HDOP_M * (fix.hdop or 0.0))
+        by_strides = WANDER_PER_STRIDE * math.sqrt(self.stride_m2)
+        by_offset = WANDER_PER_OFFSET * math.sqrt(self.offset_m2)
+        return min(max(WANDER_M, by_steps, by_strides, by_offset, stated), WORST_WANDER_M)
 
     @property
     def white_m(self) -> float:
@@ -96,26 +102,40 @@ class Receiver(Struct):
         return min(max(DOPPLER_MPS, math.sqrt(self.doppler_m2ps2)), WORST_DOPPLER_MPS)
 
     def expect_offset(self, offset_m: float) -> None:
-        """A first fix this far from its track is of a receiver that errs by a third of that."""
-        self.offset_m2 = max(self.offset_m2, (offset_m / 3) ** 2)
+        """For now, the receiver errs by at least a third of its first fix's offset."""
+        self.first_sigma_m = abs(offset_m) / 3
 
     def learn_noise(
         self, offset_m: float | None, survey_m: float, speed_miss: float | None
     ) -> None:
         """The offset from the track shows the receiver's error, whatever the filter believes."""
         self.samples += 1
-        share = 1 / min(self.samples, STEP_FIXES)
-        if offset_m is not None:
-            own_m2 = max(offset_m**2 - (2 * survey_m) ** 2, 0.0)
-            slow = 1 / min(self.samples + 2 * FIRST_FIXES, OFFSET_FIXES)
-            self.offset_m2 = _blend(self.offset_m2, own_m2, slow, WANDER_M)
-            if self.last_offset_m is not None:
-                step_m2 = max((offset_m - self.last_offset_m) ** 2 - survey_m**2 / 4, 0.0)
-                self.step_m2 = _blend(self.step_m2, step_m2, share, WHITE_M)
+        self.first_sigma_m *= 1 - 1 / FIRST_FIXES
+        if offset_m is None:
+            self.offsets = []
+        else:
+            self._learn_wander(offset_m, survey_m**2)
         if speed_miss is not None and self.last_speed_miss is not None:
             noise = (speed_miss - self.last_speed_miss) ** 2 / 2
-            self.doppler_m2ps2 = _blend(self.doppler_m2ps2, noise, share, DOPPLER_MPS)
-        self.last_offset_m, self.last_speed_miss = offset_m, speed_miss
+            self.doppler_m2ps2 = self._blend(self.doppler_m2ps2, noise, STEP_FIXES, DOPPLER_MPS)
+        self.last_speed_miss = speed_miss
+
+    def _learn_wander(self, offset_m: float, survey_m2: float) -> None:
+        """Each square is less what the survey's own error may have put into it."""
+        offsets = self.offsets
+        own_m2 = offset_m**2 - 2 * survey_m2
+        self.offset_m2 = self._blend(self.offset_m2, own_m2, OFFSET_FIXES, WANDER_M)
+        if offsets:
+            step_m2 = (offset_m - offsets[-1][1]) ** 2 - survey_m2 / 4
+            self.step_m2 = self._blend(self.step_m2, step_m2, STEP_FIXES, WHITE_M)
+        if offsets and abs(self.taken_at - offsets[0][0]) >= STRIDE_S:
+            stride_m2 = (offset_m - offsets.pop(0)[1]) ** 2 - 2 * survey_m2
+            self.stride_m2 = self._blend(self.stride_m2, stride_m2, STRIDE_FIXES, WANDER_M / 2)
+        self.offsets = [*offsets[-int(STRIDE_S / MIN_STEP_S) - 1 :], (self.taken_at, offset_m)]
+
+    def _blend(self, mean: float, square: float, fixes: tuple[int, int], floor: float) -> float:
+        square = min(max(square, 0.0), OUTLIER_SIGMAS**2 * max(mean, floor**2))
+        return mean + (square - mean) / min(self.samples + fixes[0], fixes[1])
 
     def _set_clock(self, t: float) -> None:
         self.taken_at, self.late_s, self.arrivals = t, 0.0, 1
@@ -135,7 +155,3 @@ class Receiver(Struct):
     def _follow_period(self, step_s: float) -> None:
         period_s = self.period_s or step_s
         self.period_s = min(period_s + (min(step_s, 2 * period_s) - period_s) / 4, SLOWEST_PERIOD_S)
-
-
-def _blend(mean: float, square: float, share: float, floor: float) -> float:
-    return mean + share * (min(square, OUTLIER_SIGMAS**2 * max(mean, floor**2)) - mean)

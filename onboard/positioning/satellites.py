@@ -20,6 +20,8 @@ from onboard.positioning.wheels import Wheels
 
 # A receiver's delay before it is learned: one sigma, or this share of a long one.
 DELAY_SIGMA_S, DELAY_SHARE = 0.065, 0.3
+# The intervals have room for a receiver that wanders by this much, or by as much as it lately has.
+ADMITTED_M, ADMITTED_S = 1.9, 300.0
 # An interval this wide may reach tracks that no hypothesis is on.
 WIDE_SIGMA_M = 8.0
 # Two receivers may differ by this many sigmas of one. A spare takes over after this long.
@@ -35,6 +37,7 @@ class SatelliteState(Struct):
     integrity: Integrity = field(default_factory=Integrity)
     straying: Straying = field(default_factory=Straying)
     finding: Finding = field(default_factory=Finding)
+    admitted_m2: float = ADMITTED_M**2
     chord_from: Fix | None = None
     dissent: tuple[float, float] | None = None  # until when a spare disagrees, and where it is
     utc_offset_s: float | None = None
@@ -164,7 +167,7 @@ class Satellites:
             self.state.reason = "off_track"
 
     def _find(self, fix: Fix, receiver: Receiver) -> None:
-        state, railmap = self.state, self.switches and self.switches.railmap
+        state, railmap = self.state, None if self.switches is None else self.switches.railmap
         state.straying = Straying()
         self._describe(fix, receiver)
         places = self._places(fix, 0.0 if state.finding.was_on_map else placing.FIRST_OFFSET_M)
@@ -174,7 +177,9 @@ class Satellites:
 
     def _start(self, fix: Fix, receiver: Receiver, places: list[placing.Place]) -> None:
         state = self.state
-        state.integrity, state.straying = Integrity(judged_at=fix.t), Straying(fix.t)
+        waited = self.bank.track == s.NOWHERE and state.finding.has_waited(fix.t)
+        state.integrity = Integrity(judged_at=fix.t, at_portal=waited or state.integrity.at_portal)
+        state.straying = Straying(fix.t)
         if places and self.switches is not None:
             placing.put_on_map(self.bank, self.switches, places, hint=state.finding.hint)
             receiver.expect_offset(self.switches.railmap.locate(*places[0], fix.lat, fix.lon)[1])
@@ -196,6 +201,7 @@ class Satellites:
 
     def _fuse(self, fix: Fix, receiver: Receiver, step_s: float, *, afresh: bool) -> None:
         bank, state = self.bank, self.state
+        self._admit_worse_sky(step_s)
         fixes.fuse(bank.shared, bank.table, bank.model, afresh, step_s)
         bank.rank()
         receiver.vouch_for_utc(fix, rows.mean(bank.leader, s.DELAY))
@@ -204,6 +210,14 @@ class Satellites:
             state.chord_from = None
         elif placing.find_heading(bank, fix, state.chord_from or fix) or not state.chord_from:
             state.chord_from = fix
+
+    def _admit_worse_sky(self, step_s: float) -> None:
+        """A receiver that proves noisier than was thought has been believed too much so far."""
+        state, wander_m2 = self.state, self.bank.shared.item(s.WANDER_NOISE)
+        if wander_m2 > state.admitted_m2 and self.bank.track >= 0 and step_s:
+            self.bank.doubt_sky(wander_m2 / state.admitted_m2 - 1, state.admitted_m2)
+        fading_m2 = state.admitted_m2 * (1 - step_s / ADMITTED_S)
+        state.admitted_m2 = max(wander_m2, fading_m2, ADMITTED_M**2)
 
     def _rejoin(self, fix: Fix, receiver: Receiver) -> None:
         self.state.finding.was_on_map = self.bank.track >= 0

@@ -28,7 +28,7 @@ COMPARED_M, RATIO_SIGMA = 500.0, 0.01
 CONFIRMED_M, WRONG_SIZE_SHARE, WRONG_SIZE_FIXES = 300.0, 0.01, 3
 MOVING_MPS = 2.0
 # For how long fixes take over from wheels that are wrong, or that slip with nothing to check them.
-WRONG_WHEELS_S, SLIP_S = 30.0, 4.0
+FIRST_BAR_S, LONGEST_BAR_S, SLIP_S = 20.0, 3600.0, 4.0
 # A slip shows as the wheels' acceleration leaving the fixes', and a drag the other way round.
 SLIP_MPS, SLIP_BLAME, USUAL_ACCEL_SHARE = 0.35, 2.5, 0.4
 MISJUDGED_FACTOR = 10.0
@@ -54,6 +54,7 @@ class WheelState(Struct):
     confirmed_m: float = 0.0
     resumed: bool = False  # what is known of the wheels comes from an earlier run
     wrong_size_fixes: int = 0
+    barred_s: float = FIRST_BAR_S
     # The last fix: its time and speed, its miss, and the acceleration before it.
     last: tuple[float, float, float, float] | None = None
 
@@ -124,9 +125,8 @@ class Wheels:
             self.state.last = None
             return self._misjudged(fix, seen)
         slips = self._slip_unchecked(fix.t, fix.speed_mps, seen)
-        differs = abs(seen.speed_mps) > max(
-            3 * seen.speed_sigma_mps, WRONG_SIZE_SHARE * fix.speed_mps
-        )
+        noise_mps = 0.0 if self._at_bound() else 3 * seen.speed_sigma_mps
+        differs = abs(seen.speed_mps) > max(noise_mps, WRONG_SIZE_SHARE * fix.speed_mps)
         suspect = differs and fix.speed_mps > MOVING_MPS and seen.on_track and self._unproven()
         self.state.wrong_size_fixes = self.state.wrong_size_fixes + 1 if suspect else 0
         if slips:
@@ -140,7 +140,9 @@ class Wheels:
             self.bank.loosen(s.ALONG, abs(seen.along_m))
             self.bank.loosen(s.SPEED, abs(seen.speed_mps))
         elif abs(seen.speed_mps) > STRANGE_SHARE / 2 * fix.speed_mps or self._at_bound():
-            self._set_aside(fix.t + WRONG_WHEELS_S, seen)
+            self._set_aside(fix.t + self.state.barred_s, seen)
+            self.state.barred_s = min(4 * self.state.barred_s, LONGEST_BAR_S)
+            self.bank.loosen(s.WEAR, abs(seen.speed_mps) / fix.speed_mps)
         else:
             return False
         self.state.wrong_size_fixes = 0

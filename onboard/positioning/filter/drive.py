@@ -15,11 +15,13 @@ from onboard.positioning.odometry.unit import read_unit
 COAST_STEP_S, LONGEST_COAST_S = 0.25, 120.0
 # Wheels are taken again when they agree with the filter's speed within this many sigmas.
 GRIP_GATE = 4.5
-# Still wheels are not believed while the train is thought to be faster than this: they may be
-# locked, and an impossible stop is never a standstill.
+# Wheels that were still while the train was thought to move may be locked, and are not believed
+# until they turn: an impossible stop is never a standstill.
 STILL_WHEELS_MPS, NEARLY_STOPPED_MPS = 0.3, 1.5
 # Wheels that nobody watched may have slipped by this share of the distance.
 UNWATCHED_SLIP = 0.02
+# The last readings of a unit that fails, and the first after it, are this uncertain.
+REBASE_M, REBASE_S = 1.0, 0.05
 # What a hypothesis loses for a speed that it cannot explain.
 MISMATCH_SCORE = 20.0
 
@@ -51,6 +53,19 @@ def _choose_step(shared: Floats, bank: Floats, unit: Floats) -> int:
         shared[s.MODE], shared[s.TRAVEL_FROM] = s.BRIDGING, math.nan
         return predict.LET_GO
     return predict.ROLL
+
+
+@subkernel
+def _rebase(shared: Floats, bank: Floats, unit: Floats) -> None:
+    """The counts start anew, and only the time of arrival joins them to the old ones."""
+    shared[s.TRAVEL_FROM] = math.nan
+    if (
+        unit[u.RESTARTED_AT] == unit[u.TIME]
+        and shared[s.ROLLED_AT] > unit[u.TIME] - counters.BOOT_S
+    ):
+        for number in range(int(shared[s.COUNT])):
+            main = k.lane_of(bank[number], s.MAIN)
+            k.add_noise(main, s.ALONG, (REBASE_M + REBASE_S * abs(main[s.SPEED])) ** 2)
 
 
 @subkernel
@@ -103,10 +118,12 @@ def _take_wheels(shared: Floats, bank: Floats, model: Floats, unit: Floats) -> i
     for number in range(count):
         main = k.lane_of(bank[number], s.MAIN)
         miss, total = _wheel_speed_miss(main, unit)
-        locked = abs(unit[u.LIVE + u.SPEED]) < STILL_WHEELS_MPS < abs(main[s.SPEED])
-        locked &= abs(main[s.SPEED]) > NEARLY_STOPPED_MPS
-        believed |= not locked and miss * miss <= GRIP_GATE**2 * total
-    if not believed or unit[u.TIME] < shared[s.BARRED_UNTIL]:
+        believed |= miss * miss <= GRIP_GATE**2 * total
+    moving = abs(k.lane_of(bank[0], s.MAIN)[s.SPEED]) > NEARLY_STOPPED_MPS
+    if moving and abs(unit[u.LIVE + u.SPEED]) < STILL_WHEELS_MPS:
+        unit[u.LOCKED_AT] = unit[u.TIME]
+    locked = unit[u.LOCKED_AT] >= unit[u.MOVED_AT] and unit[u.LOCKED_AT] > -math.inf
+    if locked or not believed or unit[u.TIME] < shared[s.BARRED_UNTIL]:
         _start_coasting(shared, bank)
         return 0
     coasted = shared[s.MODE] == s.COASTING
@@ -176,7 +193,7 @@ def take_odometry(
     if order == counters.REPEATED or not drives:
         return 0
     if order == counters.BROKEN:
-        shared[s.TRAVEL_FROM] = math.nan
+        _rebase(shared, bank, unit)
     kind = _choose_step(shared, bank, unit)
     has_gyro = order == counters.CONTINUOUS and not math.isnan(yaw_dps)
     if kind != predict.COAST:

@@ -9,6 +9,7 @@ from onboard.positioning.filter import kalman as k
 from onboard.positioning.filter import plane, predict
 from onboard.positioning.filter import state as s
 from onboard.positioning.filter.drive import catch_up
+from onboard.positioning.filter.travel import WHEEL_LAG_S
 from onboard.positioning.odometry import slots as u
 
 # Intervals are this many sigmas to each side.
@@ -49,7 +50,8 @@ def _wheel_flags(shared: Floats, unit: Floats, now: float) -> int:
         return flags | SILENT
     if now - unit[u.SLIPPED_AT] < SHOWN_S / 2:
         flags |= SLIPPING
-    if shared[s.MODE] == s.COASTING and (unit[u.GRIP] != u.WARMING or flags & SLIPPING):
+    resting = unit[u.SLIPPED_AT] > shared[s.ROLLED_AT]
+    if shared[s.MODE] == s.COASTING and (unit[u.GRIP] != u.WARMING or resting):
         flags |= UNFIT
     if shared[s.MODE] == s.BRIDGING and _locked(unit):
         flags |= UNFIT
@@ -71,8 +73,9 @@ def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[floa
         # A speed against the last pulse is the filter's swing at the end of a stop.
         still = unit[u.TIME] - unit[u.MOVED_AT] > REST_S or speed * unit[u.SENSE] <= 0
         at_rest = abs(speed) < (STILL_MPS if still else REST_MPS)
-        if predict.is_slippery(unit) and math.isnan(unit[u.FORCE]):
-            room += 1.5 * predict.UNCHECKED_SLIP * abs(speed)
+        if math.isnan(unit[u.FORCE]):
+            room += UNSEEN_ACCEL_MPS2 * WHEEL_LAG_S
+            room += 1.5 * predict.UNCHECKED_SLIP * abs(speed) * predict.may_slip(unit)
     else:
         at_rest = abs(speed) < STILL_MPS and shared[s.TIME] - shared[s.FUSED_AT] < SHOWN_S
     return (0.0, room + abs(speed)) if at_rest else (speed, room)

@@ -18,13 +18,16 @@ WANDER_TIME_S = 60.0
 GATE = 4.5
 # A step in the receiver's error of more sigmas than this is no wandering.
 JUMP_GATE = 5.0
-MISMATCH_SCORE = 12.0
+# What a hypothesis loses for a fix that is of another: enough to put it out of doubt.
+MISMATCH_SCORE = 14.0
 # Arrival times scatter by this much about the receiver's own clock.
 TIMING_SIGMA_S = 0.005
 # Below this speed a receiver's course is noise, and so is its speed's sign.
 COURSE_MPS = 1.0
 # What a receiver at rest reports as its speed, in sigmas of its noise.
 REST_SIGMAS = 2.0
+# A speed with this much room has never been measured.
+UNKNOWN_MPS = 60.0
 # With nothing else to go by, a fix may differ by what this acceleration would do.
 MANOEUVRE_MPS2 = 3.0
 MAP_ERROR_LENGTH_M = 50.0
@@ -110,9 +113,7 @@ def _speed_miss(shared: Floats, row: Floats, lane: Floats) -> tuple[float, float
     k.senses(lane, s.SPEED, 1.0)
     k.senses(lane, s.ACCEL, -lag)
     own = shared[s.MODE] != s.ROLLING or math.isnan(shared[s.STEADY_ACCEL])
-    # With no wheels to compare, a speed says nothing of how late it is.
-    if shared[s.MODE] != s.COASTING:
-        k.senses(lane, s.DELAY, -(lane[s.ACCEL] if own else shared[s.STEADY_ACCEL]))
+    k.senses(lane, s.DELAY, -(lane[s.ACCEL] if own else shared[s.STEADY_ACCEL]))
     miss = row[s.FIX_SPEED] - lane[s.SPEED] + lane[s.ACCEL] * lag
     return miss, k.foresee(lane) + shared[s.DOPPLER_NOISE]
 
@@ -131,6 +132,11 @@ def _signed_speed(shared: Floats, row: Floats, main: Floats, speed: float) -> fl
     rest = REST_SIGMAS * math.sqrt(shared[s.DOPPLER_NOISE])
     if speed < 2 * rest and abs(main[s.SPEED]) < rest:
         speed = max(2 * (speed - rest), 0.0)
+    # A guess at the sign would bear itself out. At the very start, there is a twin for each sign.
+    sigma = math.sqrt(k.variance(main, s.SPEED))
+    guess = shared[s.MODE] == s.COASTING and abs(main[s.SPEED]) < 2 * sigma < UNKNOWN_MPS
+    if guess and speed > 0 and (row[s.TRACK] >= 0 or row[s.HEADING_KNOWN]):
+        return math.nan
     return speed if main[s.SPEED] >= 0 else -speed
 
 
@@ -189,10 +195,15 @@ def _forget_sky(shared: Floats, row: Floats, lane: Floats) -> None:
 
 
 @subkernel
-def _take(row: Floats, lane: Floats, measured: tuple[float, float]) -> None:
+def _take(shared: Floats, row: Floats, lane: Floats, measured: tuple[float, float]) -> None:
     miss, total = measured
+    delay, delay_variance = lane[s.DELAY], k.variance(lane, s.DELAY)
     row[s.SCORE] += k.log_likelihood(miss * miss / total)
     k.correct(lane, miss, max(total, (miss / JUMP_GATE) ** 2))
+    if shared[s.MODE] == s.COASTING:
+        # With no wheels to compare them with, fixes say nothing of how late they are.
+        lane[s.DELAY] = delay
+        k.add_noise(lane, s.DELAY, delay_variance - k.variance(lane, s.DELAY))
 
 
 @subkernel
@@ -204,7 +215,7 @@ def _take_course(shared: Floats, row: Floats, main: Floats) -> None:
         heading = shared[s.FIX_COURSE] + (0.0 if speed > 0 else math.pi)
         # The course is as old as the fix, and the train may be in a curve.
         noise = 4 * shared[s.DOPPLER_NOISE] / speed**2 + 0.02**2
-        _take(row, main, (k.wrapped(heading - main[s.HEADING]), k.foresee(main) + noise))
+        _take(shared, row, main, (k.wrapped(heading - main[s.HEADING]), k.foresee(main) + noise))
 
 
 @subkernel
@@ -233,9 +244,9 @@ def _fuse_one(shared: Floats, row: Floats, model: Floats, afresh: bool) -> None:
         if shared[s.MODE] == s.COASTING and miss * miss > 9 * total:
             k.add_noise(main, s.SPEED, miss * miss)
             k.add_noise(main, s.ACCEL, miss * miss)
-        _take(row, main, _speed_miss(shared, row, main))
-    _take(row, main, _along_miss(shared, row, main, True))
-    _take(row, main, _aside_miss(shared, row, main, True))
+        _take(shared, row, main, _speed_miss(shared, row, main))
+    _take(shared, row, main, _along_miss(shared, row, main, True))
+    _take(shared, row, main, _aside_miss(shared, row, main, True))
     if row[s.TRACK] < 0 and row[s.HEADING_KNOWN]:
         _take_course(shared, row, main)
     learning.keep_in_bounds(main, model)

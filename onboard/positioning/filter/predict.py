@@ -23,7 +23,9 @@ FULL_EFFORT_MPS2 = 1.5
 ROLLING_NOISE, REWIND_NOISE = 2e-5, 0.15**2
 # Rail on which a wheel has slipped stays suspect for this long. Slips too slight to be seen then
 # add this variance in a second; without an accelerometer, this share of the speed may be slip.
-SLIPPERY_S, UNSEEN_SLIP_NOISE, UNCHECKED_SLIP = 120.0, 0.01, 0.3
+SLIPPERY_S, UNSEEN_SLIP_NOISE = 120.0, 0.01
+UNCHECKED_SLIPPERY_S, UNCHECKED_SLIP = 1800.0, 0.3
+WORKING_S = 8.0
 # Survey errors are alike over at least this length.
 SURVEY_LENGTH_M = 100.0
 CATCH_UP_MPS, FALL_BACK_MPS = 20.0, 5.0
@@ -59,8 +61,11 @@ def step_all(
 
 
 @subkernel
-def is_slippery(unit: Floats) -> bool:
-    return unit[u.TIME] - unit[u.SLIPPED_AT] < SLIPPERY_S
+def may_slip(unit: Floats) -> bool:
+    """Whether the wheels work, or have just done, on rail that is known to be slippery."""
+    memory_s = UNCHECKED_SLIPPERY_S if math.isnan(unit[u.FORCE]) else SLIPPERY_S
+    works = unit[u.TIME] - max(unit[u.WORKED_AT], unit[u.SLIPPED_AT]) < WORKING_S
+    return works and unit[u.TIME] - unit[u.SLIPPED_AT] < memory_s
 
 
 @subkernel
@@ -76,7 +81,7 @@ def _travel(
         learning.reverse(lane, unit[u.BIAS_AGE_S] > 0 or math.isnan(unit[u.FORCE]))
     step_m = travel.roll(lane, unit, way) if kind == ROLL else travel.let_go(lane, unit, way)
     noise = ROLLING_NOISE * abs(step_m) + (REWIND_NOISE if unit[u.REWIND_M] else 0.0)
-    if is_slippery(unit) and unit[u.WHEEL_STEP_M]:
+    if may_slip(unit) and unit[u.WHEEL_STEP_M]:
         unchecked = math.isnan(unit[u.FORCE])
         noise += ((UNCHECKED_SLIP * pace) ** 2 if unchecked else UNSEEN_SLIP_NOISE) * dt
     k.add_noise(lane, s.ALONG, noise * way[0] ** 2)

@@ -20,6 +20,8 @@ ACCEL_SIGMA_MPS2, ACCEL_TIME_S = 0.5, 6.0
 ACCEL_FLOOR_MPS2 = 0.05
 # As a share of the speed, for each m/s² of effort.
 USUAL_CREEP = 0.02
+# By how much a speed from the wheels alone lags a change of acceleration.
+WHEEL_LAG_S = 0.2
 
 
 @subkernel
@@ -47,7 +49,7 @@ def take_speed(lane: Floats, unit: Floats, at: int) -> None:
         # of a second ago does not, and is as good unless the effort is changing.
         weights = unit[u.OLDER + u.BORN_TRACTION], unit[u.OLDER + u.BORN_BRAKING]
         change = unit[u.EFFORT] - unit[u.OLDER + u.BORN_EFFORT]
-        noise += (USUAL_CREEP * change * wheel_mps) ** 2
+        noise += ((USUAL_CREEP * abs(wheel_mps) + WHEEL_LAG_S) * change) ** 2
     k.reset(lane, s.SPEED, learning.gain(lane, unit) * wheel_mps, noise)
     learning.couple_gain(lane, s.SPEED, weights, wheel_mps)
 

@@ -27,7 +27,7 @@ def judge_axles(unit: Floats, doubt_mps: float) -> bool:
     `doubt_mps` is one sigma of what the wheels may differ by for being badly known.
     """
     speed = unit[u.OLDER + u.SPEED]
-    swing = max(SWING_PULSES_PER_S * unit[u.PULSE_M], SWING_FLOOR_MPS)
+    swing = swing_mps(unit)
     unevenness = 3 * unit[u.SPREAD_DOUBT] * abs(speed) if has_two_axles(unit) else 0.0
     variance = unit[u.OLDER + u.P_SS] + doubt_mps**2
     tolerance = math.sqrt(swing**2 + SIGMAS**2 * variance + unevenness**2)
@@ -37,6 +37,11 @@ def judge_axles(unit: Floats, doubt_mps: float) -> bool:
         return began
     began |= _judge(unit, u.AXLE_B, tolerance, swing)
     return _compare(unit, 1.3 * swing + 2 * unevenness + SPREAD_FLOOR * abs(speed)) or began
+
+
+@subkernel
+def swing_mps(unit: Floats) -> float:
+    return max(SWING_PULSES_PER_S * unit[u.PULSE_M], SWING_FLOOR_MPS)
 
 
 @subkernel

@@ -10,8 +10,8 @@ from onboard.positioning.motion import CRAWL_MPS, motion
 from onboard.positioning.odometry import axles, counters, slip, speed
 from onboard.positioning.odometry import slots as u
 
-# What the position filter tells the units: gravity on the slope (NaN if unknown) and the variance that its error
-# gains in a metre, the track's curvature, and the wheels as learned, with one sigma of each.
+# What the position filter tells the units: gravity on the slope (NaN if unknown) and the variance
+# that its error gains in a metre, the track's curvature, and the wheels as learned, with one sigma.
 SLOPE, SLOPE_NOISE, CURVATURE, WEAR, TRACTION, BRAKING, WEAR_DOUBT, CREEP_DOUBT = range(8)
 HINTS_SIZE = 8
 
@@ -27,6 +27,8 @@ MAX_BRIDGE_S = 30.0
 # acceleration that nothing measures.
 MAX_ACCEL_MPS2 = 3.5
 JERK_NOISE = 0.3
+# The same while the axle keeps to the filter's speed. More would let whole pulses show as speed.
+STEADY_JERK_NOISE = 0.006
 # The accelerometer: bias at the start, its drift in a second, and the tilt under effort.
 BIAS_SIGMA_MPS2, BIAS_NOISE, TILT_SHARE = 0.25, 2e-6, 0.02
 # The noise of the inertial sensors is measured over this time, from these values on.
@@ -35,7 +37,7 @@ FORCE_SIGMA_MPS2, YAW_SIGMA_RADPS = 0.1, math.radians(0.1)
 # A slope cannot change by more between two readings: the map, or the place on it, has.
 SLOPE_STEP_MPS2 = 0.02
 # Creep follows effort at once. Effort from the wheels alone is noisy, and needs longer.
-EFFORT_TIME_S, WHEEL_EFFORT_TIME_S, ACCEL_TIME_S = 0.1, 0.6, 0.25
+EFFORT_TIME_S, WHEEL_EFFORT_TIME_S, ACCEL_TIME_S = 0.1, 0.2, 0.25
 # The slope's error is greatest where it changes: variance a metre, for a change of 1 m/s² a metre.
 RAMP_NOISE = 8.0
 # The inertial speed's drift is learned so that it seems this share of what is allowed for.
@@ -58,6 +60,7 @@ def _prepare(unit: Floats, pulse_m: float) -> None:
     unit[u.AXLE_A + u.COUNT] = unit[u.AXLE_B + u.COUNT] = math.nan
     unit[u.TIME] = unit[u.RESTARTED_AT] = unit[u.SLIPPED_AT] = unit[u.MOVED_AT] = -math.inf
     unit[u.FORCE_VARIANCE], unit[u.YAW_VARIANCE] = FORCE_SIGMA_MPS2**2, YAW_SIGMA_RADPS**2
+    unit[u.WORKED_AT] = unit[u.LOCKED_AT] = -math.inf
     unit[u.INERTIAL_DOUBT] = FIRST_DOUBT
     axles.forget_spread(unit)
 
@@ -105,6 +108,8 @@ def read_unit(
 @subkernel
 def _note_pulse(unit: Floats) -> None:
     unit[u.MOVED_AT], unit[u.SENSE] = unit[u.TIME], math.copysign(1.0, unit[u.WHEEL_STEP_M])
+    if abs(unit[u.EFFORT]) > slip.EFFORT_MPS2:
+        unit[u.WORKED_AT] = unit[u.TIME]
     if abs(unit[u.LIVE + u.SPEED]) > CRAWL_MPS:
         unit[u.REVERSED] = unit[u.RUN_SENSE] == -unit[u.SENSE]
         unit[u.RUN_SENSE] = unit[u.SENSE]
@@ -256,8 +261,12 @@ def _predict(unit: Floats, hints: Floats, slope_noise: float) -> float:
         bias_noise = unit[u.DRIFT_NOISE] = (BIAS_NOISE * dt + slope_noise) * unit[u.INERTIAL_DOUBT]
         if unit[u.GRIP] == u.ROLLING:
             bias_noise += (TILT_SHARE * effort_change) ** 2 * dt
-    for at in (u.LIVE, u.YOUNGER, u.OLDER):
+    for at in (u.YOUNGER, u.OLDER):
         speed.predict(unit, at, dt, _force(unit), speed_noise, bias_noise)
+    lead = slip.gripping_mean(unit, u.AXLE_SPEED) - unit[u.LIVE + u.SPEED]
+    if math.isnan(unit[u.FORCE]) and abs(lead) < slip.swing_mps(unit):
+        bias_noise = STEADY_JERK_NOISE * dt
+    speed.predict(unit, u.LIVE, dt, _force(unit), speed_noise, bias_noise)
     if unit[u.GRIP] == u.ROLLING:
         unit[u.LIVE + u.P_SS] += doubt_mps**2 * dt
     return doubt_mps

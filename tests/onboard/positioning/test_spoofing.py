@@ -1,0 +1,119 @@
+"""False fixes are rejected with a reason, and good ones are taken again. All is simulated."""
+
+import pytest
+from msgspec.structs import replace
+
+from drivers.readings import Fix, OdometryReading
+from onboard.config import Config
+from onboard.core import Core
+from onboard.offline.simulation.scenario import Fault
+from tests.onboard.positioning.trips import ONE_WHEEL, Trip, alarms, play, values, width
+
+SENSORS = pytest.mark.parametrize("sensors", [{}, ONE_WHEEL], ids=["all", "one-wheel"])
+FROM_S, TO_S = 200, 320
+
+
+def spoofed(kind, size, **changes):
+    return Trip(Fault(kind, at_s=FROM_S, for_s=TO_S - FROM_S, size=size), **changes)
+
+
+@SENSORS
+@pytest.mark.parametrize(
+    ("kind", "size", "within_s"),
+    [
+        ("jump", 150, 1.5),
+        ("jump", -15, 1.5),
+        ("drag", 0.25, 8),
+        ("drag", -0.25, 8),
+        ("drag", 3, 1.5),
+        ("ramped-drag", -0.5, 40),
+    ],
+)
+def test_spoof_is_rejected_and_good_fixes_are_taken_within_30_s(sensors, kind, size, within_s):
+    trip = spoofed(kind, size, odometers=sensors).run()
+    trip.assert_honest()
+    during = trip.between(FROM_S + within_s, TO_S)
+    assert (values(during, "gnss"), values(during, "mode")) == ({"rejected"}, {"blind"})
+    assert values(during, "gnss_reason") <= {"position", "jump", "speed", "drag"}
+    assert trip.score.unaided_max_m < 4
+    assert values(trip.between(TO_S + 30, 400), "gnss") == {"ok"}
+
+
+def test_drag_is_caught_by_position_when_fixes_have_no_speed():
+    trip = spoofed("drag", 0.5, receivers={"doppler": False}).run()
+    trip.assert_honest()
+    assert values(trip.between(FROM_S + 35, TO_S), "gnss") == {"rejected"}
+
+
+def test_spoof_that_looks_like_wear_is_unlearned():
+    trip = spoofed("false-wear", 0.008)
+    true_wear = Trip().run().core.learned()["wear"][0]
+    core = Core(Config(), trip.map)
+    assert play(core, trip.readings, TO_S - 1)[-1]["gnss_reason"] == "drag"
+    assert core.learned()["wear"][0] == pytest.approx(true_wear, abs=0.001)
+    trip.run().assert_honest()
+
+
+def test_fixes_that_return_from_a_drag_too_slow_to_catch_are_taken_again():
+    slow = Fault("drag", at_s=200, for_s=300, size=0.05)
+    trip = Trip(slow, line={"length_m": 14_000}, drive={"stops_m": [13_500]}).run()
+    assert values(trip.between(530, 600), "gnss") == {"ok"}
+    assert trip.error_at(560) < 4
+
+
+@SENSORS
+def test_reflections_at_both_portals_are_not_believed(sensors):
+    trip = Trip(tunnel=True, odometers=sensors).run()
+    trip.assert_honest()
+    assert trip.score.max_m < 4
+    assert values(trip.between(trip.time_at(6000) + 15, 400), "gnss") == {"ok"}
+
+
+def test_wheels_that_erred_unseen_in_a_tunnel_do_not_lock_the_fixes_out():
+    trip = Trip(tunnel=True, odometers=ONE_WHEEL, drive={"facing": 1})
+
+    def gaining(reading):
+        gained = round(min(max(reading.t - 220, 0), 80) * 0.4 / 0.0935)
+        return replace(reading, count_a=(reading.count_a + gained) % 2**32)
+
+    trip.readings = [gaining(r) if type(r) is OdometryReading else r for r in trip.readings]
+    exit_s = trip.run().time_at(6000)
+    assert trip.error_at(exit_s - 2) > 20
+    assert (trip.at(exit_s + 30)["gnss"], trip.error_at(exit_s + 30) < 5) == ("ok", True)
+
+
+def test_spoof_that_waits_at_the_portal_is_not_taken():
+    trip = Trip(Fault("jump", at_m=5900, for_s=70, size=150), tunnel=True).run()
+    trip.assert_honest()
+    assert trip.score.unaided_max_m < 4
+
+
+def test_false_first_fix_gives_way_within_seconds():
+    trip = Trip(Fault("jump", at_s=0, for_s=2, size=200)).run()
+    assert trip.error_at(1.9) > 150
+    assert trip.error_at(10) < 5
+    assert max(trip.score.outside) < 3.5
+
+
+def test_start_under_a_spoof_is_undone_by_the_curves():
+    trip = Trip(Fault("jump", at_s=0, for_s=60, size=150)).run()
+    assert trip.error_at(55) > 100
+    assert (trip.at(300)["gnss"], trip.error_at(300) < 5) == ("ok", True)
+
+
+def test_without_wheels_a_jump_leaves_the_interval_over_both_places():
+    trip = spoofed("jump", 150, odometers=[]).run()
+    trip.assert_honest()
+    assert "gnss_rejected" in alarms(trip.between(FROM_S, FROM_S + 3))
+    assert width(trip.at(TO_S - 1)) > 150
+    assert width(trip.at(TO_S + 40)) < 30
+
+
+def test_spoofed_time_is_not_passed_on_while_fixes_are_rejected():
+    trip = spoofed("jump", 150)
+    trip.readings = [
+        replace(r, utc=r.utc + 86_400) if type(r) is Fix and FROM_S + 1 < r.t < TO_S else r
+        for r in trip.readings
+    ]
+    trip.run()
+    assert trip.at(300)["utc"] - trip.at(100)["utc"] == pytest.approx(200, abs=0.1)
