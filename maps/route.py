@@ -32,7 +32,7 @@ UNLINKED_M = 100.0
 METRES_A_DEGREE = 111_200.0
 
 ROUTE = Layout(
-    "route",
+    "routes",
     (
         Column("line", "text", required=False),
         Column("from_m", "coordinate"),
