@@ -1,10 +1,10 @@
 import pytest
-from maps.build.builder import build_survey
-from maps.build.survey import Survey
 from msgspec import structs
 from pytest import approx
 
 from drivers.errors import InputError
+from maps.build.builder import build_survey
+from maps.build.survey import Survey
 from maps.file import new_map
 from maps.model import Link
 from maps.route import RouteRow, read_route, resolve_route
