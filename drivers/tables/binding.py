@@ -10,10 +10,10 @@ from drivers.tables import scale
 from drivers.tables.grid import Grid, Row
 from drivers.tables.header import Heading, headings, misspelling, unit_named, unit_of
 from drivers.tables.layout import Column, Layout
-from drivers.tables.numbers import decimal_marks
+from drivers.tables.numbers import shows_metres_after_plus
 from drivers.tables.times import Clock
 from drivers.tables.values import NUMERIC, Field, quoted
-from drivers.tables.vocabulary import UNITS
+from drivers.tables.vocabulary import UNITS, Unit
 
 log = logging.getLogger(__name__)
 
@@ -91,9 +91,12 @@ class Binding:
             elif field.unit is None and field.column.kind != "coordinate":
                 self._assume_unit(field)
         numeric = {name: f for name, f in self.fields.items() if f.column.kind in NUMERIC}
-        marks = set().union(*(decimal_marks(cells[name]) for name in numeric))
+        marks = set().union(*(f.decimal_marks(cells[name]) for name, f in numeric.items()))
+        places = [name for name, f in numeric.items() if f.column.kind == "coordinate"]
+        counts_metres = any(shows_metres_after_plus(cells[name]) for name in places)
         for name, field in numeric.items():
             field.settle_marks(cells[name], marks, self.grid.delimiter)
+            field.metres_after_plus = counts_metres
         self._settle_coordinates(cells)
         self._refuse_split_coordinate(cells)
 
@@ -118,14 +121,31 @@ class Binding:
             return trial.read([cell if "+" not in cell else "" for cell in sample], lambda *_: None)
 
         by_kind = {field.column.kind: field for field in self.fields.values()}
-        bare = [f for f in self.fields.values() if f.column.kind == "coordinate" and not f.unit]
+        places = [field for field in self.fields.values() if field.column.kind == "coordinate"]
+        bare = [field for field in places if not field.unit]
         labels = [as_written(field) for field in bare]
         unit = scale.unit_by_size([label for column in labels for label in column])
+        # In `from_km,to`, one heading speaks for both.
+        unit = unit or next((field.unit for field in places if field.unit), None)
         if bare and not unit and "latitude" in by_kind and "longitude" in by_kind:
             lats, lons = as_written(by_kind["latitude"]), as_written(by_kind["longitude"])
             unit = scale.unit_by_ground(labels[0], lats, lons)
+        # A route is no guide, since it may well run for hundreds of kilometres.
+        if not unit and len(bare) == 2 and "number" in by_kind and "from_m" in self.fields:
+            unit = self._assumed(bare, scale.unit_by_stretches(*labels))
         for field in bare:
             field.unit = unit
+
+    def _assumed(self, ends: list[Field], word: str | None) -> Unit | None:
+        if word is None:
+            return None
+        start, end = (field.heading for field in ends)
+        ending = "m" if word == "metres" else "km"
+        self._warn(
+            f"{quoted(start)} and {quoted(end)} have no unit, and are taken as {word} by the "
+            f"lengths between them. Head them {start}_{ending} and {end}_{ending} to be sure."
+        )
+        return UNITS[word]
 
     def _refuse_split_coordinate(self, cells: dict[str, list[str]]) -> None:
         """Whole kilometres beside a picket: railways number pickets from 0 or from 1."""

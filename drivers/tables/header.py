@@ -19,6 +19,8 @@ _SIGNS = str.maketrans(
     {"‰": " permille ", "%": " percent ", "°": " deg ", "ä": "ae", "ö": "oe", "ü": "ue", "ё": "е"}
 )
 _PLUS_FORM = re.compile(r"(km|км) ?\+ ?[mм]\b", re.I)
+# Under `lon (°W)`, a positive number is a negative longitude.
+_SOUTH_OR_WEST = frozenset(("s", "w", "south", "west", "sued", "ю", "з", "пд", "зх"))
 _REMARK = re.compile(r"[(\[](.*?)[)\]]")
 
 
@@ -87,7 +89,9 @@ def _match(cell: str, place: int, column: Column) -> Heading | None:
             return Heading(0 if exact else stems[stem], place, cell, unit)
     if (remark := _REMARK.search(cell)) and (plain := _REMARK.sub("", cell).strip()):
         heading = _match(plain, place, column)
-        if heading and measures in ("length", "speed", "slope") and heading.unit is None:
+        unknown = heading and measures in ("length", "speed", "slope") and heading.unit is None
+        turned = measures == "angle" and _SOUTH_OR_WEST.intersection(_tokens(remark[1]))
+        if heading and (unknown or turned):
             return heading._replace(text=cell, strange_unit=remark[1])
         return heading and heading._replace(text=cell)
     return None

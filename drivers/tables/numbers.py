@@ -14,7 +14,8 @@ _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d*)?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d]+)")
-_PLUS = re.compile(r"(?:km|км)?\.? ?(-?)(\d+) ?(?:km|км)? ?\+ ?(\d+)([.,]\d+)? ?[mм]?", re.I)
+_THREE_AFTER_PLUS = re.compile(r"\+ ?\d{3}(?!\d)")
+_PLUS = re.compile(r"(?:km?|км)?\.? ?(-?)(\d+) ?(?:km|км)? ?\+ ?(\d+)([.,]\d+)? ?[mм]?", re.I)
 _DEGREES = re.compile(
     r"(-?)(\d+(?:[.,]\d+)?) ?[°º:d ]? ?(?:(?<=[°º:d ])(\d+(?:[.,]\d+)?) ?['′:]? ?)?"
     r"""(?:(?<=['′: ])(\d+(?:[.,]\d+)?) ?(?:"|″|''|′′)?)?"""
@@ -85,12 +86,17 @@ def convert(value: float, source: Unit, target: Unit) -> float:
     return float(f"{value * ratio.numerator / ratio.denominator:.15g}")
 
 
-def parse_plus(cell: str) -> float | None:
+def shows_metres_after_plus(cells: Sequence[str]) -> bool:
+    """Pickets of 100 m never have three digits after the plus."""
+    return bool(_THREE_AFTER_PLUS.search("\n".join(cells)))
+
+
+def parse_plus(cell: str, may_be_short: bool = False) -> float | None:
     """Metres from `204+750`, or `None` if the cell is not of that form."""
     if not (parts := _PLUS.fullmatch(cell.translate(_TYPESET))):
         return None
     sign, kilometres, metres, fraction = parts.groups("")
-    if len(metres) != 3 and int(metres):
+    if len(metres) != 3 and int(metres) and not (may_be_short and len(metres) < 3):
         # Surveyors write pickets of 100 m as 12+34, and a long kilometre runs on as 12+1034.
         raise ValueError("needs three digits of metres after the plus, as in 204+050")
     if sign and int(kilometres) and int(metres):

@@ -12,6 +12,8 @@ LAST_KILOMETRE = 10_000
 DEGREE_M = 111_195.0
 # Posts are within this factor of their labels' spacing. It keeps out pickets, feet and miles.
 SPACING_FACTOR = 1.25
+# The usual limit or gradient of a table is shorter than 200 km, and longer than 10 m.
+LONGEST_STRETCH_KM, SHORTEST_STRETCH_M = 200, 10
 
 Values = Sequence[float | None]
 
@@ -34,6 +36,18 @@ def unit_by_ground(labels: Values, lats: Values, lons: Values) -> Unit | None:
         if 1 / SPACING_FACTOR < median(metres_per_label) / unit.size < SPACING_FACTOR:
             return unit
     return None
+
+
+def unit_by_stretches(starts: Values, ends: Values) -> str | None:
+    """The one unit in which limits or gradients are of a length that railways have."""
+    pairs = [(a, b) for a, b in zip(starts, ends, strict=True) if a is not None and b is not None]
+    if not (lengths := [abs(end - start) for start, end in pairs if end != start]):
+        return None
+    if median(lengths) >= LONGEST_STRETCH_KM:
+        return "metres"
+    # Whole numbers that lie close may be the metres of a stop, such as 5000 to 5001.
+    whole = all(label.is_integer() for pair in pairs for label in pair)
+    return "kilometres" if median(lengths) < SHORTEST_STRETCH_M and not whole else None
 
 
 def unit_by_size(labels: Values) -> Unit | None:

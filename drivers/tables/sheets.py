@@ -80,7 +80,8 @@ def _lines(file: io.TextIOBase, source: str) -> Iterator[str]:
         if len(line) == MAX_LINE_CHARACTERS:
             cause = f"this line has over {MAX_LINE_CHARACTERS:,} characters. Is the file a table?"
             raise InputError(cause, source, number)
-        yield line
+        # Files that were joined keep each one's BOM, and DOS ends a file with Ctrl-Z.
+        yield line.lstrip("\ufeff\x1a")
 
 
 def _head_rows(head: list[str], delimiter: str) -> list[Row]:

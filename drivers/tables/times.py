@@ -22,6 +22,8 @@ SERIAL_STEP = 0.002
 
 _EPOCH = datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# No count of seconds, milliseconds or microseconds since 1980 has 14 digits.
+_PACKED = re.compile(r"((?:19|20)\d{6})[ _]?(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)")
 _CLOCK = re.compile(
     r"(?P<day>.*?)[ T,_]*(?<![\d:])(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
@@ -35,8 +37,13 @@ class Clock:
     def __init__(self, sample: Sequence[str], unit: Unit | None, warn: Callable[[str], None]):
         self._warn = warn
         self._from_number = _number_reader(sample, unit)
-        days = {parts["day"] for cell in sample if (parts := _CLOCK.fullmatch(cell))}
-        self._order = _proven_order(days)
+        clocks = [parts for cell in sample if (parts := _CLOCK.fullmatch(cell))]
+        self._order = _proven_order({parts["day"] for parts in clocks})
+        if _lacks_seconds(clocks):
+            warn(
+                f"times such as {clocks[0][0]} are taken as hours and minutes, with no seconds. "
+                "If a spreadsheet cut them short, save them in the format hh:mm:ss.00."
+            )
         self._first_day: dict[str, date] | None = None
         self._last_s = self._midnights_s = 0.0
 
@@ -46,6 +53,8 @@ class Clock:
             with suppress(ValueError):
                 moment = datetime.fromisoformat(cell)
                 return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+        if packed := _PACKED.fullmatch(cell):
+            cell = "{} {}:{}:{}".format(*packed.groups())
         if ":" not in cell:
             try:
                 number = parse_number(cell, {".": True, ",": True})
@@ -88,6 +97,13 @@ class Clock:
         if not gaps:
             raise ValueError("is not written like the dates above it")
         return min(gaps, key=abs) * DAY_S
+
+
+def _lacks_seconds(clocks: Sequence[re.Match[str]]) -> bool:
+    """Whether rows come too thick for whole minutes, as a timetable's do not."""
+    if len(clocks) < 2 or any(parts["s"] for parts in clocks):
+        return False
+    return median((int(b["m"]) - int(a["m"])) % 60 for a, b in pairwise(clocks)) <= 1
 
 
 def _of_day_s(parts: re.Match[str]) -> float:

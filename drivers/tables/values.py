@@ -34,7 +34,16 @@ class Field:
     unit: Unit | None
     # How to take each mark in the likes of `1,234`: see `settle_marks`.
     is_decimal: dict[str, bool | None] = field(default_factory=dict)
+    # Whether the table shows that `204+50` is 204+050, and not pickets of 100 m.
+    metres_after_plus: bool = False
     clock: Clock | None = None
+
+    def decimal_marks(self, cells: Sequence[str]) -> set[str]:
+        """The marks that these cells prove to be decimal. Degrees never run to thousands."""
+        if self.column.kind in ANGLES:
+            text = "".join(cells)
+            return {mark for mark in numbers.MARKS if mark in text}
+        return numbers.decimal_marks(cells)
 
     def settle_marks(self, cells: Sequence[str], table_marks: set[str], delimiter: str) -> None:
         """Decide what `1,234` and `1.234` mean here: from this column, then from the others."""
@@ -115,8 +124,10 @@ class Field:
         return int(value)
 
     def _number(self, cell: str) -> float:
-        if self.column.kind == "coordinate" and (metres := numbers.parse_plus(cell)) is not None:
-            return self._checked(metres)
+        if self.column.kind == "coordinate":
+            metres = numbers.parse_plus(cell, self.metres_after_plus)
+            if metres is not None:
+                return self._checked(metres)
         wanted = unit_of(self.column)
         text, unit = numbers.split_unit(cell) if wanted else (cell, None)
         value = numbers.parse_number(text, self.is_decimal)

@@ -15,7 +15,7 @@ from drivers.tables import (
     stream_rows,
 )
 from drivers.tables.grid import MAX_BYTES
-from tests.drivers.tables.support import FIXES, GRADIENTS, LIMITS, POSTS, saved, values
+from tests.drivers.tables.support import FIXES, GRADIENTS, LIMITS, POSTS, SPAN, saved, values
 from tests.support import environment
 
 CLEAN = [(204700.0, 50.5, 30.25, 2.5), (204800.0, 50.5009, 30.25, None)]
@@ -34,6 +34,7 @@ SPELLINGS = {
     "excel's hint": "sep=;\n" + GERMAN,
     "titles": f'Posts, "line 7\n\n,,,\n{HEAD}\n{BODY},,,\n# checked\n',
     "header repeated": HEAD + BODY.replace("\n", "\n" + HEAD, 1),
+    "two files joined": HEAD + BODY.replace("\n", "\n\ufeff" + HEAD, 1) + "\x1a",
     "synonyms": " Chainage (m) , LATITUDE,lng,Slope [‰]\n" + BODY,
     "camel case": "coordinateM,Lat,Lon,gradientPermille\n" + BODY,
     "column order": "lon,x,grade,lat,coordinate_m\n30.25,,2.5,50.5,204700\n30.25,,,50.5009,204800",
@@ -89,6 +90,8 @@ def test_text_keeps_leading_zeros_and_line_breaks(tmp_path):
     ("text", "line", "cause"),
     [
         ("from,to,limit\n12,14,40\n", 2, "metres or kilometres"),
+        ("from,to,limit\n5000,5001,0\n", 2, "metres or kilometres"),
+        ("from,to,limit\n0,120.5,80\n", 2, "metres or kilometres"),
         ('from_km,to_km,limit\n"1,250",2,40\n', 2, "may mean 1250 or 1.250"),
         ("from_km;to_km;limit\n1,5;2;40\n1.250;2;40\n", 3, "may mean 1250 or 1.250"),
         ("from_m,to_m,limit\n12+34,1300,40\n", 2, "three digits"),
@@ -119,6 +122,37 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_line(tmp_path, text, lin
     with pytest.raises(InputError, match=cause) as refusal:
         read_table(saved(tmp_path, text), LIMITS)
     assert refusal.value.line == line
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("from,to,limit\n0,2050,80\n2050,2400,40\n", "metres"),
+        ("from,to,limit\n0,2.05,80\n2.05,2.4,40\n", "kilometres"),
+        ("from_km,to,limit\n0,2.05,80\n2.05,2.4,40\n", None),
+        ("from,to,limit\n0+0,2+50,80\nK2+50,2+400,40\n", None),
+    ],
+)
+def test_limits_with_no_unit_are_read_where_only_one_makes_sense(tmp_path, caplog, text, unit):
+    table = read_table(saved(tmp_path, text), LIMITS)
+    assert values(table) == [(0, 2050, 80, None), (2050, 2400, 40, None)]
+    assert f"taken as {unit}" in caplog.text if unit else not caplog.text
+
+
+def test_a_long_route_with_no_unit_is_not_taken_for_metres(tmp_path):
+    with pytest.raises(InputError, match="metres or kilometres"):
+        read_table(saved(tmp_path, "from,to\n0,650\n"), Layout("route", SPAN))
+
+
+def test_degrees_show_which_mark_is_decimal(tmp_path):
+    path = saved(tmp_path, "coordinate_m\tlat\tlon\n700,000\t50,100\t30,200\n")
+    assert values(read_table(path, POSTS)) == [(700, 50.1, 30.2, None)]
+
+
+@pytest.mark.parametrize("header", ["lat,lon (°W)", "Latitude (deg south),lon"])
+def test_degrees_counted_south_or_west_are_not_taken_for_north_or_east(tmp_path, header):
+    with pytest.raises(InputError, match="is not a unit"):
+        read_table(saved(tmp_path, f"coordinate_m,{header}\n0,33.5,70.6\n"), POSTS)
 
 
 def test_pickets_are_not_taken_for_metres_or_kilometres(tmp_path):

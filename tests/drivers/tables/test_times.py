@@ -23,6 +23,8 @@ def times(folder, cells, heading="time"):
         "2024-01-31 21:15:07.5 UTC",
         "2024-01-31 16:15:07.5 -0500",
         "20240131T211507.5Z",
+        "20240131211507.5",
+        "20240131_211507,5",
         "2024/01/31 21:15:07.5",
         "31.01.2024 21:15:07,5",
         "31.01.24, 21:15:07.5",
@@ -66,6 +68,19 @@ def test_time_runs_on_past_midnight(tmp_path, cells):
 def test_a_date_that_reads_two_ways_is_not_given_as_utc(tmp_path, caplog):
     assert times(tmp_path, ["01/02/2024 10:00:00"])[0] < DATED_S
     assert "day or its month first" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("cells", "warned"),
+    [
+        (["31.01.2024 21:15", "31.01.2024 21:15", "31.01.2024 21:16"], True),
+        (["00:58", "00:59", "01:00"], True),
+        (["09:15", "09:27", "09:41"], False),
+    ],
+)
+def test_times_that_seem_to_have_lost_their_seconds_are_reported(tmp_path, caplog, cells, warned):
+    assert times(tmp_path, cells)[0] % 60 == 0
+    assert ("with no seconds" in caplog.text) == warned
 
 
 def test_of_several_clocks_the_timestamp_is_taken(tmp_path):
