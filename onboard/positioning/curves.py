@@ -2,7 +2,7 @@
 
 import math
 
-from maps.jit import READ_ONLY, kernel
+from maps.jit import READ_ONLY, kernel, subkernel
 from maps.kernels import rail_at, survey_at
 from onboard.fuzzy.rules import Floats
 from onboard.positioning.filter.kalman import wrapped
@@ -12,9 +12,22 @@ from onboard.positioning.switches import Switches
 REACTION_S, GENTLE_BRAKE_MPS2 = 4.0, 0.6
 # Curvature is the turn over three strides, so that a kink in the survey is no curve.
 STRIDE_M = 20.0
+# A drawn line has corners. A real curve lasts for at least this long at the speed it is built for.
+CURVE_S = 3.0
 # No main line has a sharper curve than this, so a slower train need not look.
 SHARPEST_RADIUS_M = 25.0
 MAX_TRACKS = 8
+
+
+@subkernel
+def _lasts(data: Floats, track: int, along: float, square: float, limit: float) -> bool:
+    """Whether a curve is too sharp over some seconds of running, beyond the survey's error."""
+    length_m = max(3 * STRIDE_M, CURVE_S * math.sqrt(square))
+    turn = rail_at(data, track, along + length_m / 2)[2]
+    turn -= rail_at(data, track, along - length_m / 2)[2]
+    _, _, lateral_m, _, spacing_m = survey_at(data, track, along)
+    noise = 2 * lateral_m / max(spacing_m, 3 * STRIDE_M)
+    return square * (abs(wrapped(turn)) - noise) / length_m > limit
 
 
 @kernel(f"boolean({READ_ONLY}, int64, {', '.join(['float64'] * 5)})")
@@ -32,11 +45,8 @@ def _too_fast_on(
         braked_m = max(gone_m + step * STRIDE_M - speed * REACTION_S, 0.0)
         square = speed * speed - 2 * GENTLE_BRAKE_MPS2 * braked_m
         curvature = abs(wrapped(heading - third)) / (3 * STRIDE_M)
-        if square * curvature > limit:
-            _, _, lateral_m, _, spacing_m = survey_at(data, track, along)
-            noise = 4 * lateral_m / max(spacing_m, 3 * STRIDE_M) ** 2
-            if square * (curvature - noise) > limit:
-                return True
+        if square * curvature > limit and _lasts(data, track, along, square, limit):
+            return True
         third, second, first = second, first, heading
     return False
 

@@ -15,6 +15,8 @@ DRAG_MPS = 0.11
 DRAG_ALARM, DRAG_CAP = 14.0, 6.0
 # Speeds are compared over this many seconds of a run.
 WINDOW_S = 8.0
+# A receiver's error stays within this for half a minute, and a drag does not.
+HELD_M = 3.0
 
 
 class Evidence(NamedTuple):
@@ -74,12 +76,17 @@ class Run(Struct):
     until: float
     along_m: float
     aside_m: float
+    held: tuple[float, float]  # since when the miss has stayed near which value
     count: int = 1
     speeds: list[tuple[float, float]] = []  # the last seconds' times and misses
 
     @property
     def span_s(self) -> float:
         return self.until - self.since
+
+    @property
+    def held_s(self) -> float:
+        return self.until - self.held[0]
 
     def extend(self, t: float, seen: Evidence, step_m: float) -> bool:
         """Add a fix, unless it has moved by more than `step_m` against the last."""
@@ -88,6 +95,8 @@ class Run(Struct):
             return False
         self.until, self.along_m, self.aside_m = t, seen.along_m, seen.aside_m
         self.count += 1
+        if abs(seen.along_m - self.held[1]) > HELD_M:
+            self.held = t, seen.along_m
         self.speeds = [pair for pair in self.speeds if pair[0] > t - WINDOW_S]
         if not math.isnan(seen.speed_mps):
             self.speeds.append((t, seen.speed_mps))

@@ -42,6 +42,7 @@ YOUNG_S, SHORTEST_RUN_S = 20.0, 2.0
 # If the wheels, not the fixes, may be wrong: the interval covers both after the first time, and
 # the fixes win after the second, if the wheels could err by that share of the distance.
 COVER_AFTER_S, YIELD_AFTER_S, WHEEL_ERROR_SHARE, WHEEL_ERROR_M = 10.0, 20.0, 0.012, 10.0
+STOPPED_S, OFF_MAP_YIELD_S = 25.0, 300.0
 # Until the wheels' size is known better than this, they cannot speak against fixes.
 UNKNOWN_WEAR = 0.015
 # Misfits in a row that show the filter's place to be wrong.
@@ -120,7 +121,7 @@ class Integrity(Struct):
 
     def _extend_run(self, seen: Evidence, t: float, step_m: float) -> Run:
         if self.run is None or not self.run.extend(t, seen, step_m):
-            self.run = Run(t, t, seen.along_m, seen.aside_m)
+            self.run = Run(t, t, seen.along_m, seen.aside_m, (t, seen.along_m))
         return self.run
 
     def _outlasts_trust(self, run: Run) -> bool:
@@ -208,6 +209,8 @@ class Integrity(Struct):
         unproven = not fits or self.trusted_s < PROBATION_S
         if unproven and self._outlasts_trust(run) and (agrees or self.trusted_s <= SHORTEST_RUN_S):
             return Verdict.START_AGAIN
+        if self._filter_is_astray(bank, seen, run):
+            return Verdict.START_AGAIN
         close = abs(seen.along_m) < CLOSE_M and abs(seen.aside_m) < CLOSE_M
         probation_s = CLOSE_PROBATION_S if close else PROBATION_S
         probation_s = DRAG_PROBATION_S if self.doubt == "drag" else probation_s
@@ -218,25 +221,31 @@ class Integrity(Struct):
             return Verdict.TAKE_AFRESH
         return self._reconsider(bank, seen, heard, run)
 
+    def _filter_is_astray(self, bank: Bank, seen: Evidence, run: Run) -> bool:
+        """On the map, the curves say so. Off it there is no telling, and no coordinate at stake."""
+        lasted_s = run.until - self.doubt_since
+        if bank.track >= 0:
+            misfits = bank.leader.item(s.MISFITS)
+            return misfits >= WRONG_PLACE_MISFITS and seen.on_track and lasted_s > PROBATION_S
+        return lasted_s > (YIELD_AFTER_S if self.doubt == "outage" else OFF_MAP_YIELD_S)
+
     def _reconsider(self, bank: Bank, seen: Evidence, heard: list[Testimony], run: Run) -> Verdict:
         """Fixes keep step with the wheels at another place. Is it the filter that is wrong?"""
         t, near_m = run.until, GATE * seen.along_sigma_m
-        if bank.track < 0:
-            lasts = self.doubt != "outlier" and run.span_s >= YIELD_AFTER_S
-            return Verdict.START_AGAIN if lasts else Verdict.REJECT
-        if bank.leader[s.MISFITS] >= WRONG_PLACE_MISFITS and seen.on_track:
-            return Verdict.START_AGAIN
-        if not seen.on_track:
+        if bank.track < 0 or not seen.on_track:
             return Verdict.REJECT
         if (lane := self.witnesses.backer(seen, heard, self.unbroken_s < YOUNG_S)) is not None:
             self.witnesses.go_back(bank, lane)
             self._begin_doubt("outage", t)
             return Verdict.REJECT
         repaid = self.debt_m != 0 and abs(seen.along_m - self.debt_m) < 2 * near_m
-        if self.doubt == "outage" and run.span_s >= COVER_AFTER_S:
+        # A drag that has stopped where it got to is what wheels that erred for a while look like.
+        stopped = self.doubt == "drag" and run.held_s >= STOPPED_S
+        if stopped or (self.doubt == "outage" and run.span_s >= COVER_AFTER_S):
             self.cover_m = seen.along_m
         could_err_m = near_m + WHEEL_ERROR_M + WHEEL_ERROR_SHARE * bank.shared.item(s.BLIND_M)
         outlasted = self.doubt == "outage" and run.span_s >= YIELD_AFTER_S
+        outlasted |= stopped and not bank.leader.item(s.HEADING_KNOWN)
         if repaid or (outlasted and abs(seen.along_m) < could_err_m):
             self.debt_m, self.debt_since, self.cover_m = 0 if repaid else -seen.along_m, t, 0.0
             bank.loosen(s.ALONG, abs(seen.along_m))

@@ -99,8 +99,7 @@ class Locator:
         before = memory.basis(self.bank, self.wheels.pulse_m)
         self.bank.model = model
         if memory.basis(self.bank, self.wheels.pulse_m) != before:
-            self.bank.forget_vehicle(gyro_too=False)
-            self.wheels.start_afresh()
+            self.wheels.forget()
 
     def set_route(self, route: Sequence[RouteRow] | None) -> None:
         if self.switches is None:

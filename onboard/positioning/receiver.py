@@ -19,6 +19,7 @@ UTC_FIXES, UTC_STEP_S = 3, 0.5
 
 # One sigma of a plain receiver under open sky, and never less: RTK labels are not to be trusted.
 WANDER_M, WHITE_M, DOPPLER_MPS = 1.65, 0.35, 0.05
+FIRST_WANDER_M = 1.85
 FIRST_DOPPLER_MPS, WORST_WANDER_M, WORST_DOPPLER_MPS = 0.1, 7.0, 0.5
 WANDER_PER_HDOP_M = 1.2
 # The wander is judged by the offset from the track: by its steps from fix to fix, which tell
@@ -103,7 +104,7 @@ class Receiver(Struct):
 
     def expect_offset(self, offset_m: float) -> None:
         """For now, the receiver errs by at least a third of its first fix's offset."""
-        self.first_sigma_m = abs(offset_m) / 3
+        self.first_sigma_m = max(abs(offset_m) / 3, FIRST_WANDER_M)
 
     def learn_noise(
         self, offset_m: float | None, survey_m: float, speed_miss: float | None

@@ -177,6 +177,8 @@ class Satellites:
 
     def _start(self, fix: Fix, receiver: Receiver, places: list[placing.Place]) -> None:
         state = self.state
+        if state.integrity.doubt == "drag":
+            self.wheels.forget()
         waited = self.bank.track == s.NOWHERE and state.finding.has_waited(fix.t)
         state.integrity = Integrity(judged_at=fix.t, at_portal=waited or state.integrity.at_portal)
         state.straying = Straying(fix.t)

@@ -31,7 +31,8 @@ MOVING_MPS = 2.0
 FIRST_BAR_S, LONGEST_BAR_S, SLIP_S = 20.0, 3600.0, 4.0
 # A slip shows as the wheels' acceleration leaving the fixes', and a drag the other way round.
 SLIP_MPS, SLIP_BLAME, USUAL_ACCEL_SHARE = 0.35, 2.5, 0.4
-MISJUDGED_FACTOR = 10.0
+# By how much more the accelerometer is doubted once it has been shown wrong.
+MISJUDGED_FACTOR = 3.0
 
 
 class Comparison(Struct):
@@ -109,9 +110,10 @@ class Wheels:
                 return
         state.apart_m += state.apart_mps * step_s
 
-    def start_afresh(self) -> None:
-        """Speeds by new rules are not to be compared with those by the old ones."""
-        self.state.confirmed_m = 0.0
+    def forget(self) -> None:
+        """What was learned of the wheels was wrong, or was added to other rules."""
+        self.bank.forget_vehicle(gyro_too=False)
+        self.state.confirmed_m, self.state.resumed = 0.0, False
         for unit in self.units.values():
             self._restart(unit)
 
@@ -135,8 +137,7 @@ class Wheels:
         elif self.state.wrong_size_fixes < WRONG_SIZE_FIXES:
             return False
         elif self.state.resumed:
-            self.state.resumed = False
-            self.bank.forget_vehicle(gyro_too=False)
+            self.forget()
             self.bank.loosen(s.ALONG, abs(seen.along_m))
             self.bank.loosen(s.SPEED, abs(seen.speed_mps))
         elif abs(seen.speed_mps) > STRANGE_SHARE / 2 * fix.speed_mps or self._at_bound():

@@ -76,6 +76,9 @@ def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[floa
         if math.isnan(unit[u.FORCE]):
             room += UNSEEN_ACCEL_MPS2 * WHEEL_LAG_S
             room += 1.5 * predict.UNCHECKED_SLIP * abs(speed) * predict.may_slip(unit)
+        else:
+            # A slip may have begun that is not yet large enough to be called one.
+            room += abs(unit[u.LIVE + u.SPEED] - unit[u.OLDER + u.SPEED])
     else:
         at_rest = abs(speed) < STILL_MPS and shared[s.TIME] - shared[s.FUSED_AT] < SHOWN_S
     return (0.0, room + abs(speed)) if at_rest else (speed, room)

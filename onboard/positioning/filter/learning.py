@@ -15,6 +15,8 @@ WEAR_SIGMA, CREEP_SIGMA = 0.04, 0.03
 CREEP_MIRROR = 0.85
 # A coned wheel's rolling size comes and goes with its place on the rail.
 WANDER_SIGMA, WANDER_LENGTH_M = 3.3e-4, 2500.0
+# With no accelerometer and no gradients, the creep on a slope of 8 ‰ looks like that too.
+UNKNOWN_SLOPE_SIGMA = 1.7e-3
 # Variances gained in a metre: wear is slow, and creep follows the weather.
 WEAR_NOISE, CREEP_NOISE = 1e-12, 1e-10
 # An error in the effort looks like wear that changes sign with the direction: one sigma of the
@@ -66,8 +68,9 @@ def senses_gain(lane: Floats, unit: Floats, factor: float) -> None:
 
 
 @subkernel
-def age_wheels(lane: Floats, distance_m: float) -> None:
-    k.decay(lane, s.WANDER, 1 / (1 + distance_m / WANDER_LENGTH_M), WANDER_SIGMA**2)
+def age_wheels(lane: Floats, distance_m: float, effort_known: bool) -> None:
+    sigma = WANDER_SIGMA if effort_known else UNKNOWN_SLOPE_SIGMA
+    k.decay(lane, s.WANDER, 1 / (1 + distance_m / WANDER_LENGTH_M), sigma * sigma)
     k.add_noise(lane, s.WEAR, WEAR_NOISE * distance_m)
     k.add_noise(lane, s.TRACTION, CREEP_NOISE * distance_m)
     k.add_noise(lane, s.BRAKING, CREEP_NOISE * distance_m)

@@ -11,6 +11,7 @@ from onboard.positioning.filter import kalman as k
 from onboard.positioning.filter import learning
 from onboard.positioning.filter import state as s
 from onboard.positioning.odometry import slots as u
+from onboard.positioning.odometry.slip import has_two_axles
 
 Way = tuple[float, float]
 
@@ -33,7 +34,7 @@ def roll(lane: Floats, unit: Floats, way: Way) -> float:
     weights = unit[u.TRACTION_WEIGHT], unit[u.BRAKING_WEIGHT]
     learning.couple_gain(lane, s.ALONG, weights, wheel_m * way[0])
     learning.couple_gain(lane, s.ASIDE, weights, wheel_m * way[1])
-    learning.age_wheels(lane, abs(wheel_m))
+    learning.age_wheels(lane, abs(wheel_m), unit[u.EFFORT_KNOWN] != 0)
     take_speed(lane, unit, u.LIVE)
     changing = (unit[u.RAW_ACCEL] - unit[u.ACCEL]) ** 2
     k.reset(lane, s.ACCEL, unit[u.ACCEL], unit[u.LIVE + u.P_BB] + changing + ACCEL_FLOOR_MPS2**2)
@@ -50,6 +51,9 @@ def take_speed(lane: Floats, unit: Floats, at: int) -> None:
         weights = unit[u.OLDER + u.BORN_TRACTION], unit[u.OLDER + u.BORN_BRAKING]
         change = unit[u.EFFORT] - unit[u.OLDER + u.BORN_EFFORT]
         noise += ((USUAL_CREEP * abs(wheel_mps) + WHEEL_LAG_S) * change) ** 2
+    if unit[u.AXLE_A + u.SLIPPING] or unit[u.AXLE_B + u.SLIPPING]:
+        # One axle stands in for the mean of two.
+        noise += (2 * unit[u.SPREAD_DOUBT] * wheel_mps) ** 2 * has_two_axles(unit)
     k.reset(lane, s.SPEED, learning.gain(lane, unit) * wheel_mps, noise)
     learning.couple_gain(lane, s.SPEED, weights, wheel_mps)
 

@@ -13,6 +13,8 @@ SPREAD_SIGMA, SPREAD_PER_EFFORT_SIGMA = 0.02, 0.01
 # Wheels are coned, so the difference changes a little all the time.
 SPREAD_DRIFT_PER_M = 1e-10
 SPREAD_GATE = 4.0
+# No slip holds its share of the speed this well for this long. No two axles differ by more.
+STEADY_SHARE, STEADY_S, MAX_SPREAD = 0.005, 10.0, 0.12
 
 
 @subkernel
@@ -20,7 +22,7 @@ def forget_spread(unit: Floats) -> None:
     unit[u.SPREAD] = unit[u.SPREAD_PER_EFFORT] = unit[u.SPREAD_COVARIANCE] = 0.0
     unit[u.SPREAD_VARIANCE] = SPREAD_SIGMA**2
     unit[u.SPREAD_PER_EFFORT_VARIANCE] = SPREAD_PER_EFFORT_SIGMA**2
-    unit[u.SPREAD_DOUBT] = SPREAD_SIGMA
+    unit[u.SPREAD_DOUBT], unit[u.GAUGE] = SPREAD_SIGMA, 1.0
 
 
 @subkernel
@@ -32,6 +34,8 @@ def even_out(unit: Floats, effort: float) -> None:
     unit[u.OPEN_SPAN + u.SPAN_EFFORT_M] += (a + b) / 2 * effort
     spread = unit[u.SPREAD] + unit[u.SPREAD_PER_EFFORT] * effort
     unit[u.AXLE_A + u.STEP_M], unit[u.AXLE_B + u.STEP_M] = a / (1 + spread), b / (1 - spread)
+    unit[u.AXLE_A + u.STEP_M] *= unit[u.GAUGE]
+    unit[u.AXLE_B + u.STEP_M] *= unit[u.GAUGE]
     variance = (
         unit[u.SPREAD_VARIANCE]
         + 2 * effort * unit[u.SPREAD_COVARIANCE]
@@ -40,6 +44,30 @@ def even_out(unit: Floats, effort: float) -> None:
     # The axles' speeds lag behind what is learned, so the doubt fades no faster than they follow.
     faded = unit[u.SPREAD_DOUBT] * (1 - unit[u.STEP_S])
     unit[u.SPREAD_DOUBT] = max(math.sqrt(max(variance, 0.0)), faded)
+
+
+@subkernel
+def regauge(unit: Floats, axle: int) -> None:
+    """An axle that keeps a steady share ahead of the gripping one, or behind it, does not slip.
+
+    Their sizes were learned wrong, maybe from a slip. Mend that, and keep the gripping axle's.
+    """
+    other = u.AXLE_A + u.AXLE_B - axle
+    if not unit[axle + u.SLIPPING] or unit[other + u.SLIPPING]:
+        unit[axle + u.STEADY_SINCE] = unit[u.TIME]
+        return
+    share = unit[axle + u.AXLE_SPEED] / unit[other + u.AXLE_SPEED]
+    swing = STEADY_SHARE + 2 * unit[u.PULSE_M] / abs(unit[other + u.AXLE_SPEED])
+    if not (abs(share - unit[axle + u.STEADY_SHARE]) < swing < MAX_SPREAD > abs(share - 1)):
+        unit[axle + u.STEADY_SINCE], unit[axle + u.STEADY_SHARE] = unit[u.TIME], share
+    elif unit[u.TIME] - unit[axle + u.STEADY_SINCE] > STEADY_S:
+        old, side = unit[u.SPREAD], 1.0 if axle == u.AXLE_A else -1.0
+        ratio = (1 + old) / (1 - old) * share**side
+        unit[u.SPREAD] = (ratio - 1) / (ratio + 1)
+        unit[u.GAUGE] *= (1 - side * unit[u.SPREAD]) / (1 - side * old)
+        unit[u.SPREAD_VARIANCE] += (swing / 2) ** 2
+        unit[u.SPREAD_PER_EFFORT_VARIANCE] += (SPREAD_PER_EFFORT_SIGMA / 2) ** 2
+        unit[axle + u.STEADY_SINCE] = unit[u.TIME]
 
 
 @subkernel

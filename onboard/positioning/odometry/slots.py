@@ -19,6 +19,7 @@ FORCE_VARIANCE = next(_next)
 YAW = next(_next)
 YAW_VARIANCE = next(_next)
 EFFORT = next(_next)  # what the wheels push or brake with, smoothed
+EFFORT_KNOWN = next(_next)  # with the slope's part in it
 FORCE_BIAS = next(_next)  # the accelerometer's own, which can be told only from a known slope
 BIAS_AGE_S = next(_next)
 INERTIAL_DOUBT = next(_next)  # how much faster than it should the inertial speed is seen to drift
@@ -61,10 +62,12 @@ SPREAD_VARIANCE = next(_next)
 SPREAD_COVARIANCE = next(_next)
 SPREAD_PER_EFFORT_VARIANCE = next(_next)
 SPREAD_DOUBT = next(_next)
+GAUGE = next(_next)  # keeps the mean wheel's size as it was when the spread is mended
 
 # Each of the following is a block, and its own slots count from its start.
 SPAN_MEAN_M, SPAN_HALF_DIFFERENCE_M, SPAN_EFFORT_M, SPAN_SIZE = range(4)
-COUNT, STEP_M, LAG_M, AXLE_SPEED, SLIPPING, CALM_SINCE, CALM_SLIP, AXLE_SIZE = range(8)
+COUNT, STEP_M, LAG_M, AXLE_SPEED, SLIPPING, CALM_SINCE, CALM_SLIP = range(7)
+STEADY_SINCE, STEADY_SHARE, AXLE_SIZE = range(7, 10)
 # A speed filter: inertial distance less wheel distance, speed, and the accelerometer's error.
 GAP_M, SPEED, BIAS, P_GG, P_GS, P_GB, P_SS, P_SB, P_BB = range(9)
 # A copy of it also keeps the time that it was made, and how the wheels were working then.

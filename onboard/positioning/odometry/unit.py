@@ -40,8 +40,11 @@ SLOPE_STEP_MPS2 = 0.02
 EFFORT_TIME_S, WHEEL_EFFORT_TIME_S, ACCEL_TIME_S = 0.1, 0.2, 0.25
 # The slope's error is greatest where it changes: variance a metre, for a change of 1 m/s² a metre.
 RAMP_NOISE = 8.0
-# The inertial speed's drift is learned so that it seems this share of what is allowed for.
-USUAL_DRIFT, DOUBT_RISE, DOUBT_FALL, FIRST_DOUBT, MAX_DOUBT = 0.8, 0.12, 0.05, 4.0, 1000.0
+# The allowance for the inertial speed's drift rises when a span strays by more than this many
+# sigmas, and falls when one does not. Small steps keep a slip from teaching it to ignore slips.
+STRAY_SIGMAS, DOUBT_RISE, DOUBT_FALL, FIRST_DOUBT, MAX_DOUBT = 1.5, 1.25, 0.95, 2.0, 100.0
+# Nor does it rise for this long after a slip.
+AFTER_SLIP_S = 60.0
 BIAS_TIME_S = 60.0
 # The rules' shape is never right to better than this share of speed for each m/s².
 CREEP_FLOOR = 0.001
@@ -164,6 +167,7 @@ def _follow_slope(unit: Floats, hints: Floats) -> float:
     known, dt = not math.isnan(hints[SLOPE]), unit[u.STEP_S]
     gravity, step_m = hints[SLOPE] if known else 0.0, abs(unit[u.LIVE + u.SPEED]) * dt
     step, unit[u.GRAVITY] = gravity - unit[u.GRAVITY], gravity
+    unit[u.EFFORT_KNOWN] = known or not math.isnan(unit[u.FORCE])
     if math.isnan(unit[u.FORCE]):
         return 0.0
     if abs(step) > SLOPE_STEP_MPS2 * max(step_m, 1.0) or not known:
@@ -233,6 +237,9 @@ def _run(unit: Floats, hints: Floats, slope_noise: float) -> None:
     doubt_mps = _predict(unit, hints, slope_noise)
     _follow_axles(unit, _force(unit) - unit[(u.OLDER if inertial else u.LIVE) + u.BIAS])
     began = slip.judge_axles(unit, doubt_mps)
+    if slip.has_two_axles(unit):
+        axles.regauge(unit, u.AXLE_A)
+        axles.regauge(unit, u.AXLE_B)
     step_m = slip.gripping_mean(unit, u.STEP_M)
     if unit[u.AXLE_A + u.SLIPPING] or unit[u.AXLE_B + u.SLIPPING]:
         unit[u.SLIPPED_AT] = unit[u.TIME]
@@ -298,9 +305,11 @@ def _roll(unit: Floats, step_m: float, doubt_mps: float) -> bool:
 def _learn_drift(unit: Floats, doubt_mps: float) -> None:
     """On rough track, or with poor gradients, the older copy strays further than it should."""
     allowed = unit[u.OLDER + u.P_SS] + doubt_mps**2 + (unit[u.PULSE_M] / 3) ** 2
-    strayed = (unit[u.LIVE + u.SPEED] - unit[u.OLDER + u.SPEED]) ** 2 / allowed
-    excess = min(strayed, slip.SIGMAS**2) - USUAL_DRIFT
-    doubt = unit[u.INERTIAL_DOUBT] * (1 + excess * (DOUBT_RISE if excess > 0 else DOUBT_FALL))
+    doubt = unit[u.INERTIAL_DOUBT]
+    if (unit[u.LIVE + u.SPEED] - unit[u.OLDER + u.SPEED]) ** 2 < STRAY_SIGMAS**2 * allowed:
+        doubt *= DOUBT_FALL
+    elif unit[u.TIME] - unit[u.SLIPPED_AT] > AFTER_SLIP_S:
+        doubt *= DOUBT_RISE
     unit[u.INERTIAL_DOUBT] = min(max(doubt, 1.0), MAX_DOUBT)
 
 

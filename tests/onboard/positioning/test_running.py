@@ -56,6 +56,13 @@ def test_slippery_rail_with_a_stop_in_the_tunnel():
     assert trip.score.unaided_max_m < 3
 
 
+@pytest.mark.parametrize("size", [0.05, 0.07, 0.1])
+def test_slip_as_the_train_first_moves_off_is_not_kept_as_the_axles_size(size):
+    trip = Trip(Fault("slip", at_s=26, for_s=10, size=size, axle="a"), tunnel=True).run()
+    trip.assert_honest()
+    assert True not in values(trip.between(70, 999), "slip")
+
+
 def test_unchecked_wheel_that_slips_under_open_sky_gives_way_to_the_fixes():
     trip = Trip(Fault("slip", at_s=200, for_s=10, size=0.15), odometers=ONE_WHEEL).run()
     assert list(trip.score.outside) == []

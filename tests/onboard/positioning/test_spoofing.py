@@ -17,6 +17,16 @@ def spoofed(kind, size, **changes):
     return Trip(Fault(kind, at_s=FROM_S, for_s=TO_S - FROM_S, size=size), **changes)
 
 
+def gaining(readings, from_s, for_s):
+    """The wheel runs 0.4 m/s fast for a while."""
+
+    def gained(reading):
+        pulses = round(min(max(reading.t - from_s, 0), for_s) * 0.4 / 0.0935)
+        return replace(reading, count_a=(reading.count_a + pulses) % 2**32)
+
+    return [gained(r) if type(r) is OdometryReading else r for r in readings]
+
+
 @SENSORS
 @pytest.mark.parametrize(
     ("kind", "size", "within_s"),
@@ -71,15 +81,16 @@ def test_reflections_at_both_portals_are_not_believed(sensors):
 
 def test_wheels_that_erred_unseen_in_a_tunnel_do_not_lock_the_fixes_out():
     trip = Trip(tunnel=True, odometers=ONE_WHEEL, drive={"facing": 1})
-
-    def gaining(reading):
-        gained = round(min(max(reading.t - 220, 0), 80) * 0.4 / 0.0935)
-        return replace(reading, count_a=(reading.count_a + gained) % 2**32)
-
-    trip.readings = [gaining(r) if type(r) is OdometryReading else r for r in trip.readings]
+    trip.readings = gaining(trip.readings, from_s=220, for_s=80)
     exit_s = trip.run().time_at(6000)
     assert trip.error_at(exit_s - 2) > 20
     assert (trip.at(exit_s + 30)["gnss"], trip.error_at(exit_s + 30) < 5) == ("ok", True)
+
+
+def test_wheels_that_erred_for_a_while_under_open_sky_do_not_lock_the_fixes_out():
+    trip = Trip(odometers=ONE_WHEEL, drive={"facing": 1})
+    trip.readings = gaining(trip.readings, from_s=200, for_s=40)
+    assert (trip.run().at(300)["gnss"], trip.error_at(300) < 5) == ("ok", True)
 
 
 def test_spoof_that_waits_at_the_portal_is_not_taken():
