@@ -14,8 +14,8 @@ from onboard.positioning.odometry import slots as u
 
 # Intervals are this many sigmas to each side.
 SIGMAS = 4.4
-# The most that a spoof pulls the position before it is caught. Where the recent witnesses lie to
-# one side, the interval reaches that much further.
+# The most that a spoof pulls the position before it is caught. Where a recent witness lies further
+# to one side than is usual, the interval reaches that much further.
 MAX_PULL_M = 2.0
 # An interval wider than this to a side is no bound. Nor is there one after this long without
 # wheels or fixes, whatever the accelerometer says.
@@ -26,6 +26,8 @@ OVERHANG_M = 5.0
 MAX_SPEED_SIGMA_MPS = 12.0
 # Between readings the acceleration may have changed by this, and a crawl hides between pulses.
 UNSEEN_ACCEL_MPS2, CRAWL_PULSES_PER_S = 1.5, 1.5
+# A slip that builds up slowly can reach this without being seen.
+UNSEEN_SLIP_MPS = 0.4
 # At rest: slower than the first speed, or than the second with no pulse for this long or no wheels.
 REST_MPS, STILL_MPS, REST_S = 0.05, 0.3, 1.0
 
@@ -79,6 +81,7 @@ def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[floa
         else:
             # A slip may have begun that is not yet large enough to be called one.
             room += abs(unit[u.LIVE + u.SPEED] - unit[u.OLDER + u.SPEED])
+            room += UNSEEN_SLIP_MPS * predict.works(unit)
     else:
         at_rest = abs(speed) < STILL_MPS and shared[s.TIME] - shared[s.FUSED_AT] < SHOWN_S
     return (0.0, room + abs(speed)) if at_rest else (speed, room)
@@ -92,9 +95,9 @@ def _bounds(shared: Floats, row: Floats, place_m: float, sigma_m: float) -> tupl
     if shared[s.MODE] != s.COASTING:
         for number in s.RECENT_WITNESSES:
             lane = k.lane_of(row, number)
-            if k.variance(lane, s.ALONG) - k.variance(main, s.ALONG) < MAX_PULL_M**2:
-                behind = max(behind, min(main[s.ALONG] - lane[s.ALONG], MAX_PULL_M))
-                ahead = max(ahead, min(lane[s.ALONG] - main[s.ALONG], MAX_PULL_M))
+            usual_m = math.sqrt(max(k.variance(lane, s.ALONG) - k.variance(main, s.ALONG), 0.0))
+            behind = max(behind, min(main[s.ALONG] - lane[s.ALONG] - usual_m, MAX_PULL_M))
+            ahead = max(ahead, min(lane[s.ALONG] - main[s.ALONG] - usual_m, MAX_PULL_M))
     room = SIGMAS * sigma_m + (abs(main[s.ASIDE]) if row[s.MISFITS] > 1 else 0.0)
     rear = place_m - max(room + behind + shared[s.ROOM_BEHIND_M], row[s.LAG_M])
     front = place_m + max(room + ahead + shared[s.ROOM_AHEAD_M], -row[s.LAG_M])

@@ -23,9 +23,11 @@ FULL_EFFORT_MPS2 = 1.5
 ROLLING_NOISE, REWIND_NOISE = 2e-5, 0.15**2
 # Rail on which a wheel has slipped stays suspect for this long. Slips too slight to be seen then
 # add this variance in a second; without an accelerometer, this share of the speed may be slip.
-SLIPPERY_S, UNSEEN_SLIP_NOISE = 120.0, 0.01
+SLIPPERY_S, UNSEEN_SLIP_NOISE = 300.0, 0.004
 UNCHECKED_SLIPPERY_S, UNCHECKED_SLIP = 1800.0, 0.3
 WORKING_S = 8.0
+# At low speed, even a deep slip is slight.
+SLOW_MPS, SLOW_SLIP_NOISE = 8.0, 0.02
 # Survey errors are alike over at least this length.
 SURVEY_LENGTH_M = 100.0
 CATCH_UP_MPS, FALL_BACK_MPS = 20.0, 5.0
@@ -61,11 +63,16 @@ def step_all(
 
 
 @subkernel
+def works(unit: Floats) -> bool:
+    """Whether the wheels pull or brake, or have just done."""
+    return unit[u.TIME] - max(unit[u.WORKED_AT], unit[u.SLIPPED_AT]) < WORKING_S
+
+
+@subkernel
 def may_slip(unit: Floats) -> bool:
-    """Whether the wheels work, or have just done, on rail that is known to be slippery."""
+    """Whether the wheels work on rail that is known to be slippery."""
     memory_s = UNCHECKED_SLIPPERY_S if math.isnan(unit[u.FORCE]) else SLIPPERY_S
-    works = unit[u.TIME] - max(unit[u.WORKED_AT], unit[u.SLIPPED_AT]) < WORKING_S
-    return works and unit[u.TIME] - unit[u.SLIPPED_AT] < memory_s
+    return works(unit) and unit[u.TIME] - unit[u.SLIPPED_AT] < memory_s
 
 
 @subkernel
@@ -82,8 +89,8 @@ def _travel(
     step_m = travel.roll(lane, unit, way) if kind == ROLL else travel.let_go(lane, unit, way)
     noise = ROLLING_NOISE * abs(step_m) + (REWIND_NOISE if unit[u.REWIND_M] else 0.0)
     if may_slip(unit) and unit[u.WHEEL_STEP_M]:
-        unchecked = math.isnan(unit[u.FORCE])
-        noise += ((UNCHECKED_SLIP * pace) ** 2 if unchecked else UNSEEN_SLIP_NOISE) * dt
+        unseen = SLOW_SLIP_NOISE if pace < SLOW_MPS else UNSEEN_SLIP_NOISE
+        noise += ((UNCHECKED_SLIP * pace) ** 2 if math.isnan(unit[u.FORCE]) else unseen) * dt
     k.add_noise(lane, s.ALONG, noise * way[0] ** 2)
     k.add_noise(lane, s.ASIDE, noise * way[1] ** 2)
     return step_m
