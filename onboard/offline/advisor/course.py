@@ -74,7 +74,7 @@ def node_at(course: Floats, distance_m: float) -> int:
     return int(np.abs(course[:, at.DISTANCE] - distance_m).argmin())
 
 
-def split_step(course: Floats, distance_m: float) -> tuple[Floats, int]:
+def split_step(course: Floats, distance_m: float, dynamics: Dynamics) -> tuple[Floats, int]:
     """The course with a node at `distance_m`, and that node."""
     nearest = node_at(course, distance_m)
     if abs(course[nearest, at.DISTANCE] - distance_m) < SAME_PLACE_M:
@@ -85,7 +85,15 @@ def split_step(course: Floats, distance_m: float) -> tuple[Floats, int]:
     row[at.DISTANCE], row[at.DWELL], row[at.DEPARTURE] = distance_m, 0.0, -math.inf
     for bound in (at.CEILING, at.FLOOR):
         row[bound] = math.sqrt(np.interp(distance_m, pair[:, at.DISTANCE], pair[:, bound] ** 2))
-    return np.insert(course, node, row, axis=0), node
+    split = np.insert(course, node, row, axis=0)
+    if not _is_a_point(dynamics) and 1 < node < len(course) - 1:
+        # Under a long train the gradient's force changes steadily, so the two parts differ.
+        edges_m = course[node - 2 : node + 2, at.DISTANCE]
+        middles_m = (edges_m[:-1] + edges_m[1:]) / 2
+        slopes = np.diff(course[node - 2 : node + 1, at.GRADE_FORCE]) / np.diff(middles_m)
+        offsets_m = (distance_m + edges_m[1:3]) / 2 - middles_m[1]
+        split[node - 1 : node + 1, at.GRADE_FORCE] += np.median([0, *slopes]) * offsets_m
+    return split, node
 
 
 def _held_limits(line: Line, dynamics: Dynamics) -> list[SpeedLimit]:

@@ -187,7 +187,7 @@ class Leg:
         )
 
         def joined(distance_m: float) -> Run:
-            course, node = split_step(self.course, distance_m)
+            course, node = split_step(self.course, distance_m, self.dynamics)
             controls = np.r_[before[:node], after[node - (len(course) - len(self.course)) :]]
             return drive(self.dynamics, course, self.start, controls)
 

@@ -79,6 +79,7 @@ class Track(NamedTuple):
     def limit_mps(self, low_m, high_m):
         ends = [*(row[0] for row in self.limits[1:]), np.inf]
         pairs = zip(self.limits, ends, strict=True)
+        high_m = max(high_m, 1e-9)
         return min(kmh for (start, kmh), end in pairs if start < high_m and end > low_m) / 3.6
 
 
