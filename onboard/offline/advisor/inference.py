@@ -1,5 +1,6 @@
 """Advice from a rule base: the notch for a place, a mass, a time and a speed."""
 
+from bisect import bisect_right
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from onboard.offline.advisor.rules import ReferenceCurves, RuleBase, memberships
 NO_RULE = -1
 # Left out at each end of the average. The best driving is mostly full power or none, and a plain
 # mean lets a few weak rules keep some power on where the train should coast.
-TRIMMED_SHARE = 0.25
+TRIMMED_SHARE = 0.2
 # Notches whose forces differ by less than this share of the greatest are equally near.
 SAME_FORCE = 0.002
 
@@ -49,6 +50,7 @@ class Advisor:
         reference_notches = self.reference.at(self._terms[0][:, 1])[2]
         notches = reference_notches[places[0]] + rows[:, 4].astype(int)
         self._controls = np.clip(notches + COAST, 0, len(dynamics.controls) - 1)
+        self._stops_m = [0.0, *(halt.distance_m for halt in base.section.halts)]
         self.mass_difference_t = dynamics.mass_t - base.mass_t
 
     def advise(
@@ -56,7 +58,8 @@ class Advisor:
     ) -> Advice:
         """`due` is the reference's time, speed and notch at this distance."""
         due_s, due_mps, due_notch = due
-        inputs = distance_m, self.mass_difference_t, time_s - due_s, (speed_mps - due_mps) / at.KMH
+        place_m = self._rules_place_m(distance_m)
+        inputs = place_m, self.mass_difference_t, time_s - due_s, (speed_mps - due_mps) / at.KMH
         table = self.dynamics.at_speed(speed_mps)
         basis: Basis = "rules"
         numbers, strengths = self._fired(inputs)
@@ -68,6 +71,16 @@ class Advisor:
         force_n = _middle_mean(table[self._controls[numbers], at.FORCE], strengths)
         rule = int(numbers[strengths.argmax()])
         return Advice(nearest_notch(table, force_n), force_n, basis, rule, *inputs[2:])
+
+    def _rules_place_m(self, distance_m: float) -> float:
+        """A trial driver's notch is for the way from one peak to the next, so it is read half a
+        term behind the train. Else the advice would shut off, and take power, too soon."""
+        if self.base.learned_from == "recorded":
+            return distance_m
+        terms = self._terms[0]
+        _, peak, right = terms[max(int(terms[:, 1].searchsorted(distance_m, "right")) - 1, 0)]
+        left_stop_m = self._stops_m[max(bisect_right(self._stops_m, distance_m) - 1, 0)]
+        return max(distance_m - (right - peak) / 2, left_stop_m)
 
     def _fired(self, inputs: tuple[float, ...]) -> tuple[Integers, Floats]:
         grades = [memberships(*pair) for pair in zip(self._terms, np.array(inputs), strict=True)]
@@ -90,7 +103,7 @@ class Advisor:
 
 
 def _middle_mean(values: Floats, weights: Floats) -> float:
-    """The weighted mean of what lies between the weighted quartiles."""
+    """The weighted mean of what is left when both ends are trimmed."""
     order = values.argsort()
     shares = np.cumsum(weights[order])
     kept = np.clip(shares / shares[-1], TRIMMED_SHARE, 1 - TRIMMED_SHARE)
