@@ -75,7 +75,8 @@ def _aspects(world: World, t: Floats) -> list[Aspect]:
     motion, direction = world.motion, _first_direction(world)
     objects = world.scenario.line.objects
     signals = np.sort([direction * place_m for place_m, kind, _ in objects if kind == "signal"])
-    resting = motion.velocity_mps == 0
+    # The wait before it sets off is no halt: the way ahead is set.
+    resting = (motion.velocity_mps == 0) & (motion.run_m > 0)
     halt_m = motion.way_m[resting][np.searchsorted(motion.t[resting], t)]
     next_signal, at_danger = (
         np.searchsorted(signals, direction * place_m) for place_m in (motion.at(t)[0], halt_m)

@@ -135,8 +135,7 @@ def test_signals_warn_of_the_one_beyond_the_halt():
     aspects = np.array([r.aspect for r in of_type(journey, CabReading)])
     at_m = journey.truth.coordinate_m
     expected = np.select([at_m < 1000, at_m < 2500], ["proceed", "caution"], "stop")
-    assert (aspects[22:] == expected[22:]).all()
-    assert set(aspects[:19]) == {"stop"}
+    assert (aspects == expected).all()
 
 
 @pytest.mark.parametrize("drive", [{}, {"start_m": 3500, "stops_m": [300]}])
