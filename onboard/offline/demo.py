@@ -12,7 +12,7 @@ from maps.file import load_map, save_map
 from onboard.daemon.replay import replay_frames
 from onboard.offline.scoring import Score, score
 from onboard.offline.simulation.faults import among
-from onboard.offline.simulation.files import LOG, write_journey
+from onboard.offline.simulation.files import LOG, spare_the_users_files, write_journey
 from onboard.offline.simulation.journey import Journey, simulate
 from onboard.offline.simulation.scenario import Drive, Fault, Line, Scenario
 
@@ -74,6 +74,7 @@ class Demo(NamedTuple):
 def prepare(folder: Path, seed: int) -> Demo:
     journey = simulate(SCENARIO, seed)
     demo = Demo(journey, folder / LOG, folder / "line.map", folder / "train.toml")
+    spare_the_users_files(folder, [demo.map.name, demo.train.name])
     save_map(build_map(write_journey(journey, folder)), demo.map)
     with whole_file(demo.train) as scratch:
         scratch.write_text(TRAIN, encoding="utf-8")

@@ -42,6 +42,7 @@ def write_journey(journey: Journey, folder: Path, inputs: Sequence[Path | None] 
         raise InputError("the journey would have under two posts, or no sentence to replay.")
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file. Give the name of a folder to write into.", folder)
+    spare_the_users_files(folder, [*tables, LOG, TRUTH])
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
 
@@ -59,6 +60,15 @@ def write_journey(journey: Journey, folder: Path, inputs: Sequence[Path | None] 
         if seconds:
             _write_log(scratch(SECOND_LOG), journey, seconds)
     return [folder / name for name in tables]
+
+
+def spare_the_users_files(folder: Path, names: Sequence[str]) -> None:
+    """The names are not the user's choice, and a real survey may well be called posts.csv."""
+    if (folder / TRUTH).exists() and (folder / LOG).exists():
+        return
+    for path in filter(Path.exists, (folder / name for name in names)):
+        cause = "is not from a simulation, and would be overwritten. Choose another folder."
+        raise InputError(cause, path)
 
 
 def _truth_columns(truth: Truth) -> Columns:

@@ -45,6 +45,22 @@ def test_it_writes_posts_a_log_and_the_truth_and_the_same_again(chainage, tmp_pa
     assert np.ptp(truth.coordinate_m[np.array(truth.gnss) == "none"]) == pytest.approx(1000, abs=60)
 
 
+@pytest.mark.parametrize(("words", "name"), [(["simulate"], "posts.csv"), (["demo"], "train.toml")])
+def test_a_users_own_file_is_not_overwritten(chainage, tmp_path, words, name):
+    (tmp_path / name).write_text("mine")
+    outcome = chainage(*words, "-o", tmp_path)
+    assert (outcome.status, "would be overwritten" in outcome.err) == (2, True)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
+
+
+def test_a_simulation_replaces_an_earlier_one(chainage, tmp_path):
+    logs = []
+    for seed in (1, 2):
+        run(chainage, "simulate", *SHORT, "--seed", seed, "-o", tmp_path)
+        logs.append((tmp_path / "journey.log").read_bytes())
+    assert logs[0] != logs[1]
+
+
 def test_a_second_receiver_and_unit_get_a_log_of_their_own(chainage, tmp_path):
     run(chainage, "simulate", "open-sky", *SHORT, "--harder", "doubled", "-o", tmp_path)
     rows = len(read_truth(tmp_path / "truth.csv").t)
