@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
     from onboard.offline.frame_source import open_frames
     from onboard.offline.report.compose import fingerprints, tell
     from onboard.offline.report.page import page
+    from onboard.offline.report.rejected import with_rejected_fixes
     from onboard.offline.report.window import parse_moment, within
     from onboard.offline.truth_file import read_truth
 
@@ -69,9 +70,11 @@ def run(args: argparse.Namespace) -> int:
             source.pairs, unit=" frames", unit_scale=True, delay=PROGRESS_AFTER_S, disable=None
         )
         story = tell(within(pairs, start, end), truth, source.railmap)
+        if source.has_fixes:
+            story = with_rejected_fixes(story, args.journey)
         sources = fingerprints("Journey", source.files)
         sources += [line for role, path in others.items() for line in fingerprints(role, [path])]
-        maps = dict.fromkeys(span.state.value for span in story.spans if span.state.lane == "map")
+        maps = dict.fromkeys(span.state.value for span in story.spans_in("map"))
         sources += [
             ("Frames", f"{story.frames:,}, {source.origin}; map id {', '.join(maps) or 'none'}"),
             ("Made by", f"Chainage {__version__}"),

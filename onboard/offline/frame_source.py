@@ -38,6 +38,7 @@ class FrameSource:
     railmap: RailMap | None
     origin: str  # how the position frames came to be, in words
     files: list[Path]  # what they were read from
+    has_fixes: bool  # whether those hold the receiver's own words, and can be read again
 
 
 def open_frames(
@@ -57,7 +58,9 @@ def open_frames(
     own_map = _recorded_map(recording) if recording else None
     railmap = load_map(map_path) if map_path else own_map
     route = read_route(route_path, railmap) if route_path else None
-    if recording is None and path.suffix.lower() in FRAME_SUFFIXES:
+    frames_alone = recording is None and path.suffix.lower() in FRAME_SUFFIXES
+    asked_for = supervision_path
+    if frames_alone:
         frames, origin = _of_kind(path, "position"), "read from the file"
         if any(frame["kind"] == "supervision" for frame in islice(read_frames(path), PROBE_FRAMES)):
             supervision_path = supervision_path or path
@@ -73,7 +76,7 @@ def open_frames(
     head = _head(frames, path, railmap)
     frames = chain(head, frames)
     if supervision_path is not None and train_path is None and limits_path is None:
-        pairs = _matched(frames, _of_kind(supervision_path, "supervision"), supervision_path)
+        pairs = _matched(frames, _of_kind(supervision_path, "supervision"), asked_for)
     elif train_path is not None or (railmap is not None and any(map(_brings_a_train, head))):
         pairs = _supervised(frames, railmap, train_path, limits_path, route)
         origin += "; supervision worked out afresh"
@@ -81,7 +84,8 @@ def open_frames(
         raise InputError("--limits needs --train.")
     else:
         pairs = ((frame, None) for frame in frames)
-    return FrameSource(pairs, railmap, origin, recording.files if recording else [path])
+    files = recording.files if recording else [path]
+    return FrameSource(pairs, railmap, origin, files, not frames_alone and files[0].is_file())
 
 
 def _recorded_map(recording: Recording) -> RailMap | None:
@@ -138,8 +142,13 @@ def _supervised(
     return ((frame, supervisor.step(frame)) for frame in frames)
 
 
-def _matched(frames: Iterator[Frame], supervision: Iterable[Frame], path: Path) -> Iterator[Pair]:
-    """By run and time: either file may start late, or lack a run that the other has."""
+def _matched(
+    frames: Iterator[Frame], supervision: Iterable[Frame], path: Path | None
+) -> Iterator[Pair]:
+    """By run and time: either file may start late, or lack a run that the other has.
+
+    Only a file that the user named, at `path`, must match at all.
+    """
     waiting = _by_run(supervision)
     latest, any_matched = None, False
     for frame in frames:
@@ -148,7 +157,7 @@ def _matched(frames: Iterator[Frame], supervision: Iterable[Frame], path: Path) 
             latest, any_matched = queue.popleft().frame(), True
         fresh = latest and latest["run"] == frame["run"] and frame["t"] - latest["t"] <= STALE_S
         yield frame, latest if fresh else None
-    if not any_matched:
+    if path is not None and not any_matched:
         raise InputError("has no supervision frame of the same run and time as the journey.", path)
 
 

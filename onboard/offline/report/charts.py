@@ -58,6 +58,12 @@ def polyline(x: Floats, y: Floats) -> str:
     return "".join(f"M{_points(x[run], y[run])}" for run in _known_runs(x, y))
 
 
+def dots(x: Floats, y: Floats) -> str:
+    places = zip(np.round(x, 2).tolist(), y.tolist(), strict=True)
+    marks = (f"M{across:.10g} {down:g}h0" for across, down in places if np.isfinite(across + down))
+    return _path("line dots", "".join(dict.fromkeys(marks)))
+
+
 def speed_chart(story: Story, shown: np.ndarray, axis: str) -> str:
     rows = {key: values[shown] for key, values in story.rows.items() if key.endswith("_mps")}
     x = story.rows[axis][shown]
@@ -103,11 +109,22 @@ def interval_chart(story: Story, shown: np.ndarray) -> str:
         outside = np.flatnonzero(np.isin(story.score.truth.t, story.score.outside))
         outside = outside[:: len(outside) // PAGE_ROWS + 1]
         if len(outside):
-            dots = zip(x[outside], y[outside], strict=True)
-            shapes += _path("line dots", "".join(f"M{at:.2f} {up:.0f}h0" for at, up in dots))
+            shapes += dots(x[outside], y[outside])
             legend.append(("area bad", "outside"))
     title = "Interval" if story.score is None else "Interval and error"
     return _chart(story, "elapsed_s", f"{title}, metres from the estimate", scale, shapes, legend)
+
+
+def rejected_chart(story: Story) -> str:
+    """A jump shows as a step, a drag as a ramp, and reflections as scatter."""
+    if story.rejected is None or np.isnan(story.rejected.apart_m).all():
+        return ""
+    elapsed_s, _, _, apart_m = story.rejected
+    kept = peaks([apart_m], PAGE_ROWS)
+    scale = _linear_scale(0, max(1.08 * np.nanmax(apart_m), 10))
+    shapes = _shading(story, "elapsed_s") + dots(elapsed_s[kept], scale.place(apart_m[kept]))
+    title = "Rejected fixes, metres from the estimate"
+    return _chart(story, "elapsed_s", title, scale, shapes, [("area bad", "a fix")])
 
 
 def lanes_chart(story: Story) -> str:
@@ -170,7 +187,7 @@ def legend_html(entries: Sequence[tuple[str, str]]) -> str:
 
 def _linear_scale(low: float, high: float) -> Scale:
     step = nice_step((high - low) / 7)
-    return Scale(low, high, [(tick, f"{tick:g}") for tick in np.arange(low, high, step)])
+    return Scale(low, high, [(tick, f"{tick:,.10g}") for tick in np.arange(low, high, step)])
 
 
 def _chart(
@@ -210,20 +227,18 @@ def _x_labels(story: Story, axis: str, width: float) -> str:
     return "".join(labels)
 
 
-def _unaided(story: Story, value: str) -> list[Span]:
-    return [span for span in story.spans if span.state[:2] == ("gnss", value)]
-
-
 def _shading(story: Story, axis: str) -> str:
     return "".join(
-        _path(f"shade {value}", _blocks(story, _unaided(story, value), axis, 0, HEIGHT))
+        _path(f"shade {value}", _blocks(story, story.spans_in("gnss", value), axis, 0, HEIGHT))
         for value in ("none", "rejected")
     )
 
 
 def _shading_legend(story: Story) -> list[tuple[str, str]]:
     names = {"none": "no fix", "rejected": "fixes rejected"}
-    return [(f"area shade {key}", name) for key, name in names.items() if _unaided(story, key)]
+    return [
+        (f"area shade {key}", name) for key, name in names.items() if story.spans_in("gnss", key)
+    ]
 
 
 def _blocks(story: Story, spans: list[Span], axis: str, top: float, bottom: float) -> str:

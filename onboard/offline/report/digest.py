@@ -27,11 +27,11 @@ POSITION_KEYS = ("t", "utc", "coordinate_m", "lat", "lon", "speed_mps")
 INTERVAL_KEYS = ("speed_min_mps", "speed_max_mps", "along_m", "along_min_m", "along_max_m")
 SUPERVISION_KEYS = ("ceiling_mps", "permitted_mps", "intervention_mps", "target_mps")
 COLUMNS = ("elapsed_s", *POSITION_KEYS, *INTERVAL_KEYS, *SUPERVISION_KEYS)
-PLAIN_STATES = ("mode", "direction", "line", "track", "cab", "aspect", "map")
+PLAIN_STATES = ("mode", "direction", "line", "track", "cab", "aspect", "map", "run")
 WATCHED = (*PLAIN_STATES, "gnss", "gnss_reason", "slip")
 # Only what is amiss is joined up. Joining what is well would paper over the fault between.
 WELL = ("ok", "gnss", "normal")
-NEVER_JOINED = ("line", "track", "map", "frames", "loop", "aspect")
+NEVER_JOINED = ("line", "track", "map", "run", "frames", "loop", "aspect")
 
 Rows = dict[str, Floats]
 
@@ -154,7 +154,7 @@ def _states(frame: Frame, supervision: Frame | None) -> dict[State, str | None]:
         State(key, str(frame[key])): None for key in PLAIN_STATES if frame.get(key) is not None
     }
     if frame["gnss"] is not None:
-        states[State("gnss", frame["gnss"])] = frame["gnss_reason"]
+        states[State("gnss", frame["gnss"])] = (frame["gnss_reason"] or "").replace("_", " ")
     alarms = [*frame["alarms"], *(["wheel_slip"] if frame.get("slip") is True else [])]
     states |= {State("alarm", alarm): None for alarm in alarms}
     states |= {State("loop", value, name): None for name, value in frame["occupancy"].items()}

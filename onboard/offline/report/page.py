@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 
 from maps.railmap import RailMap
-from onboard.offline.report.charts import KMH, interval_chart, lanes_chart, speed_chart
+from onboard.offline.report.charts import (
+    KMH,
+    interval_chart,
+    lanes_chart,
+    rejected_chart,
+    speed_chart,
+)
 from onboard.offline.report.events import GRAVE, MAX_EVENTS, Event, events, first_look
 from onboard.offline.report.plan import plan
 from onboard.offline.report.story import Story, duration_text
@@ -47,7 +53,8 @@ def page(story: Story, title: str, sources: list[tuple[str, str]], railmap: Rail
 <div id="controls" hidden><output id="readout">Point at a chart to read it. Drag across it, or
 choose an event, to zoom.</output><button id="whole" disabled>Whole journey</button></div>
 {speed_chart(story, shown, "run_m")}{speed_chart(story, shown, "elapsed_s")}
-{interval_chart(story, shown)}{lanes_chart(story)}<p class="aside">{thinned}</p></section>
+{interval_chart(story, shown)}{rejected_chart(story)}{lanes_chart(story)}
+<p class="aside">{thinned}</p></section>
 <section><h2>Timeline</h2>{_timeline(story, found)}</section>
 <footer><h2>Sources</h2><dl>{_pairs(sources)}</dl>
 <p>Chainage advises and is not certified. This page is no substitute for a juridical recorder.</p>

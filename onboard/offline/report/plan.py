@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import Proj
 
 from maps.railmap import RailMap
-from onboard.offline.report.charts import legend_html, nice_step, polyline
+from onboard.offline.report.charts import dots, legend_html, nice_step, polyline
 from onboard.offline.report.events import Event, first_look
 from onboard.offline.report.story import Story
 from onboard.offline.scoring import Floats
@@ -19,6 +19,7 @@ KILOMETRE_LABELS = 7
 MAX_LINES_LABELLED = 3
 LABEL_HEIGHT, LETTER_WIDTH, CLEARANCE = 16, 7, 4
 ROUTE_SAMPLES = 500
+ROUTE_WIDTH = 3.5
 
 # In the order of drawing.
 STYLES = (
@@ -67,13 +68,15 @@ def plan(
     shapes.append(f'<path class="line route good" d="{polyline(x, y)}"/>')
     for lane, value, colour, name in STYLES:
         within = np.zeros(len(x), dtype=bool)
-        for span in story.spans:
-            if span.state[:2] == (lane, value):
-                first, last = np.searchsorted(elapsed_s, (span.from_s, span.to_s))
-                within[first : last + 1] = True
+        for span in story.spans_in(lane, value):
+            first, last = np.searchsorted(elapsed_s, (span.from_s, span.to_s))
+            within[first : last + 1] = True
         if data := polyline(np.where(within, x, np.nan), y):
             shapes.append(f'<path class="line route {colour}" d="{data}"/>')
             legend.append((f"line route {colour}", name))
+    if strays := _strays(story, view):
+        shapes.append(f'<g class="strays">{strays}</g>')
+        legend.append(("area stray", "where they lay"))
     legend += [("line rails", "map")] * (railmap is not None)
     marks = _marks(story, shown[known], (x + 1j * y)[known], events)
     figure = (
@@ -82,6 +85,16 @@ def plan(
         f'{"".join(shapes)}{marks}{_scale_bar(view)}<circle id="train" r="0"/></svg></figure>'
     )
     return figure, x, y
+
+
+def _strays(story: Story, view: View) -> str:
+    """The rejected fixes that are in view, and do not lie on the drawn run itself."""
+    if story.rejected is None:
+        return ""
+    x, y = np.round(view.place(story.rejected.lat, story.rejected.lon))
+    seen = (x >= 0) & (x <= WIDTH) & (y >= 0) & (y <= HEIGHT)
+    seen &= ~(story.rejected.apart_m < ROUTE_WIDTH * view.metres_per_unit)
+    return dots(x[seen], y[seen])
 
 
 def _tracks(railmap: RailMap, view: View) -> str:

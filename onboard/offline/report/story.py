@@ -4,10 +4,11 @@ import time
 from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from onboard.offline.report.digest import Rows, Span, State
+from onboard.offline.report.digest import Rows, Span
 from onboard.offline.scoring import JUMP_FROM_M, Floats, Score
 
 # The page draws about this many rows over the whole journey, and as many again round incidents.
@@ -19,12 +20,20 @@ PEAKS = ("speed_mps", "permitted_mps")
 LAST_UTC = 32_503_680_000
 
 
+class RejectedFixes(NamedTuple):
+    elapsed_s: Floats
+    lat: Floats
+    lon: Floats
+    apart_m: Floats  # from the estimate, on the ground; NaN where there was none
+
+
 @dataclass(frozen=True)
 class Story:
     rows: Rows
     spans: list[Span]
     frames: int
     score: Score | None = None
+    rejected: RejectedFixes | None = None
 
     @property
     def duration_s(self) -> float:
@@ -41,19 +50,22 @@ class Story:
         known = ~np.isnan(self.rows["t"])
         return np.interp(t, self.rows["t"][known], self.rows["elapsed_s"][known])
 
-    def seconds_in(self, lane: str, *values: str) -> float:
-        return sum(
-            span.to_s - span.from_s - span.breaks_s
+    def spans_in(self, lane: str, value: str | None = None) -> list[Span]:
+        return [
+            span
             for span in self.spans
-            if span.state.lane == lane and span.state.value in values
-        )
+            if span.state.lane == lane and value in (None, span.state.value)
+        ]
+
+    def seconds_in(self, lane: str, value: str) -> float:
+        return sum(span.to_s - span.from_s - span.breaks_s for span in self.spans_in(lane, value))
 
     @cached_property
     def utc(self) -> Floats:
         """For each row. Before UTC is trusted it is counted back, though never over a restart."""
         elapsed_s, stated = self.rows["elapsed_s"], self.rows["utc"]
         offset_s = np.where((stated >= 0) & (stated <= LAST_UTC), stated - elapsed_s, np.nan)
-        restarts = [span.to_s for span in self.spans if span.state == State("frames", "restart")]
+        restarts = [span.to_s for span in self.spans_in("frames", "restart")]
         for run in np.split(offset_s, np.searchsorted(elapsed_s, restarts)):
             if len(known := np.flatnonzero(~np.isnan(run))):
                 before = np.searchsorted(known, np.arange(len(run)), side="right") - 1
@@ -83,7 +95,7 @@ class Story:
 
     @cached_property
     def _stays(self) -> list[Span]:
-        return [span for span in self.spans if span.state.lane == "line"]
+        return self.spans_in("line")
 
     def place(self, elapsed_s: float) -> str:
         """The kilometre, which means nothing without its line where there are several."""

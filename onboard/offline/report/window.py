@@ -43,16 +43,23 @@ def within(
     """A time of day means its first occurrence in the journey, or for `end`, after the start."""
     for pair in pairs:
         frame = pair[0]
-        if start is not None:
+        if start is not None and not _under_way(start, end, frame):
             start = _dated(start, frame)
             if not _reached(start, frame):
                 continue
-            start = None
+        start = None
         if end is not None:
             end = _dated(end, frame)
             if _reached(end, frame):
                 return
         yield pair
+
+
+def _under_way(start: Moment, end: Moment | None, frame: Frame) -> bool:
+    """Whether the journey begins between two times of day, so that tomorrow is not meant."""
+    if end is None or start.clock != "day" or end.clock != "day" or frame["utc"] is None:
+        return False
+    return bool((frame["utc"] - start.seconds) % DAY_S < (end.seconds - start.seconds) % DAY_S)
 
 
 def _dated(moment: Moment, frame: Frame) -> Moment:

@@ -21,7 +21,9 @@ def test_the_demo_crosses_its_tunnel_and_its_files_make_a_report(chainage, tmp_p
         assert f"<td>{event}" in page
     assert re.search(r"<td>206\.700<td>\d+<td>The antenna passes crossing Mill Lane", page)
     assert 'class="line permitted" d=' in page
+    assert "Rejected fixes, metres from the estimate" in page
     assert "brake called for" not in page
+    assert set(re.findall(r"Speed not supervised \((.*?)\)", page)) <= {"no_position"}
 
 
 def test_the_demo_plays_in_the_cab_until_it_is_stopped_and_leaves_no_files(tmp_path):

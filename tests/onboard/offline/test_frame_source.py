@@ -38,6 +38,14 @@ def test_a_recording_gives_what_was_sent_its_map_and_the_supervision_beside_it(t
     assert [judged is None for _, judged in pairs[:10]] == 6 * [False] + 4 * [True]
 
 
+def test_only_supervision_that_was_asked_for_has_to_match(tmp_path):
+    record(tmp_path, "position", frames(1))
+    record(tmp_path, "supervision", [supervision(0, run="last week")])
+    assert [judged for _, judged in open_frames(tmp_path).pairs] == 11 * [None]
+    with pytest.raises(InputError, match="no supervision frame of the same run"):
+        list(open_frames(tmp_path, supervision_path=tmp_path).pairs)
+
+
 def test_supervision_of_another_run_is_never_paired(tmp_path):
     positions = write(tmp_path / "a.msgpack", frames(2, (1, 9, {"run": "b"})))
     judged = write(tmp_path / "b.msgpack", (supervision(t / 10) for t in range(21)))

@@ -125,6 +125,11 @@ def test_from_and_to_take_seconds_or_utc(report, start, end):
     assert "2026-03-14 23:59:50 to 2026-03-15 00:00:19 UTC" in html
 
 
+def test_a_journey_that_begins_between_from_and_to_is_shown_from_its_start(report):
+    html = report(frames(300), "--from", "23:30", "--to", "00:01")
+    assert "2026-03-14 23:58:00 to 2026-03-15 00:00:59 UTC" in html
+
+
 @pytest.mark.parametrize(
     "stream",
     [
