@@ -19,6 +19,8 @@ from onboard.braking.way import Body, Ways
 from onboard.train.braked import BrakedTrain, braked_train
 from onboard.train.description import parse_train
 
+SET_TRAIN = "the train that was set"
+
 
 class Settings(NamedTuple):
     train: BrakedTrain | None
@@ -31,8 +33,10 @@ class Settings(NamedTuple):
             trip = msgspec.convert(sent, _Sent)
         except msgspec.ValidationError as error:
             raise InputError(str(error)) from error
-        name = "the train that was set"
-        train = braked_train(parse_train(trip.train, name), name) if trip.train else self.train
+        train = self.train
+        if trip.train:
+            train = braked_train(parse_train(trip.train, SET_TRAIN), SET_TRAIN)
+            train.say_assumptions(SET_TRAIN)
         return Settings(train, self.limits + (trip.limits or ()), trip.route or self.route)
 
 

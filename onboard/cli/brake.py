@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     from onboard.train.description import read_train
 
     train = read_train(args.train)
-    assumed = braked_train(train, args.train).assumed
+    braked = braked_train(train, args.train)
     railmap = load_map(args.map)
     limits = read_limits(args.limits, railmap) if args.limits else ()
     route = read_route(args.route, railmap) if args.route else None
@@ -73,9 +73,7 @@ def run(args: argparse.Namespace) -> int:
     from onboard.braking.supervisor import Supervisor
 
     supervisor = Supervisor(railmap, train, limits, route)
-    if assumed:
-        figures = ", ".join(f"brake.{key} = {value:g}" for key, value in assumed.items())
-        print(f"{args.train}: not given, so taken as: {figures}.", file=sys.stderr)
+    braked.say_assumptions(args.train)
     if args.frames is None:
         _run_live(args, supervisor, railmap)
     else:

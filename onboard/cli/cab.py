@@ -90,7 +90,11 @@ def _show_live(args: argparse.Namespace) -> None:
 
 def _play(args: argparse.Namespace) -> None:
     from onboard.offline.player import play
+    from onboard.train.braked import braked_train
+    from onboard.train.description import read_train
 
+    if args.train is not None:
+        braked_train(read_train(args.train), args.train).say_assumptions(args.train)
     play(
         args.journey,
         map_path=args.map,

@@ -1,5 +1,6 @@
 """A train as braking supervision sees it, whichever way its file describes the brakes."""
 
+import logging
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from onboard.train import percentage
 from onboard.train.brake import Brake
 from onboard.train.description import Train, require
 from onboard.train.percentage import Steps
+
+log = logging.getLogger(__name__)
 
 GRAVITY_MPS2 = 9.81
 
@@ -63,6 +66,16 @@ class BrakedTrain:
         unknown = ROTATING_UPHILL if permille > 0 else ROTATING_DOWNHILL
         return GRAVITY_MPS2 * permille / 1000 / (self.rotating_mass_factor or unknown)
 
+    def say_assumptions(self, name: Path | str) -> None:
+        """No figure that bears on safety is taken silently."""
+        figures = [f"brake.{key} = {value:g}" for key, value in self.assumed.items()]
+        if self.rotating_mass_factor is None:
+            figures.append(
+                f"rotating_mass_factor = {ROTATING_UPHILL} uphill and {ROTATING_DOWNHILL} downhill"
+            )
+        if figures:
+            log.warning("%s: not given, so taken as: %s.", name, ", ".join(figures))
+
     def reach_m(self, cab: str | None, towards: str | None) -> tuple[float, float]:
         """The least and the most that the train may reach from the antenna, towards a cab.
 
@@ -86,6 +99,7 @@ def braked_train(train: Train, name: Path | str = "the train") -> BrakedTrain:
     # What was required above is no longer None.
     whole: Any = train
     brake = whole.brake
+    _check_antenna_is_aboard(whole, name)
     assumed: dict[str, float] = {}
 
     def national(key: str) -> Any:
@@ -135,6 +149,19 @@ def _form(brake: Brake | None, name: Path | str) -> str:
             name,
         )
     return form
+
+
+def _check_antenna_is_aboard(train: Any, name: Path | str) -> None:
+    """A length in kilometres or in wagons would let the train speed up with its tail in a limit.
+
+    A length of 0 is the point mass of `advise`, and the locomotive alone here.
+    """
+    if 0 < train.length_m < max(train.antenna_to_end_m):
+        raise InputError(
+            f"length_m is {train.length_m:g}, but antenna_to_end_m puts an end of the train "
+            f"{max(train.antenna_to_end_m):g} m from the antenna. Correct one of them.",
+            name,
+        )
 
 
 def _check_percentage_applies(train: Any, name: Path | str) -> None:

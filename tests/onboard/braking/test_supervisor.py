@@ -109,6 +109,13 @@ def test_a_train_and_a_route_that_are_set_replace_the_files():
     assert (in_kmh(frame, "ceiling"), frame["target_mps"]) == (80, None)
 
 
+def test_what_a_train_that_is_set_leaves_out_is_said_once(ride, caplog):
+    for _ in range(3):
+        ride(1000, 50, **trip(train=train_text(max_speed_kmh=80)))
+    (said,) = caplog.messages
+    assert said.startswith("the train that was set: not given, so taken as: brake.release_speed")
+
+
 def test_a_new_run_must_bring_its_trip_again(ride):
     ride(1000, 20, trip_id=1, trip={"limits": [[0, 2000, 25]]})
     assert ride(1000, 20, trip_id=1, run="second")["reason"] == "trip_pending"

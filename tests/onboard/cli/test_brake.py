@@ -44,9 +44,11 @@ def test_each_position_frame_gets_its_supervision_frame(brake, tmp_path):
 
 
 def test_national_values_that_are_assumed_are_said(brake, tmp_path):
-    assert "brake.release_speed_kmh = 40" in brake("-o", "out.jsonl").err
-    given = train_text({"release_speed_kmh": 20, "unknown_descent_permille": 12})
-    (tmp_path / "train.toml").write_text(given)
+    said = brake("-o", "out.jsonl").err
+    assert "brake.release_speed_kmh = 40, brake.unknown_descent_permille = 25" in said
+    assert "rotating_mass_factor = 1.15 uphill and 1.02 downhill" in said
+    national = {"release_speed_kmh": 20, "unknown_descent_permille": 12}
+    (tmp_path / "train.toml").write_text(train_text(national, rotating_mass_factor=1.06))
     assert "not given" not in brake("-o", "out.jsonl").err
 
 
@@ -78,7 +80,8 @@ def test_bad_input_is_one_line_and_nothing_is_written(brake, tmp_path, name, con
     (tmp_path / name).write_text(content)
     outcome = brake("-o", "out.jsonl")
     assert outcome.status == 2
-    assert re.match(message, outcome.err.splitlines()[-1])
+    (said,) = (line for line in outcome.err.splitlines() if "so taken as" not in line)
+    assert re.match(message, said)
     assert not list(tmp_path.glob("*out*"))
 
 

@@ -29,6 +29,7 @@ def test_no_figure_of_the_train_has_a_default(key):
         ({"safe_deceleration_mps2": [[20, 0.7]]}, {}, "safe_deceleration_mps2"),
         ({"service_deceleration_mps2": [[0, 0.7], [0, 0.6]]}, {}, "service_deceleration_mps2"),
         ({"emergency_buildup_s": -1}, {}, "emergency_buildup_s"),
+        ({}, {"length_m": 0.6, "antenna_to_end_m": [4, 14]}, "length_m .* antenna_to_end_m"),
         ({"percentage": 100}, {}, "percentage"),
         ({"k_dry": 0.8}, {}, "k_dry"),
         (NOMINAL | {"k_wet": None}, {}, "k_wet"),
