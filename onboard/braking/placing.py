@@ -46,6 +46,14 @@ class Position(Reported, gc=False):
     trip: Any = None
 
 
+def lacks_bounds(position: Position) -> bool:
+    """Whether an estimate has to stand in for a bound. The daemon always gives them."""
+    return position.speed_max_mps is None or (
+        None in (position.along_m, position.along_min_m, position.along_max_m)
+        and None in (position.coordinate_m, position.min_m, position.max_m)
+    )
+
+
 class Place(Struct, gc=False):
     """Where the antenna is, in metres along one track."""
 

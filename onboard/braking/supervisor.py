@@ -16,7 +16,7 @@ from onboard.braking.answer import STATUSES, blank_frame, fill_in
 from onboard.braking.buildup import Motion
 from onboard.braking.dangers import Dangers
 from onboard.braking.motion import Speedometer, body_of, is_standstill, ways_to_leave
-from onboard.braking.placing import Place, Placer, Position
+from onboard.braking.placing import Place, Placer, Position, lacks_bounds
 from onboard.braking.targets import Target
 from onboard.braking.trip import Settings, Trip
 from onboard.braking.view import Sight
@@ -157,6 +157,8 @@ class Supervisor:
             self._monitored = None
         if self._dangers.signal_not_mapped:
             frame["alarms"].append("signal_not_mapped")
+        if lacks_bounds(position):
+            frame["alarms"].append("bounds_missing")
         if len(sights) > len(places):
             frame["alarms"].append("direction_unknown")
         return frame

@@ -81,6 +81,20 @@ def test_a_frame_with_few_keys_is_supervised(place):
     assert (frame["status"], frame["target_distance_m"]) == ("normal", approx(1990, abs=0.1))
 
 
+@pytest.mark.parametrize(
+    ("missing", "alarms"),
+    [
+        (["min_m", "max_m"], []),
+        (["along_min_m", "along_max_m"], []),
+        (["max_m", "along_max_m"], ["bounds_missing"]),
+        (["coordinate_m", "along_min_m"], ["bounds_missing"]),
+        (["speed_max_mps"], ["bounds_missing"]),
+    ],
+)
+def test_an_estimate_that_stands_in_for_a_bound_is_an_alarm(ride, missing, alarms):
+    assert ride(1000, 50, **dict.fromkeys(missing))["alarms"] == alarms
+
+
 def test_an_acceleration_that_is_not_given_is_taken_from_the_speeds(ride):
     for step in range(40):
         frame = ride(1000, 50 + 0.3 * 3.6 * 0.02 * step, accel_mps2=None)
