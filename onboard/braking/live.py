@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from drivers.notify import Notifier
 from drivers.recording.recorder import Recorder
 from onboard.braking.answer import encode_answer
+from onboard.braking.memory import Memory
 from onboard.braking.supervisor import Supervisor
 from onboard.frames.codec import Frame
 from onboard.frames.listener import Listener
@@ -25,10 +26,17 @@ SILENCE_EVERY_S = 0.1
 
 class Live:
     def __init__(
-        self, supervisor: Supervisor, listener: Listener, sender: Sender, recorder: Recorder | None
+        self,
+        supervisor: Supervisor,
+        listener: Listener,
+        sender: Sender,
+        recorder: Recorder | None,
+        memory: Memory | None = None,
     ) -> None:
         self._supervisor, self._listener = supervisor, listener
-        self._sender, self._recorder = sender, recorder
+        self._sender, self._recorder, self._memory = sender, recorder, memory
+        if memory is not None and memory.kept is not None:
+            supervisor.resume(memory.kept)
         # The daemon may be on another board. Silence is dated by its clock.
         self._clock_offset_s = 0.0
         self._silence_due = 0.0
@@ -50,11 +58,17 @@ class Live:
             if frame["kind"] == "position":
                 self._clock_offset_s = frame["t"] - time.monotonic()
                 self._silence_due = 0.0
-                self._send(self._supervised(frame))
+                answer = self._supervised(frame)
+                self._send(answer)
+                self._remember(answer["status"])
         now = time.monotonic()
         if self._listener.is_silent("position") and now >= self._silence_due:
             self._silence_due = now + SILENCE_EVERY_S
-            self._send(self._supervisor.silence(now + self._clock_offset_s))
+            answer = self._supervisor.silence(now + self._clock_offset_s)
+            if answer["seq"] is None:
+                # Consumers drop an intervention that names no position frame.
+                answer["status"] = "unknown"
+            self._send(answer)
 
     def _supervised(self, frame: Frame) -> Frame:
         try:
@@ -63,6 +77,13 @@ class Live:
             # To stop would forget an intervention in force.
             self._say_once(f"A frame could not be supervised: {type(error).__name__}.", error)
             return self._supervisor.unknown(frame["t"], "bad_frame")
+
+    def _remember(self, status: str) -> None:
+        if self._memory is not None:
+            try:
+                self._memory.keep(status)
+            except OSError as error:
+                self._say_once(f"A restart would not resume the present status: {error}.")
 
     def _send(self, frame: Frame) -> None:
         frame["dropped"] = dict(self._listener.dropped)

@@ -88,6 +88,10 @@ class Supervisor:
                 return self.unknown(position.t, "no_position")
         return self._supervise(self._trip, position, places, position.speed_mps)
 
+    def resume(self, status: str) -> None:
+        """Take over an intervention that was in force before a restart."""
+        self._level = STATUSES.index(status)
+
     def silence(self, t: float | None) -> Frame:
         """The frame to send while no position frames come."""
         return self.unknown(t, "no_frames")

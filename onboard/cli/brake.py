@@ -53,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--key-file", type=Path, metavar="FILE", help="the frames' key, needed beyond loopback")
     add("--record", type=Path, metavar="DIR", help="record the frames that are sent")
     add("--record-mb", type=float, metavar="MB", help=f"room for that (default: {RECORD_MB})")
+    add("--state-dir", type=Path, metavar="DIR", help="keep an intervention here over a restart")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -84,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
 def _check_flags(args: argparse.Namespace) -> None:
     if args.frames is None and args.output is not None:
         raise InputError("-o needs a file of FRAMES. To keep live frames, use --record.")
-    for flag in ("listen", "send", "key_file", "record", "record_mb"):
+    for flag in ("listen", "send", "key_file", "record", "record_mb", "state_dir"):
         if args.frames is not None and getattr(args, flag) is not None:
             raise InputError(f"--{flag.replace('_', '-')} is for live use. Leave out FRAMES or it.")
     if args.record_mb is not None and not (args.record and 0 < args.record_mb < math.inf):
@@ -114,11 +115,13 @@ def _run_file(args: argparse.Namespace, supervisor: "Supervisor") -> None:
 
 def _run_live(args: argparse.Namespace, supervisor: "Supervisor", railmap: "RailMap") -> None:
     from onboard.braking.live import Live
+    from onboard.braking.memory import Memory
     from onboard.frames.listener import Listener
     from onboard.frames.sender import Sender
     from onboard.frames.signing import read_key
 
     key, addresses = read_key(args.key_file), args.send or [SEND]
+    memory = Memory(args.state_dir) if args.state_dir else None
     with ExitStack() as stack:
         sender = stack.enter_context(Sender(addresses, key))
         listener = stack.enter_context(Listener(args.listen or LISTEN, key))
@@ -128,7 +131,7 @@ def _run_live(args: argparse.Namespace, supervisor: "Supervisor", railmap: "Rail
         print(
             f"Listening on {listener.address}, sending to {', '.join(addresses)}.", file=sys.stderr
         )
-        Live(supervisor, listener, sender, recorder).run()
+        Live(supervisor, listener, sender, recorder, memory).run()
     dropped = ", ".join(f"{count:,} {why}" for why, count in listener.dropped.items())
     print(f"Datagrams dropped: {dropped or 'none'}.", file=sys.stderr)
 

@@ -18,6 +18,7 @@ from drivers.recording.reader import Recording
 from maps.file import map_from_bytes, save_map
 from onboard.braking.live import Live
 from onboard.braking.supervisor import Supervisor
+from onboard.frames.codec import decode_frame
 from onboard.frames.listener import Listener
 from onboard.frames.sender import Sender
 from onboard.frames.signing import sign, verified
@@ -260,3 +261,17 @@ def test_a_recording_that_fails_is_an_alarm_and_supervision_goes_on(tmp_path):
     with Process(tmp_path, "--record", "taken") as brake:
         brake.until(lambda frame: "not_recording" in frame["alarms"])
         assert brake.ask(110)["status"] == "emergency_brake"
+
+
+def test_a_restart_does_not_release_the_emergency_brake(tmp_path):
+    with Process(tmp_path, "--state-dir", "state") as brake:
+        assert [brake.ask(kmh)["status"] for kmh in (110, 50)] == ["emergency_brake"] * 2
+    with Process(tmp_path, "--state-dir", "state") as brake:
+        unheard = decode_frame(brake.link.recv(65_536))
+        assert (unheard["status"], unheard["reason"]) == ("unknown", "no_frames")
+        statuses = [brake.ask(kmh)["status"] for kmh in (50, 0, 50)]
+        assert statuses == ["emergency_brake", "normal", "normal"]
+        assert not list((tmp_path / "state").iterdir())
+
+        (tmp_path / "state").rmdir()
+        assert [brake.ask(kmh)["status"] for kmh in (110, 50)] == ["emergency_brake"] * 2
