@@ -75,8 +75,8 @@ def _from_the_estimate(story: Story, elapsed_s: Floats, lat: Floats, lon: Floats
     # Across the 180° meridian, the mean of two longitudes is the far side of the Earth.
     known, eastings = ~np.isnan(rows["lon"]), rows["lon"].copy()
     eastings[known] = np.unwrap(eastings[known], period=360)
-    estimate = [np.interp(elapsed_s, rows["elapsed_s"], each) for each in (eastings, rows["lat"])]
-    return np.asarray(Geod(ellps="WGS84").inv(lon, lat, *estimate)[2])
+    east, north = (np.interp(elapsed_s, rows["elapsed_s"], v) for v in (eastings, rows["lat"]))
+    return np.asarray(Geod(ellps="WGS84").inv(lon, lat, east, north)[2])
 
 
 def _read(path: Path, until_t: Mapping[str, float]) -> Iterator[tuple[str, Fix]]:
