@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from drivers.toml_file import read_text
 from onboard.config import Config
@@ -19,10 +19,14 @@ class Settings(Struct, frozen=True):
         return cls(config, *(None if path is None else read_text(Path(path)) for path in paths))
 
     def gives_the_frames_of(self, other: "Settings") -> bool:
-        """Ports, paths and addresses make no difference to a frame."""
+        """Ports, paths, addresses and the rate make no difference to a recorded tick."""
         return self._essence() == other._essence()
 
     def _essence(self) -> tuple[object, ...]:
-        config, loops = self.config, self.config.loops
-        occupancy = (loops.ids, loops.silent_s, loops.clear_s, self.loops_model)
-        return (config.wheel, config.km_numbering, self.rules, occupancy)
+        # Keys are left out by name, so that a new one counts until it is listed here.
+        config = structs.replace(
+            self.config,
+            **dict.fromkeys(("map", "rate_hz", "state_dir", "rules", "port", "output", "record")),
+            loops=structs.replace(self.config.loops, model=None),
+        )
+        return (config, self.rules, self.loops_model)
