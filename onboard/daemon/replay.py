@@ -92,7 +92,8 @@ def journey_frames(journey: Journey, given: Given, rate_hz: float | None) -> Ite
         if reading is not None:
             readings.append(reading)
     if now == -math.inf:
-        raise InputError("has no fix and no sensor reading to replay.", journey.path)
+        log.warning(located("has no fix and no sensor reading, so one empty frame.", journey.path))
+        now = 0.0
     yield step(now, readings)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from drivers.intake import Intake
 from drivers.recording.shelf import Shelf
+from drivers.sentences import nmea_sentence
 from maps.file import load_map
 from onboard.config import Config
 from onboard.daemon.engine import Engine, State
@@ -158,6 +159,32 @@ def test_a_recording_can_be_tried_with_a_map_that_it_did_not_have(tmp_path, line
     assert record(tmp_path, None)[-1]["coordinate_m"] is None
     last = list(replay_frames(tmp_path, load_map(line_map)))[-1]
     assert last["coordinate_m"] == pytest.approx(START_M + SPEED_MPS * last["t"], abs=5)
+
+
+@pytest.mark.parametrize(
+    ("text", "differs"),
+    [
+        ("[gnss]\ndelay_s = 0.6", True),
+        ('km_numbering = "current"', True),
+        ('state_dir = "other"\nrate_hz = 5\n[[port]]\ndevice = "other"\n[record]', False),
+    ],
+)
+def test_a_recording_is_tried_with_each_key_that_shapes_a_frame(
+    chainage, tmp_path, line_map, text, differs
+):
+    record(tmp_path, load_map(line_map))
+    (tmp_path / "c.toml").write_text(text)
+    last_file = tmp_path / "position-00000003.mcap"
+    outcome = chainage("replay", last_file, "--verify", "--config", tmp_path / "c.toml")
+    assert outcome.status == differs
+
+
+def test_a_receiver_that_never_had_a_fix_replays_to_no_position(chainage, tmp_path):
+    (tmp_path / "cold.nmea").write_bytes(nmea_sentence("GPGGA,081200,,,,,0,01,,,M,,M,,"))
+    outcome = chainage("replay", tmp_path / "cold.nmea")
+    frame = json.loads(outcome.out)
+    assert (outcome.status, frame["t"], frame["mode"], frame["lat"]) == (0, 0, "init", None)
+    assert "cold.nmea: has no fix" in outcome.err
 
 
 def test_a_folder_holds_several_boots_whose_clocks_start_again(chainage, tmp_path):
