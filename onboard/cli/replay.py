@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("journey", type=Path, metavar="JOURNEY", help="a text log, NMEA, GPX, CSV or a recording")
     add("--map", type=Path, help="default: the configuration's; with none, no coordinate is given")
     add("--route", type=Path, metavar="CSV", help="line,from_m,to_m in running order")
-    add("--config", type=Path, metavar="TOML", help="the wheel, the loops and the motion rules")
+    add("--config", type=Path, metavar="TOML", help="the daemon's: wheel, loops, rules, map")
     add("--rate", type=rate, metavar="HZ", help="frames a second (default: 50, or as configured)")
     for flag, name, default in (("--from", "start", BEGINNING), ("--to", "end", END)):
         text = f"{name} here: t in seconds, or a UTC time such as 2026-03-14T10:15:00"
@@ -93,14 +93,19 @@ def _check_flags(args: argparse.Namespace, journey: "Journey") -> None:
 
 
 def _given(config: Config | None, map_path: Path | None, route_path: Path | None) -> "Given":
-    from maps.file import load_map
-    from maps.route import read_route
-    from onboard.daemon.replay import Given
+    from onboard.daemon.compiling import when_compiling
     from onboard.daemon.settings import Settings
 
-    railmap = load_map(map_path) if map_path else None
-    route = read_route(route_path, railmap) if route_path else None
-    return Given(railmap, Settings.read(config) if config else None, route)
+    settings = Settings.read(config) if config else None
+    with when_compiling():
+        from maps.file import load_map
+        from maps.route import read_route
+
+        railmap = load_map(map_path) if map_path else None
+        route = read_route(route_path, railmap) if route_path else None
+        # Last, so that a wrong file is named before the core is compiled.
+        from onboard.daemon.replay import Given
+    return Given(railmap, settings, route)
 
 
 def _frames(
