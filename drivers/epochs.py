@@ -67,6 +67,9 @@ class EpochMerger(Struct):
             self.repeats += 1
         epoch.kinds |= claim.kind
         if epoch.finished:
+            # Too late for this fix, but the next ones can carry its date.
+            if claim.day is not None:
+                self.calendar.utc(claim.time_of_day_s, claim.day)
             return fixes
         # Of two sentences of a kind, one may be for a constellation that has no fix of its own.
         held = epoch.claims.get(claim.kind)

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from drivers.decoder import Decoder
@@ -115,15 +116,25 @@ def _form(source: Source) -> str:
         raise InputError("is empty.", path)
     if GPX_START.match(head):
         return "gpx"
-    if SENTENCE_START.search(head):
-        return "log" if text_log.is_text_log(head) else "nmea"
+    if form := _form_of_sentences(head):
+        return form
     meant_as_table = TABLE_WORDS.search(head, 0, TABLE_HEAD_BYTES) and head.lstrip()[0] not in b"<{"
     if meant_as_table and (source.packed or not path.is_file()):
         raise InputError("is a table, which must be a plain file: no pipe, and no gzip.", path)
     if meant_as_table or (path.is_file() and layout_of(path, [table.FIXES])):
         return "table"
+    # A capture may begin with hours at the wrong baud rate. A pipe cannot be read twice.
+    for blocks in pairwise(Source(path).blocks()) if path.is_file() else ():
+        if form := _form_of_sentences(b"".join(blocks)):
+            return form
     raise InputError(
         "is not a journey. Give a text log, NMEA, GPX, a recording, "
         "or a table with the columns time, lat and lon.",
         path,
     )
+
+
+def _form_of_sentences(sample: bytes) -> str | None:
+    if not SENTENCE_START.search(sample):
+        return None
+    return "log" if text_log.is_text_log(sample) else "nmea"

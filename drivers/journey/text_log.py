@@ -22,15 +22,21 @@ SUSPECT_STEP_S = 5.0
 WITNESSES = 3
 # The last line has no witnesses, and is believed up to this step.
 LAST_STEP_S = 3600.0
+# Pieces of binary frames have no stamp. Far fewer than this share of them seem to have one.
+STAMPED_BY_CHANCE = 0.1
 
 STAMPED = re.compile(rb'\s*"?([-+]?\d{1,20}(?:[.,]\d{1,20})?(?:[eE][-+]?\d{1,3})?)"?[\s,;]+"?(.*)')
+BINARY = re.compile(rb"[^ -~\t\r]").search
+WHOLE_AT_THE_END = re.compile(rb"\*[0-9A-Fa-f]{2,4}\r?\Z").search
 
 Line = tuple[int, float, bytes]
 
 
 def is_text_log(head: bytes) -> bool:
     lines = [line for line in head.splitlines()[:2000] if b"$" in line]
-    return 2 * sum(STAMPED.match(line) is not None for line in lines) > len(lines)
+    unstamped = [line for line in lines if not STAMPED.match(line)]
+    stamped, plain = len(lines) - len(unstamped), sum(not BINARY(line) for line in unstamped)
+    return stamped > max(plain, STAMPED_BY_CHANCE * len(lines))
 
 
 def arrivals(
@@ -104,6 +110,7 @@ class _Skipped:
 
 
 def _stamped_lines(source: Source, skipped: _Skipped) -> Iterator[Line]:
+    latest_t, latest_text = math.nan, b""
     for number, line in enumerate(source.lines(), 1):
         stamp, _, text = line.partition(b" ")
         try:
@@ -112,10 +119,16 @@ def _stamped_lines(source: Source, skipped: _Skipped) -> Iterator[Line]:
             if stamped := STAMPED.match(line):
                 t, text = float(stamped[1].replace(b",", b".")), stamped[2]
             elif b"$" in line and not line.startswith(b"#"):
-                t = math.nan
+                t, text = latest_t if _ends_in_binary(latest_text) else math.nan, line
             else:
                 continue
         if not abs(t) < MAX_TIME_S:
             skipped.add(number)
         elif text:
+            latest_t, latest_text = t, text
             yield number, t, text
+
+
+def _ends_in_binary(text: bytes) -> bool:
+    """Then the line feed was a byte of a binary frame, and the next line arrived with this one."""
+    return BINARY(text) is not None and WHOLE_AT_THE_END(text) is None

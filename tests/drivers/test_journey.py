@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from drivers.errors import InputError
 from drivers.journey import open_journey
 from drivers.readings import Fix, OdometryReading
-from drivers.sentences import encode
+from drivers.sentences import encode, nmea_sentence
 from tests.support import shared
 
 NOON = 1_780_315_200  # 2026-06-01 12:00 UTC
@@ -161,3 +161,29 @@ def test_the_fixes_command_writes_a_row_an_epoch_which_is_a_journey_again(chaina
     assert [row["lat"] for row in csv.DictReader(io.StringIO(text))] == ["50.0", "50.001", "50.003"]
     assert [fix.t for fix in open_journey(tmp_path / "out.csv")] == [0, 1, 3]
     assert chainage("fixes", tmp_path / "in.nmea", "-o", tmp_path / "in.nmea").status == 2
+
+
+def moving_fix(second):
+    return nmea_sentence(f"GPRMC,0800{second:02d},A,5000.{second:02d},N,03030.00,E,36,0,020126,,,A")
+
+
+def test_a_line_feed_in_a_binary_frame_does_not_cost_a_log_the_sentence_behind_it(tmp_path):
+    frame = b"\xb5\x62\x02\x0a\x00$\x0a\x91"
+    lines = [b"5 " + moving_fix(0), b"6 " + frame + moving_fix(1), b"7x " + moving_fix(2)]
+    (tmp_path / "log").write_bytes(b"".join([*lines, b"8 " + moving_fix(3), b"9 " + moving_fix(4)]))
+    assert [fix.t for fix in open_journey(tmp_path / "log").fixes()] == [5, 6, 8, 9]
+
+
+@pytest.mark.parametrize(("stamp", "t"), [(b"", 0), (b"\n900 ", 900)])
+def test_a_capture_may_begin_with_any_amount_of_noise(tmp_path, stamp, t):
+    (tmp_path / "log").write_bytes(b"\xf0\x9c\x00\xfe" * 600_000 + stamp + moving_fix(0))
+    assert [(fix.t, fix.lat) for fix in open_journey(tmp_path / "log").fixes()] == [(t, 50)]
+
+
+def test_a_date_that_comes_too_late_for_its_own_fix_dates_the_next(tmp_path):
+    first, second = (f"GPGGA,0800{s:02d},5000.{s:02d},N,03030.00,E,1,08,1,,,,,," for s in (0, 1))
+    lines = [b"5 " + nmea_sentence(first), b"5.5 " + moving_fix(0), b"6 " + nmea_sentence(second)]
+    (tmp_path / "log").write_bytes(b"".join(lines))
+    # 2 January 2026 is day 20,455 of Unix time.
+    expected = [None, 20_455 * 86400 + 8 * 3600 + 1]
+    assert [fix.utc for fix in open_journey(tmp_path / "log").fixes()] == expected
