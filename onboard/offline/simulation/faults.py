@@ -90,6 +90,8 @@ def place_faults(scenario: Scenario, motion: Motion) -> list[Episode]:
             to_s = max(from_s, float(np.interp(end_m, motion.run_m, motion.t, right=math.inf)))
         else:
             to_s = from_s + (default_s if fault.for_s is None else fault.for_s)
+        if to_s == from_s and default_s:
+            raise InputError(f"the fault {fault.kind} has a length of 0, so it would do nothing.")
         size = default_size if fault.size is None else fault.size
         to_s = min(to_s, motion.duration_s + 1)
         episodes.append(Episode(fault.kind, from_s, to_s, size, fault.unit, fault.axle))

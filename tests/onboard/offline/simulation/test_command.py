@@ -106,6 +106,7 @@ def test_a_route_that_turns_back_is_refused(chainage, tmp_path):
         (["--set", "receivers.rate=5"], "unknown field `rate`"),
         (["--set", "line.survey_error_m=NaN"], "line.survey_error_m"),
         (["--fault", "drag@99km"], "stays between"),
+        (["--fault", "drag@30+0"], "would do nothing"),
         (["three-lines", "--harder", "fast"], "a length of its own"),
         (["open-sky", *SHORT, "--set", "loops_m=[5000]"], "beyond the way's end"),
         (["open-sky", *SHORT, "--set", "line.surveyed_m=50"], "under two posts"),
