@@ -12,6 +12,7 @@ import msgspec
 from drivers.errors import InputError
 from drivers.recording.layout import numbered_files
 from drivers.recording.reader import Recording, is_recording
+from drivers.tables import Column, Layout, layout_of
 from maps.file import load_map
 from maps.limits import read_limits
 from maps.railmap import RailMap
@@ -24,6 +25,8 @@ from onboard.train.description import read_train
 Pair = tuple[Frame, Frame | None]
 
 FRAME_SUFFIXES = (".msgpack", ".jsonl")
+# What `replay` writes as CSV. With its times and degrees, it fits a CSV journey too.
+FRAMES_TABLE = Layout("frames", (Column("seq"), Column("mode", "text"), Column("along_min_m")))
 # A file that mixes both kinds, or carries a train, shows it within this many frames.
 PROBE_FRAMES = 200
 # As in the cab, a supervision frame older than this says nothing.
@@ -68,6 +71,9 @@ def open_frames(
         frames, origin = _of_kind(path, "position"), "as they were sent and recorded"
         if path.is_dir() and numbered_files(path, "supervision"):
             supervision_path = supervision_path or path
+    elif path.is_file() and layout_of(path, [FRAMES_TABLE]):
+        cause = "is a table of frames, whose estimates would pass for satellite fixes."
+        raise InputError(f"{cause} Give the journey, or frames as .msgpack or .jsonl.", path)
     else:
         # Imported here, so that frames can be read without compiling the core.
         from onboard.daemon.replay import replay_frames

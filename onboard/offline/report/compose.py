@@ -1,9 +1,12 @@
 """From frames to a story, and what the page says about its own sources."""
 
 import hashlib
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from drivers.errors import InputError
 from maps.railmap import RailMap
@@ -12,6 +15,8 @@ from onboard.offline.report.digest import Digest
 from onboard.offline.report.events import passing_spans, truth_spans
 from onboard.offline.report.story import Story
 from onboard.offline.scoring import Scorer, Truth
+
+log = logging.getLogger(__name__)
 
 MAX_FILES_NAMED = 50
 LONGEST_S = 10 * 366 * 86_400
@@ -41,6 +46,8 @@ def tell(
         raise InputError(
             "no row of the truth lies within the journey. Its t must be the frames' t."
         )
+    if np.isnan(score.errors_m).all():
+        log.warning("No frame has a coordinate to compare with the truth. Give the line's --map.")
     story = replace(story, score=score)
     return replace(story, spans=story.spans + truth_spans(story))
 

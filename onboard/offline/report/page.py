@@ -90,10 +90,11 @@ def _figures(story: Story) -> str:
     ]
     if (score := story.score) is not None:
         judged = int((~np.isnan(score.below_m)).sum())
+        outside = f"{len(score.outside):,} of {judged:,} rows"
         figures += [
             ("Error, p95", "unknown" if score.p95_m is None else f"{score.p95_m:.1f} m"),
             ("Error, worst", "unknown" if score.max_m is None else f"{score.max_m:.1f} m"),
-            ("Truth outside interval", f"{len(score.outside):,} of {judged:,} rows"),
+            ("Truth outside interval", outside if judged else "unknown"),
         ]
     return _pairs(figures)
 

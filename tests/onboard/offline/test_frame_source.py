@@ -61,6 +61,11 @@ def test_a_train_that_was_set_on_the_daemon_is_supervised(tmp_path, railmap):
     assert judged["ceiling_mps"] == pytest.approx(25)
 
 
+def test_estimates_in_a_table_of_frames_are_not_replayed_as_fixes(tmp_path):
+    with pytest.raises(InputError, match="is a table of frames"):
+        open_frames(write(tmp_path / "a.csv", frames(1)))
+
+
 def test_frames_of_another_map_are_refused(tmp_path, railmap):
     path = write(tmp_path / "a.msgpack", frames(1, (0, 9, {"map": "other"})))
     save_map(railmap, tmp_path / "line.map")

@@ -101,6 +101,15 @@ def test_the_truth_shows_the_error_and_where_the_interval_was_false(report, tmp_
     assert figures(report(frames(100), "--truth", truth, "--from", 70))["Error, worst"] == "1.0 m"
 
 
+def test_frames_with_no_coordinate_do_not_pass_for_a_true_interval(report, tmp_path, caplog):
+    truth = tmp_path / "truth.csv"
+    truth.write_text("t,coordinate_m,speed_mps\n1,204020,20\n")
+    unmapped = (0, 9, dict.fromkeys(("coordinate_m", "min_m", "max_m")))
+    html = report(frames(2, unmapped), "--truth", truth)
+    assert figures(html)["Truth outside interval"] == "unknown"
+    assert "--map" in caplog.text
+
+
 @pytest.mark.parametrize("same_file", [False, True])
 def test_supervision_frames_give_the_braking_curves_and_the_intervention(
     report, tmp_path, same_file
