@@ -55,7 +55,7 @@ class Plan:
         """The rows of one of `records.TABLES`."""
         if name in ("routes", "stretches"):
             return self.routes() if name == "routes" else self.stretches()
-        return self.sections if name == "sections" else self.categories
+        return _one_a_pair(self.sections) if name == "sections" else self.categories
 
     def routes(self) -> Iterator[RouteRow]:
         """In the flows' order."""
@@ -202,6 +202,20 @@ class Plan:
     def _named(self, start: str, end: str) -> dict[str, Any]:
         name = self.junction.name
         return {"start": start, "end": end, "from_name": name(start), "to_name": name(end)}
+
+
+def _one_a_pair(rows: list[SectionRow]) -> list[SectionRow]:
+    """Of parallel sections, the one that freight takes, so that its two stations name a row."""
+    best: dict[tuple[str, str], SectionRow] = {}
+    for row in rows:
+        ends = (row.start, row.end) if row.start < row.end else (row.end, row.start)
+        if (rival := best.get(ends)) is None or _preference(row) < _preference(rival):
+            best[ends] = row
+    return list(best.values())
+
+
+def _preference(row: SectionRow) -> tuple[float, bool, float]:
+    return -row.pairs, not row.freight, row.km
 
 
 def _sharing(numbers: int, paths: int | None) -> tuple[int | None, int | None]:

@@ -39,6 +39,16 @@ def picked(rows, *keys):
     return [tuple(row[key] for key in keys) for row in rows]
 
 
+def test_of_parallel_sections_only_the_one_that_freight_takes_is_listed(fund):
+    rows = "A,B,10,yes\nB,A,7,yes\nA,B,5,no\nB,C,9,yes\nC,B,2,no\n"
+    _, result = fund(f"from,to,km,freight\n{rows}", "from,to,pairs\nA,B,3\n")
+    assert picked(result["sections"], "from", "to", "km", "pairs") == [
+        ("B", "A", 7, 3),
+        ("B", "C", 9, 0),
+    ]
+    assert picked(result["routes"], "km", "extra_km") == [(7, 2)]
+
+
 def test_each_covering_route_adds_its_own_flow_once(fund):
     outcome, result = fund(LINE, FLOWS)
     assert picked(result["routes"], "to", "km", "total_pairs", "numbers", "covered_by") == [
@@ -166,7 +176,7 @@ def test_codes_that_differ_only_in_zeros_stay_apart(fund):
 def test_a_section_given_twice_is_one_section(fund):
     outcome, result = fund(LINE + "B,A,10\nC,B,4\nD,D,1\n", FLOWS)
     assert result["routes"][0]["km"] == 24
-    assert picked(result["sections"], "km", "pairs") == [(10, 6), (4, 5), (10, 3), (10, 0)]
+    assert picked(result["sections"], "km", "pairs") == [(10, 6), (4, 5), (10, 3)]
     assert "sections.csv:6: line 3 joins the same stations" in outcome.err
     assert "sections.csv:7: this section joins 'D' to itself" in outcome.err
 
