@@ -25,18 +25,16 @@ def settings(unit, key):
 
 def arguments(unit):
     """The unit's command line, as the command itself understands it."""
-    program, command, *words = shlex.split(settings(unit, "ExecStart")[0])
-    assert program == PROGRAM
+    env, program, command, *words = shlex.split(settings(unit, "ExecStart")[0])
+    assert (env, program) == ("/usr/bin/env", PROGRAM)
     parser = ArgumentParser()
     import_module(f"onboard.cli.{command}").add_arguments(parser)
     return parser.parse_args(words)
 
 
 def verify(folder, edit=str):
-    """systemd wants the programs to exist, so the copies name one that does."""
     for unit in [*SERVICES, "chainage.target"]:
-        text = re.sub(f"{PROGRAM}|/bin/kill", shutil.which("true"), (FOLDER / unit).read_text())
-        (folder / unit).write_text(edit(text))
+        (folder / unit).write_text(edit((FOLDER / unit).read_text()))
     command = ["systemd-analyze", "verify", "--recursive-errors=no", *sorted(folder.iterdir())]
     done = subprocess.run(command, capture_output=True, text=True)
     return done.returncode, done.stdout + done.stderr
