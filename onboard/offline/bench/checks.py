@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from onboard.offline.bench.faults import NO_FIXES, Fault
+from onboard.offline.bench.probe import LOOP_ID
 from onboard.offline.bench.session import Session
 from onboard.offline.scoring import ROUNDING, Score
 
@@ -74,6 +75,8 @@ def _rate(session: Session, rate_hz: float) -> Check:
     if not frames:
         detail = "no frame came. Check the device's [output] udp and key_file"
         return _verdict("rate", False, detail, 0, rate_hz)
+    # The device did send what the bench dropped in a stall of its own.
+    frames += session.dropped["backlog"]
     measured = frames / max(seconds, 1 / rate_hz)
     # One frame either way is only where the run began and ended.
     passed = abs(frames - rate_hz * seconds) <= RATE_TOLERANCE * rate_hz * seconds + 1
@@ -105,8 +108,7 @@ def _datagrams(session: Session) -> Check:
 def _latency(session: Session, limit_s: float) -> Check:
     probe = session.probe
     if not probe.latencies_s:
-        detail = "no frame answered the probe. Check the wiring and the baud rate"
-        return _verdict("latency", False, detail, limit=limit_s)
+        return _latency_unprobed(session, limit_s)
     median_s, p95_s = np.percentile(probe.latencies_s, (50, 95))
     detail = (
         f"sentence to frame: median {median_s:.3f} s, p95 {p95_s:.3f} s "
@@ -115,6 +117,20 @@ def _latency(session: Session, limit_s: float) -> Check:
     if probe.lost:
         detail += f"; {probe.lost} had no answer"
     return _verdict("latency", p95_s <= limit_s and not probe.lost, detail, p95_s, limit_s)
+
+
+def _latency_unprobed(session: Session, limit_s: float) -> Check:
+    """A device need not report a loop that it was never told of. It must still be listening."""
+    hears = session.watch.first(("gnss ok",), session.script.from_s) is not None
+    # Fixes prove only the first wire, and the probe goes down the last.
+    if not hears or session.wires > 1:
+        detail = "no frame answered the probe. Check the wiring and the baud rate"
+        return _verdict("latency", False, detail, limit=limit_s)
+    if (age_s := session.least_age_s) is not None and age_s > limit_s:
+        detail = f"no frame was younger than {age_s:.3f} s when it came (at most {limit_s:g} s)"
+        return _verdict("latency", False, detail, age_s, limit_s)
+    detail = f"the device does not follow the loop `{LOOP_ID}`, so a delay shows only as error"
+    return Check("latency", "skip", detail)
 
 
 def _fixes(session: Session) -> Check:

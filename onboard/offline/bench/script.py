@@ -159,8 +159,7 @@ class _Injector:
             return self._random.randbytes(len(data))
         if "bit-errors" in active and self._sent % SPOILT_EVERY == 0:
             spoilt = bytearray(data)
-            spoilt[self._random.randrange(len(data.rstrip()) or 1)] ^= 1 << self._random.randrange(
-                8
-            )
+            bit = 1 << self._random.randrange(8)
+            spoilt[self._random.randrange(len(data.rstrip()) or 1)] ^= bit
             return bytes(spoilt)
         return data

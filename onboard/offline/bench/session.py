@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from tqdm import tqdm
 
+from onboard.frames.codec import Frame
 from onboard.frames.listener import Listener
 from onboard.offline.bench.probe import Probe
 from onboard.offline.bench.script import Script
@@ -21,6 +22,10 @@ log = logging.getLogger(__name__)
 TURN_S = 0.005
 # There is no point in playing the rest of a long journey to a device that is this long silent.
 GIVE_UP_S = 30.0
+# A daemon on a cold cache says that it is compiling. It gets as long as its unit gives it.
+COMPILE_S = 900.0
+# A device on this machine whose frames are dated further back than this has a clock of its own.
+SAME_CLOCK_S = 10.0
 
 
 @dataclass
@@ -30,7 +35,9 @@ class Session:
     script: Script
     watch: Watch
     ended_s: float
+    wires: int
     cut_short: str | None = None
+    least_age_s: float | None = None  # of a frame on arrival, if the device shares our clock
     probe: Probe = field(default_factory=Probe)
     dropped: Counter[str] = field(default_factory=Counter)
     lateness_s: "array[float]" = field(default_factory=lambda: array("d"))  # the bench's own
@@ -40,7 +47,7 @@ def play(
     script: Script, harness: Harness, listener: Listener, truth: Truth | None, wait_s: float
 ) -> Session:
     """Ctrl-C ends the run early, and what was seen until then is still returned."""
-    session = Session(script, Watch(script.from_s, truth), script.from_s)
+    session = Session(script, Watch(script.from_s, truth), script.from_s, len(harness.wires))
     try:
         _await_device(harness, listener, session.probe, wait_s)
         session.cut_short = _play(session, harness, listener)
@@ -52,22 +59,34 @@ def play(
 
 
 def _await_device(harness: Harness, listener: Listener, probe: Probe, wait_s: float) -> None:
-    """An answer to the probe shows that the device is up, and has opened the port."""
-    deadline = time.monotonic() + wait_s
-    while not probe.answered:
+    """A frame shows that the device is up.
+
+    A terminal made just now is not open yet, and only an answer to the probe shows that it is.
+    Any other port gets nothing before the journey, which a device may time from its first byte.
+    """
+    began, heard = time.monotonic(), False
+    deadline = began + wait_s
+    while not (probe.answered if harness.makes_terminals else heard):
         if (now := time.monotonic()) > deadline:
-            log.warning("The device has not answered in %g s. Playing all the same.", wait_s)
+            log.warning("The device has not answered in %.0f s. Playing all the same.", now - began)
             return
-        harness.send("loops", probe.sentence(now))
-        harness.tend(plugged=True)
+        if harness.makes_terminals:
+            harness.send("loops", probe.sentence(now))
+            harness.tend(plugged=True)
         for frame in listener.receive(TURN_S):
-            if frame["kind"] == "position":
+            if frame["kind"] != "position":
+                continue
+            if "compiling" in frame["alarms"]:
+                deadline = min(now, began + COMPILE_S) + wait_s
+            else:
+                heard = True
                 probe.see(frame, time.monotonic())
 
 
 def _play(session: Session, harness: Harness, listener: Listener) -> str | None:
     """Returns why the journey was not played to its end, if it was not."""
     script, watch, probe = session.script, session.watch, session.probe
+    is_local = listener.address.startswith(("127.", "[::1]"))
     bursts = script.bursts()
     burst = next(bursts, None)
     shape = "{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s"
@@ -97,11 +116,18 @@ def _play(session: Session, harness: Harness, listener: Listener) -> str | None:
             pause_s = TURN_S if burst is None else min(TURN_S, burst.t - now)
             for frame in listener.receive(pause_s):
                 if frame["kind"] == "position":
-                    clock = time.monotonic()
-                    probe.see(frame, clock)
-                    watch.add(frame, clock - origin)
+                    _note(session, frame, origin, is_local)
             if harness.broken:
                 return harness.broken
             if now - watch.last_at > GIVE_UP_S:
                 return f"no frame came for {GIVE_UP_S:g} s"
     return None
+
+
+def _note(session: Session, frame: Frame, origin: float, is_local: bool) -> None:
+    clock = time.monotonic()
+    session.probe.see(frame, clock)
+    session.watch.add(frame, clock - origin)
+    if is_local and 0 <= (age_s := clock - frame["t"]) < SAME_CLOCK_S:
+        least_s = session.least_age_s
+        session.least_age_s = age_s if least_s is None else min(least_s, age_s)

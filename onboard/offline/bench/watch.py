@@ -65,5 +65,6 @@ def _signs(frame: Frame) -> frozenset[str]:
     """The probe's own loop, and the alarm that it raises, are left out."""
     states = {state for name, state in frame["occupancy"].items() if name != LOOP_ID}
     alarms = set(frame["alarms"]) - {"loop_fault"}
-    signs = {f"mode {frame['mode']}", f"gnss {frame['gnss'] or 'none'}"}
+    gnss = frame["gnss"] or ("ok" if frame["mode"] == "gnss" else "none")
+    signs = {f"mode {frame['mode']}", f"gnss {gnss}"}
     return frozenset(signs | alarms | {f"loop {state}" for state in states})

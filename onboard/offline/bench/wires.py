@@ -82,6 +82,7 @@ class Harness:
         if len(names) > len(LANES):
             raise InputError("give --port at most three times: for GNSS, odometry and loops.")
         self.wires = [Wire(name, baud) for name in names]
+        self.makes_terminals = any(name.startswith(PTY) for name in names)
 
     def send(self, sensor: Sensor, data: bytes) -> None:
         self.wires[min(LANES.index(sensor), len(self.wires) - 1)].send(data)

@@ -46,6 +46,7 @@ class Device:
     ahead_m: float = 0
     reach_m: float = 8
     clock_rate: float = 1
+    clock_origin_s: float = 86400  # 0 is the bench's own clock
     hangs: tuple[float, float] = (0, 0)  # seconds since it was switched on
     restarts_at: float = math.inf
     loses_every: int = 0
@@ -53,6 +54,7 @@ class Device:
     gate_m: float = 50
     stays_deaf: bool = False  # after a silence, like a port that is never opened again
     has_map: bool = True
+    compiles_s: float = 0
     hears_loops_until: float = math.inf
 
     def __post_init__(self):
@@ -60,7 +62,7 @@ class Device:
         self.seq, self.queue = 0, deque()
 
     def hear(self, data, now):
-        for reading in self.decoder.feed(data, now):
+        for reading in self.decoder.feed(data, now) if now >= self.compiles_s else ():
             if isinstance(reading, LoopReading) and now < self.hears_loops_until:
                 self.loops[reading.loop_id] = reading
             elif isinstance(reading, Fix):
@@ -92,9 +94,10 @@ class Device:
             "kind": "position",
             "run": int(now > self.restarts_at),
             "seq": self.seq,
-            "t": 86400 + now * self.clock_rate,
+            "t": self.clock_origin_s + now * self.clock_rate,
             "mode": "gnss" if fresh else "blind" if self.fix else "init",
             "gnss": "rejected" if self.rejecting else "ok" if fresh else "none",
+            "alarms": ["compiling"] * (now < self.compiles_s),
             "occupancy": {
                 name: "occupied" if loop.change and now - loop.t < 1 else "fault"
                 for name, loop in self.loops.items()
@@ -114,15 +117,17 @@ def _metres(fix):
 class Rig:
     """The bench's clock, wires and listener in one, so that a minute passes in a moment."""
 
-    broken = None
+    broken, address = None, "127.0.0.1:1"
 
-    def __init__(self, device):
+    def __init__(self, device, wires=1, makes_terminals=False):
+        self.wires, self.makes_terminals, self.sent = [None] * wires, makes_terminals, []
         self.device, self.now, self.ticks, self.dropped = device, 0.0, 0, Counter()
 
     def monotonic(self):
         return self.now
 
     def send(self, sensor, data):
+        self.sent += [(self.now, data)] if data else []
         self.device.hear(data, self.now)
 
     def tend(self, plugged):

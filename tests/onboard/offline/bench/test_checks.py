@@ -12,9 +12,9 @@ from tests.onboard.offline.bench.device import Device, Rig, write_journey
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch):
-    def run(device, *faults, seconds=20):
+    def run(device, *faults, seconds=20, **wiring):
         journey, truth = write_journey(tmp_path, seconds)
-        rig = Rig(device)
+        run.rig = rig = Rig(device, **wiring)
         monkeypatch.setattr(session, "time", rig)
         script = Script(journey, [parse_fault(fault) for fault in faults], None, None)
         seen = session.play(script, rig, rig, read_truth(truth), wait_s=2)
@@ -90,3 +90,35 @@ def test_a_dead_device_passes_nothing_and_is_not_played_to_for_ever(bench):
 def test_what_the_run_was_too_short_to_show_is_skipped(bench):
     checks = bench(Device(stays_deaf=True), "unplug@11", "gnss-outage@3+0.6")
     assert named(checks, "skip") == {"unplug@11 recovered", "gnss-outage@3 shown"}
+
+
+@pytest.mark.parametrize(
+    ("traits", "wires", "latency"),
+    [
+        ({}, 1, "skip"),
+        ({"clock_origin_s": 0}, 1, "skip"),
+        ({"clock_origin_s": 0, "delay_s": 0.15}, 1, "fail"),
+        ({"holds_fix_s": 0}, 1, "fail"),
+        ({}, 2, "fail"),
+    ],
+    ids=str,
+)
+def test_a_device_with_no_loops_passes_unless_it_is_late_or_may_be_deaf(
+    bench, traits, wires, latency
+):
+    checks = bench(Device(hears_loops_until=0, **traits), seconds=8, wires=wires)
+    assert checks.pop("latency").result == latency and not named(checks, "fail")
+
+
+@pytest.mark.parametrize(("makes_terminals", "first"), [(False, b"$ODO,0,"), (True, b"$LOOP,1,")])
+def test_only_a_new_terminal_is_probed_before_the_journey(bench, makes_terminals, first):
+    checks = bench(Device(hangs=(0, 1)), makes_terminals=makes_terminals)
+    assert bench.rig.sent[0][1].startswith(first) and not named(checks, "fail")
+    began = next(now for now, data in bench.rig.sent if data.startswith(b"$ODO"))
+    assert began == pytest.approx(1, abs=0.03)
+
+
+def test_a_daemon_that_is_compiling_is_waited_for_but_not_for_ever(bench, monkeypatch):
+    monkeypatch.setattr(session, "COMPILE_S", 20)
+    assert not named(bench(Device(compiles_s=18), seconds=12), "fail")
+    assert "fixes" in named(bench(Device(compiles_s=999), seconds=12), "fail")
