@@ -27,6 +27,9 @@ LEAST_WANDER = 2e-4
 # The wander learned in one round is this multiple of the change of curvature seen a metre.
 WANDER_PER_CHANGE = 4e-4
 ROUNDS = 8
+# The wander may instead go with another power of the change, and is the same at this one, a metre.
+# A power of 0 spreads every change out, as a plain spline does; 2 makes it a step.
+USUAL_CHANGE = 5e-5
 # Points cannot show a change of curvature within the last picket. This share of the one before
 # is expected to go on there: a transition may continue, or may have ended.
 END_M = 100.0
@@ -64,13 +67,15 @@ class _Fit(NamedTuple):
     observed: Equations
 
 
-def align(points: Floats, along: Floats, sigma: Floats, step_m: float, rounds: int) -> Alignment:
+def align(
+    points: Floats, along: Floats, sigma: Floats, step_m: float, rounds: int, power: int = 1
+) -> Alignment:
     """Fit points whose rough metres along are known. The line runs between the outermost feet."""
     along = along - along.min()
     fit = _fit(points, along, sigma, step_m, None, USUAL_WANDER)
     open_country = _in_long_gaps(along, _middles(fit.line))
     for _ in range(rounds):
-        wander = _wander(fit.line, open_country)
+        wander = _wander(fit.line, open_country, power)
         along = _true_along(fit.line, points, along)
         fit = _fit(points, along, sigma, step_m, fit.line, wander)
     doubt = gaussian_filter1d(_wander(fit.line, open_country), DOUBT_M / step_m, mode="nearest")
@@ -151,10 +156,11 @@ def _expected_third(line: Centreline) -> Floats:
     return expected
 
 
-def _wander(line: Centreline, open_country: Floats) -> Floats:
+def _wander(line: Centreline, open_country: Floats, power: int = 1) -> Floats:
     """Reweighting by the change seen makes the penalty its absolute value, which keeps arcs."""
     curvature = line.frames(np.linspace(0, line.length_m, line.spans + 1)).curvature
-    learned = WANDER_PER_CHANGE * np.abs(np.diff(curvature)) / line.step_m
+    change = np.abs(np.diff(curvature)) / line.step_m
+    learned = WANDER_PER_CHANGE * USUAL_CHANGE * (change / USUAL_CHANGE) ** power
     return np.maximum(learned, USUAL_WANDER * np.maximum(open_country, LEAST_WANDER))
 
 

@@ -44,6 +44,12 @@ SHARED_ERROR = 0.5  # of the accuracy
 LEAST_ESTIMATED_SIGMA_M = 0.2
 ROUND_COORDINATE_M = 10.0
 
+# A survey is exact if the better third of its pickets are this near their stated length.
+EXACT_PICKET_M = 0.12
+UNSEEN_LENGTH_M = 0.5  # the most that a curve's unseen shape adds to a picket; more is a stretch
+OTHER_POWERS = (0, 2)  # curves that are all transition, and curves with none
+CLEARLY_BETTER = 0.85  # noise alone does not lower the pickets' misfit to this share
+
 NO_POINTS = np.empty((0, 3))
 
 
@@ -106,7 +112,7 @@ def draft_from_posts(
         ]
     )
     sigma = np.pad(accuracy, (0, len(before) + len(after)), mode="median")
-    fit = alignment.align(points, along, sigma, STEP_M, alignment.ROUNDS)
+    fit = _best_alignment(points, along, sigma, post_values(trace.posts), trace.path)
     placed = fit.along[: len(trace.posts)]
 
     knots = np.linspace(0, fit.centreline.length_m, len(fit.sigma))
@@ -123,6 +129,23 @@ def draft_from_posts(
     draft = Draft(track_id, line, fit.centreline, lateral, fit.along, labelling)
     draft.posts = list(zip(placed.tolist(), trace.posts, strict=True))
     return draft
+
+
+def _best_alignment(
+    points: Floats, along: Floats, sigma: Floats, values: Floats, path: Ints
+) -> alignment.Alignment:
+    """Places alone cannot show how abruptly curves begin. The lengths of exact pickets can."""
+
+    def aligned(power: int) -> tuple[Floats, alignment.Alignment]:
+        fit = alignment.align(points, along, sigma, STEP_M, alignment.ROUNDS, power)
+        misfit = np.abs(np.diff(fit.along[path] - values[path]))
+        return np.minimum(misfit, UNSEEN_LENGTH_M), fit
+
+    misfit, usual = aligned(1)
+    if np.quantile(misfit, 1 / 3) > EXACT_PICKET_M or misfit.max() < FINEST_ACCURACY_M:
+        return usual
+    least, other = min(map(aligned, OTHER_POWERS), key=lambda tried: norms(tried[0]))
+    return other if norms(least) < CLEARLY_BETTER * norms(misfit) else usual
 
 
 def post_points(posts: list[Post]) -> Floats:
@@ -264,6 +287,9 @@ def _estimated_accuracy(trace: Trace) -> float:
     sideways = geometry.lateral_scatter(points)
     if np.isnan(sideways):
         return UNKNOWN_ACCURACY_M
+    if np.median(gaps(points)) > alignment.CURVE_LENGTH_M:
+        # Whole curves lie between such posts, and would pass for tens of metres of noise.
+        return min(sideways, UNKNOWN_ACCURACY_M)
     if np.mean(coordinates % ROUND_COORDINATE_M == 0) < 0.5:
         # Such coordinates may have been worked out from the places, and would prove nothing.
         return sideways

@@ -20,6 +20,7 @@ AGREEMENT_SIGMAS = 4.0
 # Beyond a usual spacing, unseen curves may add this share to the distance between two posts.
 USUAL_SPACING_M = 200.0
 UNSEEN_SHARE = 0.08
+WINDING_SHARE = 0.25  # on a mountain line they may add this: it is named, but is no jump
 # A picket may be from half to one and a half times its length. A larger step is a jump.
 STRETCH_SHARE = 0.55
 STRETCH_M = 60.0
@@ -102,9 +103,7 @@ def agreeing(along: Floats, shift: Floats, scatter: float) -> Flags:
     good = np.ones(len(along), bool)
     runs = _runs(along, shift, np.arange(len(along)), scatter)
     lone = [run for run in runs if np.ptp(along[run]) < AGREEMENT_M]
-    if len(lone) == len(runs):
-        return good
-    for run in lone:
+    for run in lone if len(lone) < len(runs) else ():
         good[run] = False
     runs = _runs(along, shift, np.flatnonzero(good), scatter)
     for before, run, after in zip(runs, runs[1:], runs[2:], strict=False):
@@ -138,7 +137,8 @@ def without_undeclared_jumps(
             f"post {metres(other.coordinate_m)} lies {end - start:.0f} m after "
             f"post {metres(one.coordinate_m)}, and the posts beyond agree with it"
         )
-        if abs(step) <= min(STRETCH_M, STRETCH_SHARE * expected):
+        winding = 0 < step < WINDING_SHARE * (end - start - USUAL_SPACING_M)
+        if winding or abs(step) <= min(STRETCH_M, STRETCH_SHARE * expected):
             findings.note(other.where, cause, "It is kept as a stretched picket")
             continue
         half = (end - start) / 2

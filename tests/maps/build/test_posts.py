@@ -138,6 +138,40 @@ def test_two_posts_make_a_line():
     assert read_along(railmap, line, [400], 5)[:, 0] == pytest.approx([5400, 5], abs=0.05)
 
 
+def test_a_typo_among_three_posts_is_no_pair_of_jumps():
+    railmap = built(posts_at(LINE, [0, 100, 200], [0, 1000, 200]))
+    assert named(railmap) == ["row 1"]
+    assert read_along(railmap, LINE, [50, 150])[0] == pytest.approx([50, 150], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        straight(300) + (arc(300, 300) + arc(300, -300)) * 3,
+        straight(330) + arc(470, 300) + arc(400, -300) + straight(400),
+    ],
+)
+def test_exact_posts_place_a_fix_beside_reverse_curves_with_no_transitions(parts):
+    line = Line(parts)
+    railmap = built(posts_at(line, pickets(line)))
+    along = np.arange(0, line.length_m, 10.0)
+    assert read_along(railmap, line, along)[0] == pytest.approx(along, abs=0.2)
+    for left_m in (10, -10):
+        assert read_along(railmap, line, along, left_m)[0] == pytest.approx(along, abs=0.5)
+    assert railmap.tracks[0].length_m == pytest.approx(line.length_m, abs=0.6)
+
+
+@pytest.mark.parametrize("radius_m", [300, 400, 600])
+def test_curves_between_kilometre_posts_are_neither_noise_nor_jumps(radius_m):
+    line = Line((straight(700) + arc(600, radius_m) + straight(500) + arc(500, -radius_m)) * 3)
+    along = pickets(line, 1000)
+    railmap = built(posts_at(line, along))
+    coordinates, offsets = read_along(railmap, line, along)
+    assert coordinates == pytest.approx(along, abs=0.5)
+    assert np.abs(offsets).max() < 0.5
+    assert not railmap.tracks[0].jumps
+
+
 def jumped(at_m, by_m):
     """Posts at round coordinates, on both sides of a jump."""
     beyond = np.arange(-6000, 9000, 100.0) - by_m
