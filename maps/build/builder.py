@@ -130,5 +130,5 @@ def _note_lost_jumps(drafts: list[Draft], survey: Survey) -> None:
     found = {jump for draft in drafts for jump in draft.labelling.declared}
     for jump in survey.jumps:
         if jump not in found:
-            cause = f"no posts show a jump from {metres(jump.before_m)} to {metres(jump.after_m)}"
+            cause = f"no line shows a jump from {metres(jump.before_m)} to {metres(jump.after_m)}"
             survey.findings.note(jump.where, cause, "It is left out")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from drivers.errors import InputError
 from maps.build.geojson import read_geojson
@@ -76,7 +77,9 @@ def _one_line(files: list[list[Post]], survey: Survey) -> bool:
         expected = [np.interp(later_values, values, axis) for axis in post_points(earlier).T]
         distance = norms(post_points(later) - np.column_stack(expected))[compared]
         beyond = np.maximum(later_values - values[-1], 0)[compared]
-        if np.quantile(np.abs(distance - beyond) - beyond / 2, 0.75) > SAME_LINE_M:
+        # The further a post is from any of the other file, the more the line may have curved.
+        unseen = KDTree(values[:, None]).query(later_values[compared, None])[0]
+        if np.quantile(np.abs(distance - beyond) - unseen / 2, 0.75) > SAME_LINE_M:
             return False
     return True
 

@@ -4,6 +4,7 @@ Typos and jumps are taken out of the posts' shifts (see `maps.build.shifts`). Of
 is smoothed away and stretches are kept. Then the jumps are put back.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,18 @@ class Labelling(NamedTuple):
         return np.interp(along, self.rows[:, 0], self.rows[:, 1])
 
 
-def from_start(length_m: float, sigma_m: float, start_m: float = 0.0) -> Labelling:
-    """The coordinate of a track that has no posts runs with its metres."""
+def from_start(length_m: float, sigma_m: float, jumps: Iterable[JumpRow] = ()) -> Labelling:
+    """The coordinate of a track that has no posts runs with its metres, through any jumps."""
+    steps, met, at, value = [], [], 0.0, 0.0
+    waiting = sorted(jumps, key=lambda jump: jump.before_m)
+    while jump := next((j for j in waiting if 0 < j.before_m - value < length_m - at), None):
+        at, value = at + jump.before_m - value, jump.after_m
+        steps.append((at, jump.before_m, jump.after_m))
+        met.append(jump)
+        waiting.remove(jump)
     ends = np.array([0, length_m])
-    return Labelling(np.column_stack([ends, start_m + ends]), [], ends, np.full(2, sigma_m), [])
+    rows, placed = _with_jumps(np.column_stack([ends, ends]), steps)
+    return Labelling(rows, placed, ends, np.full(2, sigma_m), met)
 
 
 def label_track(

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
 from maps.build.geometry import dots
-from maps.build.labelling import label_track
+from maps.build.labelling import from_start, label_track
 from maps.build.post_lines import SHARED_ERROR, post_points
 from maps.build.shifts import wrong_scale
 from maps.build.survey import UNNAMED_LINE, Findings, JumpRow, Passage, Post, Survey, Way, metres
@@ -63,8 +63,15 @@ class WayLabeller:
 
     def label(self) -> None:
         """Well-posted tracks go first, so that the others have a neighbour to copy."""
-        if not self.seen and not any(way.line for way in self.drawn):
-            return
+        if self.seen or any(way.line for way in self.drawn):
+            self._label_lines()
+        for way, found in self.drawn.items():
+            if way not in self.labelled:
+                # Its coordinate runs from its own start, and would be false on the line.
+                found.draft.line = way.id
+                self._from_start(way)
+
+    def _label_lines(self) -> None:
         neighbours = _Neighbours(self.drawn)
         posted = sorted(self.seen, key=lambda way: -len(self.seen[way]))
         for way in posted:
@@ -92,9 +99,6 @@ class WayLabeller:
                     self._carry_on(way, joined[way])
             if len(self.labelled) == count and not self._start_unposted_lines(waiting):
                 break
-        for way in waiting:
-            # Its coordinate runs from its own start, and would be false on the line.
-            self.drawn[way].draft.line = way.id
 
     def _start_unposted_lines(self, waiting: list[Way]) -> bool:
         """On a line with no posts, the longest track sets the coordinate for the others."""
@@ -104,8 +108,23 @@ class WayLabeller:
             if way.in_network:
                 action = f"Its coordinate is the distance from the start of track {way.id}"
                 self.survey.findings.note(way.where, f"line {line} has no usable posts", action)
-            self.labelled.add(way)
+            self._from_start(way)
         return bool(longest)
+
+    def _from_start(self, way: Way) -> None:
+        """With no posts to show where a jump lies, its row must leave no doubt of its line."""
+        draft = self.drawn[way].draft
+        jumps = [
+            jump
+            for jump in self.survey.jumps
+            if draft.is_meant_by(jump) and (jump.line or self._is_the_only_line(draft.line))
+        ]
+        draft.labelling = from_start(draft.length_m, way.accuracy_m, jumps)
+        self.labelled.add(way)
+
+    def _is_the_only_line(self, line: str) -> bool:
+        drafts = (found.draft for found in self.drawn.values())
+        return not self.survey.posts and all(draft.line == line for draft in drafts)
 
     def _from_posts(self, way: Way) -> None:
         posts = [post for post, _ in self.seen[way]]

@@ -8,7 +8,7 @@ from msgspec.structs import astuple
 from drivers.errors import InputError
 from maps.build.builder import build_map
 from maps.build.survey import GradientRow, JumpRow, LimitRow
-from tests.maps.lines import Line, straight
+from tests.maps.lines import Line, arc, straight
 from tests.maps.surveys import built, named, pickets, posts_at, write_posts
 
 LINE = Line(straight(2000))
@@ -139,3 +139,11 @@ def test_files_of_posts_that_name_no_line_are_one_line_only_if_they_fit(tmp_path
     assert build_map([halves[0], apart]).lines == ("a", "c")
     with pytest.raises(InputError, match="`line` column"):
         build_map([halves[0], apart], line="7")
+
+
+def test_a_file_of_kilometre_posts_and_one_of_pickets_are_one_line(tmp_path):
+    line = Line((arc(900, 300) + arc(900, -300)) * 2)
+    posts = posts_at(line, pickets(line))
+    kilometres = write_posts(tmp_path / "km.csv", posts[::10])
+    between = write_posts(tmp_path / "pk.csv", [post for post in posts if post not in posts[::10]])
+    assert build_map([kilometres, between]).lines == ("1",)

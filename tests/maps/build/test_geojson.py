@@ -49,6 +49,24 @@ def test_a_line_without_posts_counts_from_its_first_point(tmp_path, step_m):
     assert np.abs(offsets).max() < (1.5 if step_m == 100 else 0.15)
 
 
+@pytest.mark.parametrize("properties", [{}, {"ref": "A"}])
+def test_a_line_without_posts_counts_through_its_declared_jumps(tmp_path, properties):
+    drawing = line_feature(LINE, pickets(LINE, 20), **properties)
+    (tmp_path / "jumps.csv").write_text("before_m,after_m\n2500,2200\n9000,9100\n1000,1500\n")
+    railmap = build_map([write_features(tmp_path / "l.geojson", drawing), tmp_path / "jumps.csv"])
+    found = read_along(railmap, LINE, [990, 1010, 1990, 2010, 2990])[0]
+    assert found == pytest.approx([990, 1510, 2490, 2210, 3190], abs=0.1)
+    (finding,) = railmap.findings
+    assert "jumps.csv:3" in finding
+
+
+def test_a_jump_that_names_no_line_is_not_given_to_the_elements_of_a_network(tmp_path):
+    (tmp_path / "jumps.csv").write_text("before_m,after_m,line\n100,300,\n500,700,on\n")
+    railmap = build_map([network(tmp_path), tmp_path / "jumps.csv"])
+    assert [len(track.jumps) for track in railmap.tracks] == [0, 1, 0]
+    assert "jumps.csv:2" in railmap.findings[0]
+
+
 def test_a_long_segment_between_curves_is_straight(tmp_path):
     line = Line(arc(300, 400) + straight(2500) + arc(300, 400))
     along = np.append(np.arange(0, 301, 10), np.arange(2800, 3101, 10))
