@@ -2,12 +2,13 @@
 
 import argparse
 import sys
+from functools import partial
 
 import numpy as np
 
 from maps.build.builder import build_map
 from tests.maps.build.test_reference_data import errors
-from tests.maps.lines import Line
+from tests.maps.lines import Line, arc, straight
 from tests.maps.surveys import built, pickets, posts_at, read_along
 from tests.support import SHARED
 
@@ -16,7 +17,11 @@ LINES = 40
 
 def main(argv):
     argparse.ArgumentParser(description=__doc__).parse_args(argv)
-    figures = [*_exact(transition_m=80), *_exact(transition_m=0)]
+    figures = [
+        *_exact("transitions of 80 m", partial(_curves, transition_m=80)),
+        *_exact("no transitions", partial(_curves, transition_m=0)),
+        *_exact("reverse curves with nothing between", _reverse_curves),
+    ]
     if SHARED.exists():
         figures += _real(SHARED / "data")
     else:
@@ -26,22 +31,33 @@ def main(argv):
     return int(any(value > target for _, value, target in figures))
 
 
-def _exact(transition_m):
-    """Lines anywhere on Earth with four curves, of which half have a radius of 300 m."""
+def _curves(random, transition_m):
+    """Four curves, of which half have a radius of 300 m."""
+    parts = []
+    for side in (1, -1, 1, -1):
+        bend = side / random.choice([300, random.uniform(300, 900)])
+        parts += [(2 * random.integers(100, 300), 0, 0), (transition_m, 0, bend)]
+        parts += [(2 * random.integers(60, 250), bend, bend), (transition_m, bend, 0)]
+    return parts + straight(200)
+
+
+def _reverse_curves(random):
+    parts = straight(2 * random.integers(100, 300))
+    for radius_m in (300, -300, 300, -300):
+        parts += arc(2 * random.integers(125, 300), radius_m)
+    return parts + straight(300)
+
+
+def _exact(kind, parts):
     random, worst = np.random.default_rng(0), []
     for _ in range(LINES):
-        parts = []
-        for side in (1, -1, 1, -1):
-            bend = side / random.choice([300, random.uniform(300, 900)])
-            parts += [(2 * random.integers(100, 300), 0, 0), (transition_m, 0, bend)]
-            parts += [(2 * random.integers(60, 250), bend, bend), (transition_m, bend, 0)]
-        line = Line([*parts, (200, 0, 0)], *random.uniform([-85, -180, 0], [85, 180, 360]))
+        line = Line(parts(random), *random.uniform([-85, -180, 0], [85, 180, 360]))
         railmap = built(posts_at(line, pickets(line)))
         along = np.arange(0, pickets(line)[-1], 17.0)
         found = [read_along(railmap, line, along, left_m)[0] for left_m in (0, 10, -10)]
         worst.append(np.abs(found - along).max(axis=1))
     on_track, *aside = np.max(worst, axis=0)
-    label = f"{LINES} simulated lines, transitions of {transition_m} m, worst"
+    label = f"{LINES} simulated lines, {kind}, worst"
     return [(f"{label} on the track", on_track, 0.2), (f"{label} 10 m beside", max(aside), 0.5)]
 
 
