@@ -88,13 +88,17 @@ def add_features(drafts: list[Draft], survey: Survey) -> None:
         if not found and what != "gradient" and (found := placer.jumps_over(row, from_m, to_m)):
             cause = f"the {what} at {metres(from_m)} is among the coordinates that a jump skips"
             survey.findings.note(row.where, cause, "It is put at the jump")
+        if not found and what == "stop":
+            # A closed stretch that begins where the line ends still stops a train there.
+            found = placer.place(row, from_m, from_m) or placer.place(row, to_m, to_m)
         if not found:
             cause = f"the {what} at {metres(from_m)} is not on the line"
             survey.findings.note(row.where, cause, "It is left out")
         return found
 
     for limit in survey.limits:
-        for draft, start, end in placed(limit, "limit", limit.from_m, limit.to_m):
+        what = "limit" if limit.limit_kmh else "stop"
+        for draft, start, end in placed(limit, what, limit.from_m, limit.to_m):
             draft.limits.append(
                 Limit(start, end, float(limit.limit_kmh), limit.name, limit.direction)
             )

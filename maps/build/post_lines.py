@@ -12,7 +12,7 @@ from maps.build.draft import Draft
 from maps.build.geometry import Ints, dots, gaps, norms, running, units
 from maps.build.labelling import label_track
 from maps.build.ordering import order_posts
-from maps.build.shifts import wrong_scale
+from maps.build.shifts import note_odd_scale, wrong_scale
 from maps.build.survey import Findings, JumpRow, Post, metres
 from maps.layout import Floats
 
@@ -114,6 +114,7 @@ def draft_from_posts(
     sigma = np.pad(accuracy, (0, len(before) + len(after)), mode="median")
     fit = _best_alignment(points, along, sigma, post_values(trace.posts), trace.path)
     placed = fit.along[: len(trace.posts)]
+    note_odd_scale(trace.posts, placed, findings)
 
     knots = np.linspace(0, fit.centreline.length_m, len(fit.sigma))
     order = np.argsort(placed)

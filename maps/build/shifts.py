@@ -27,24 +27,36 @@ STRETCH_M = 60.0
 SAME_PLACE_M = 10.0
 LONGEST_TYPO = 5  # posts in a row that are wrong alike, where those round them agree
 SANE_RATES = (0.6, 1.5)  # of coordinate to distance, on most of a line
+USUAL_RATES = (0.9, 1.1)  # with latitude and longitude swapped, a rate may be sane and no more
+FEWEST_RATES = 3  # among fewer, a typo or a jump would pass for a scale
+SCALE_ADVICE = "Check their unit, and that latitude and longitude are not swapped"
 
 
 def wrong_scale(posts: list[Post], along: Floats) -> InputError | None:
     """What to tell the user if the posts' values are not metres along this track at all."""
+    cause = _odd_scale(posts, along, *SANE_RATES)
+    return InputError(f"{cause}. {SCALE_ADVICE}.", posts[along.argmin()].where) if cause else None
+
+
+def note_odd_scale(posts: list[Post], along: Floats, findings: Findings) -> None:
+    if cause := _odd_scale(posts, along, *USUAL_RATES):
+        findings.note(posts[along.argmin()].where, cause, f"They are kept. {SCALE_ADVICE}")
+
+
+def _odd_scale(posts: list[Post], along: Floats, lowest: float, highest: float) -> str | None:
+    """Noise hides the scale between neighbours, and frequent jumps hide it over several posts."""
     order = np.argsort(along)
     along, values = along[order], np.array([posts[number].coordinate_m for number in order])
-    reach = max(min(len(along) // 4, 5), 1)
-    distance, gain = along[reach:] - along[:-reach], values[reach:] - values[:-reach]
-    rates = gain[distance > AGREEMENT_M] / distance[distance > AGREEMENT_M]
-    # Among very few posts, a typo or a jump would pass for a scale.
-    lowest, highest = SANE_RATES if len(rates) >= 3 else (SANE_RATES[0] / 10, SANE_RATES[1] * 10)
-    if not len(rates) or lowest < (rate := float(np.median(rates))) < highest:
+    near = 1 + int(2 * AGREEMENT_M * (len(along) - 1) / max(np.ptp(along), 2 * AGREEMENT_M))
+    for reach in (near, max(min(len(along) // 4, 5 * near), near)):
+        distance, gain = along[reach:] - along[:-reach], values[reach:] - values[:-reach]
+        rates = gain[distance > AGREEMENT_M] / distance[distance > AGREEMENT_M]
+        slack = 1 if len(rates) >= FEWEST_RATES else 10
+        if len(rates) and lowest / slack < (rate := np.median(rates)) < highest * slack:
+            return None
+    if not len(rates):
         return None
-    return InputError(
-        f"from here on, coordinates gain {rate:.3g} m for each metre between the posts. "
-        "Check their unit, and that latitude and longitude are not swapped.",
-        posts[order[0]].where,
-    )
+    return f"from here on, coordinates gain {rate:.3g} m for each metre between the posts"
 
 
 def in_order(along: Floats, shift: Floats) -> Ints:

@@ -94,6 +94,11 @@ def test_one_workbook_may_hold_the_whole_survey(tmp_path):
     assert rounded(track.limits) == [(500, 1500, 80, None, 0)]
 
 
+def test_a_closed_stretch_beyond_an_end_of_the_line_is_a_stop_at_that_end():
+    railmap = built(POSTS, limits=[LimitRow(52_000, 52_100, 0), LimitRow(49_000, 49_999, 0)])
+    assert rounded(railmap.tracks[0].limits) == [(0, 0, 0, None, 0), (2000, 2000, 0, None, 0)]
+
+
 def test_a_row_beyond_the_line_is_named():
     assert named(built(POSTS, limits=[LimitRow(1000, 2000, 40, where="far")])) == ["far"]
 

@@ -214,6 +214,20 @@ def test_a_jump_that_is_not_declared_is_named_and_doubted(at_m, by_m):
     assert railmap.survey(0, at_m)[3] >= abs(by_m) / 2 - 1
 
 
+def test_frequent_jumps_are_not_a_wrong_unit():
+    values = PICKETS + 1000 * np.searchsorted([550, 1250, 1950, 2550], PICKETS)
+    jumps = [JumpRow(before, before + 1000) for before in (550, 2250, 3950, 5550)]
+    railmap = built(posts_at(LINE, PICKETS, values), jumps=jumps)
+    assert read_along(railmap, LINE, PICKETS)[0] == pytest.approx(values, abs=0.2)
+    assert not railmap.findings
+
+
+def test_latitude_and_longitude_swapped_are_named():
+    line = Line(straight(3000), 50, 30, azimuth=90)
+    posts = [replace(post, lat=post.lon, lon=post.lat) for post in posts_at(line, PICKETS)]
+    assert "are not swapped" in built(posts).findings[0]
+
+
 def test_a_jump_may_lie_at_the_last_post():
     posts = posts_at(LINE, PICKETS, PICKETS + 500 * (PICKETS == 3000))
     railmap = built(posts, jumps=[JumpRow(3000, 3500)])
@@ -234,6 +248,7 @@ def test_a_jump_that_the_posts_do_not_show_is_named():
         (posts_at(LINE, [0, 0], [0, 100]), "at least two posts"),
         (posts_at(LINE, PICKETS, PICKETS / 1000), "Check their unit"),
         (posts_at(LINE, PICKETS, PICKETS * 3.28), "Check their unit"),
+        (posts_at(LINE, PICKETS / 20, PICKETS / 20_000), "Check their unit"),
         (
             posts_at(LINE, PICKETS)
             + posts_at(Line(arc(3000, 900), 10, 10), PICKETS, PICKETS + 4e3),
