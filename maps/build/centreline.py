@@ -37,9 +37,12 @@ class Centreline:
         """As `maps.kernels.frame_at`: beyond its ends the line goes straight on."""
         inside = np.clip(along, 0, self.length_m)
         order = np.argsort(inside, kind="stable")  # scipy searches on from the span before
+        # For the first place it searches from the start, which on a long line is most of the work.
+        first = max(int(inside.min(initial=self.length_m) / self.step_m) - 1, 0)
+        spline = BSpline.construct_fast(self._spline.t[first:], self.controls[first:], 3)
         derivatives = np.empty((3, len(along), 3))
         for degree in range(3):
-            derivatives[degree, order] = self._spline(inside[order], degree)
+            derivatives[degree, order] = spline(inside[order], degree)
         points, speed, bend = derivatives
         forward = units(speed)
         left = lefts(points, forward)
