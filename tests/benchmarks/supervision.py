@@ -91,9 +91,7 @@ def main(argv):
         f"CPU time with {TARGETS} targets or more ahead (target: at most {TARGET_TICKS:g} ticks):"
     )
     print(f"  bytes to bytes: {frame:.1f} µs against {tick:.1f} µs: {frame / tick:.2f} ticks")
-    print(
-        f"  step alone: {judging:.1f} µs against {core:.1f} µs: {judging / core:.2f} ticks"
-    )
+    print(f"  step alone: {judging:.1f} µs against {core:.1f} µs: {judging / core:.2f} ticks")
     return int(max(frame / tick, judging / core) > TARGET_TICKS)
 
 
