@@ -4,6 +4,7 @@ With a cold or damaged cache the kernels take a minute to compile. Meanwhile a t
 that vouch for nothing and say why. The loop then carries on with the same `run` and the next `seq`.
 """
 
+import gc
 import logging
 import secrets
 import sys
@@ -31,6 +32,8 @@ NOT_YET = "The daemon is still compiling its kernels, and has no position. Try a
 RUN_ID_BYTES = 6
 # How long another thread may keep the interpreter from a tick that is due. Python's is 5 ms.
 SWITCH_S = 0.0003
+# As a threshold of the garbage collector.
+NEVER = 2**30
 
 
 class Startup:
@@ -44,6 +47,7 @@ class Startup:
         self.state = StateFolder(Path(config.state_dir))
         self.control = ControlSocket(self.state.folder)
         self._seq = 0
+        self._thresholds = gc.get_threshold()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._tick, name="startup", daemon=True)
         sys.setswitchinterval(SWITCH_S)
@@ -57,6 +61,8 @@ class Startup:
 
     def stand_in(self) -> None:
         log.warning(f"{COMPILING}: {NOTICE} Until then the frames say init.")
+        # A full collection of the compiler's objects would hold the frames up for half a second.
+        gc.set_threshold(*self._thresholds[:2], NEVER)
         self._thread.start()
 
     def hand_over(self) -> int:
@@ -64,6 +70,8 @@ class Startup:
         self._done.set()
         if self._thread.is_alive():
             self._thread.join()
+            gc.freeze()
+            gc.set_threshold(*self._thresholds)
         return self._seq
 
     def _tick(self) -> None:
