@@ -41,10 +41,14 @@ def link_dependencies(site):
 
 
 def lend_kernels(site, cache):
-    """Caches are named after the sources' folder. Renamed copies save most of a minute."""
+    """Caches are named after the sources' folder. Renamed copies save most of a minute.
+
+    This only saves time: with caches named any other way, the installed program compiles its own.
+    """
     list(check_kernels())
     ours, theirs = (hashlib.sha256(bytes(root)).hexdigest()[:12] for root in (ROOT, site))
-    shutil.copytree(cache_root() / ours, cache / theirs)
+    if (cache_root() / ours).is_dir():
+        shutil.copytree(cache_root() / ours, cache / theirs)
     for folder in list((cache / theirs).glob("*/*/")):
         source = site.joinpath(*folder.parent.name.split(".")[:-1])
         name = UserProvidedCacheLocator.get_suitable_cache_subpath(source)
