@@ -81,6 +81,8 @@ def _rate(session: Session, rate_hz: float) -> Check:
     # One frame either way is only where the run began and ended.
     passed = abs(frames - rate_hz * seconds) <= RATE_TOLERANCE * rate_hz * seconds + 1
     detail = f"{measured:.1f} frames a second ({rate_hz:g} ± {RATE_TOLERANCE:.0%})"
+    if not passed and session.watch.first(("ticks_late",), session.script.from_s) is not None:
+        detail += "; the device says ticks_late. Is its processor busy?"
     return _verdict("rate", passed, detail, measured, rate_hz)
 
 

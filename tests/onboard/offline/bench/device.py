@@ -55,6 +55,7 @@ class Device:
     stays_deaf: bool = False  # after a silence, like a port that is never opened again
     has_map: bool = True
     compiles_s: float = 0
+    alarms: tuple[str, ...] = ()
     hears_loops_until: float = math.inf
 
     def __post_init__(self):
@@ -97,7 +98,7 @@ class Device:
             "t": self.clock_origin_s + now * self.clock_rate,
             "mode": "gnss" if fresh else "blind" if self.fix else "init",
             "gnss": "rejected" if self.rejecting else "ok" if fresh else "none",
-            "alarms": ["compiling"] * (now < self.compiles_s),
+            "alarms": ["compiling"] if now < self.compiles_s else list(self.alarms),
             "occupancy": {
                 name: "occupied" if loop.change and now - loop.t < 1 else "fault"
                 for name, loop in self.loops.items()

@@ -122,3 +122,25 @@ def test_a_daemon_that_is_compiling_is_waited_for_but_not_for_ever(bench, monkey
     monkeypatch.setattr(session, "COMPILE_S", 20)
     assert not named(bench(Device(compiles_s=18), seconds=12), "fail")
     assert "fixes" in named(bench(Device(compiles_s=999), seconds=12), "fail")
+
+
+@pytest.mark.parametrize("alarms", [(), ("ticks_late",)])
+def test_a_low_rate_is_put_down_to_load_only_if_the_device_says_so(bench, alarms):
+    rate = bench(Device(rate_hz=40, alarms=alarms), seconds=3)["rate"]
+    assert rate.result == "fail" and ("processor busy" in rate.detail) == bool(alarms)
+
+
+def test_frames_that_the_bench_dropped_in_its_own_stall_were_still_sent(bench, monkeypatch):
+    receive = Rig.receive
+
+    def stalling(rig, timeout_s):
+        frames = receive(rig, timeout_s)
+        if 1 < rig.now < 2:
+            rig.dropped["backlog"] += len(frames)
+            return []
+        return frames
+
+    monkeypatch.setattr(Rig, "receive", stalling)
+    checks = bench(Device(), seconds=4)
+    assert checks["rate"].value == pytest.approx(50, abs=0.5)
+    assert checks["datagrams"].result == "pass" and "bench itself" in checks["gap"].detail
