@@ -27,6 +27,8 @@ class Wheel(Section, frozen=True):
 class Gnss(Section, frozen=True):
     # From the moment of a fix to its arrival. Nominal: the true delay is learned.
     delay_s: Annotated[float, Meta(ge=0, le=2)] = 0.12
+    # By how much a receiver that smooths its speed gives it later than its position.
+    speed_lag_s: Annotated[float, Meta(ge=0, le=2)] = 0.0
 
 
 class Gyro(Section, frozen=True):

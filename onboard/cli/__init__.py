@@ -6,6 +6,7 @@ status. It imports its workings inside `run`, so that `--help` answers at once.
 """
 
 import argparse
+import io
 import logging
 import signal
 import sys
@@ -40,6 +41,9 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that has no "±" or no Cyrillic must not end a command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     try:
         args = _parser(words[0] if words else None).parse_args(words)

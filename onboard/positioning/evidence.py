@@ -43,7 +43,11 @@ class Evidence(NamedTuple):
             return "off_track"
         if not abs(self.along_m) <= along_gate * self.along_sigma_m:
             return "position"
-        return "speed" if abs(self.speed_mps) > JUMP_GATE * self.speed_sigma_mps else None
+        return "speed" if self.wrong_speed else None
+
+    @property
+    def wrong_speed(self) -> bool:
+        return abs(self.speed_mps) > JUMP_GATE * self.speed_sigma_mps
 
     @property
     def jump(self) -> float:
@@ -64,6 +68,7 @@ def most_lenient(evidence: list[Evidence]) -> int:
         key=lambda rank: (
             not evidence[rank].on_track,
             evidence[rank].objection() is not None,
+            evidence[rank].wrong_speed,
             evidence[rank].jump > JUMP_GATE,
         ),
     )
@@ -78,6 +83,7 @@ class Run(Struct):
     aside_m: float
     held: tuple[float, float]  # since when the miss has stayed near which value
     count: int = 1
+    votes: float = 0.0  # of the curves, for these fixes' place against the filter's
     speeds: list[tuple[float, float]] = []  # the last seconds' times and misses
 
     @property
@@ -102,11 +108,11 @@ class Run(Struct):
             self.speeds.append((t, seen.speed_mps))
         return True
 
-    def speeds_agree(self, seen: Evidence, noise_mps: float) -> bool:
+    def speeds_agree(self, noise_mps: float, doubt_mps: float) -> bool:
         if not self.speeds:
             return True
         mean = sum(miss for _, miss in self.speeds) / len(self.speeds)
-        unsure = 2 * noise_mps / math.sqrt(len(self.speeds)) + 1.5 * seen.speed_doubt_mps
+        unsure = 2 * noise_mps / math.sqrt(len(self.speeds)) + 1.5 * doubt_mps
         return abs(mean) <= max(DRAG_MPS, unsure)
 
 

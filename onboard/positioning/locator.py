@@ -19,10 +19,10 @@ from onboard.positioning.bank import Bank
 from onboard.positioning.filter import fixes
 from onboard.positioning.filter import state as s
 from onboard.positioning.filter.estimate import EVENTS, LOST, SIGMAS, Estimate, estimate
-from onboard.positioning.integrity import Integrity
 from onboard.positioning.odometry import slots as u
 from onboard.positioning.satellites import Satellites, SatelliteState
 from onboard.positioning.switches import Switches
+from onboard.positioning.trust import Trust
 from onboard.positioning.wheels import Wheels, WheelState
 
 # What changes slowly is looked at this often.
@@ -55,7 +55,7 @@ class Locator:
         self.bank = Bank(railmap, model, config.gyro.lead_m)
         self.switches = None if railmap is None else Switches(railmap)
         self.wheels = Wheels(config.wheel, self.bank)
-        self.satellites = Satellites(self.bank, self.switches, self.wheels, config.gnss.delay_s)
+        self.satellites = Satellites(self.bank, self.switches, self.wheels, config.gnss)
         self.watch = _Watch()
 
     def take_odometry(self, reading: OdometryReading) -> None:
@@ -66,6 +66,9 @@ class Locator:
 
     def take_fix(self, fix: Fix, now: float) -> None:
         bank = self.bank
+        if fix.speed_mps == 0 and self.wheels.turn():
+            # Some receivers say 0 below a walking pace, and some always.
+            fix = msgspec.structs.replace(fix, speed_mps=None)
         if not self.satellites.hear(fix, now):
             return
         if len(self.wheels.units) > 1:
@@ -124,7 +127,7 @@ class Locator:
         self.bank.replace(self.bank.rows)
         self.watch.due, self.watch.just_placed = -math.inf, True
         state = self.satellites.state
-        state.integrity, state.fresh_until = Integrity(doubt="outage"), -math.inf
+        state.trust, state.fresh_until = Trust(doubt="outage"), -math.inf
         state.finding.found(on_map=True)
 
     def learned(self) -> Any:
@@ -135,7 +138,7 @@ class Locator:
         if self.railmap is not None and bank.track >= 0:
             track = self.railmap.tracks[bank.track].id
             place = memory.LastPlace(track, rows.along_m(bank.leader), bank.facing or 0)
-        born = self.satellites.state.integrity.witnesses.born
+        born = self.satellites.state.trust.witnesses.born
         kept = not bank.coasting and bank.track != s.NOWHERE
         lane = min(s.RECENT_WITNESSES, key=born.__getitem__) if kept else s.MAIN
         return memory.remember(bank, lane, self.wheels.pulse_m, self.wheels.state.driver, place)
@@ -209,13 +212,14 @@ class Locator:
         if len(self.wheels.units) > 1:
             self.wheels.compare(now)
         wheels = self.wheels.state
-        behind_m, ahead_m = sky.integrity.room_m(now)
-        if wheels.apart_mps:
+        sky.trust.debt.follow(bank)
+        behind_m, ahead_m = sky.trust.room_m(now)
+        if wheels.disagree:
             alarms.append("odometry_disagree")
         if sky.dissent is not None and now <= sky.dissent[0]:
             alarms.append("receivers_disagree")
             behind_m, ahead_m = max(behind_m, -sky.dissent[1]), max(ahead_m, sky.dissent[1])
-        apart_m = wheels.apart_m + wheels.apart_mps * SURVEY_S
+        apart_m = self.wheels.room_m()
         shared = bank.shared
         shared[s.ROOM_BEHIND_M], shared[s.ROOM_AHEAD_M] = behind_m + apart_m, ahead_m + apart_m
         shared[s.ROOM_MPS] = wheels.apart_mps

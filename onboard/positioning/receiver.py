@@ -9,8 +9,10 @@ from drivers.receiver_clock import seconds_between
 
 # Fixes closer together than this err alike, and add cost and no knowledge.
 MIN_STEP_S = 0.3
-# Arrivals scatter by less than this. Two in a row that are later by the same mean a clock step.
-JITTER_S, CLOCK_SHARE = 0.25, 0.05
+# Arrivals scatter by less than this, and set the clock until this many have agreed on it.
+JITTER_S, SETTLED_FIXES, CLOCK_SHARE = 0.25, 10, 0.05
+# After that, a clock steps by whole seconds. A smaller change is the link's delay.
+CLOCK_STEP_S = 0.75
 # An older fix comes from a backlog.
 MAX_AGE_S = 1.0
 SLOWEST_PERIOD_S = 30.0
@@ -144,15 +146,23 @@ class Receiver(Struct):
     def _follow_clock(self, fix: Fix, step_s: float) -> None:
         self.taken_at += step_s
         late_s = fix.t - self.taken_at
-        stepped = late_s > JITTER_S and abs(late_s - self.late_s) < JITTER_S / 2
-        if fix.self_timed or late_s < -JITTER_S or stepped:
+        steady = abs(late_s - self.late_s) < JITTER_S / 2
+        if fix.self_timed or (self.arrivals < SETTLED_FIXES and _is_off(late_s, steady, JITTER_S)):
             self._set_clock(fix.t)
             return
+        if _is_off(late_s, steady, CLOCK_STEP_S):
+            self.taken_at += round(late_s)
+            late_s -= round(late_s)
         self.late_s = late_s
-        if late_s <= JITTER_S:
+        if abs(late_s) <= JITTER_S:
             self.arrivals += 1
             self.taken_at += late_s * max(1 / self.arrivals, CLOCK_SHARE)
 
     def _follow_period(self, step_s: float) -> None:
         period_s = self.period_s or step_s
         self.period_s = min(period_s + (min(step_s, 2 * period_s) - period_s) / 4, SLOWEST_PERIOD_S)
+
+
+def _is_off(late_s: float, steady: bool, by_s: float) -> bool:
+    """One fix may be late by chance, but none is early."""
+    return late_s < -by_s or (steady and late_s > by_s)

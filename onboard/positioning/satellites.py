@@ -5,17 +5,20 @@ import math
 from msgspec import Struct, field
 
 from drivers.readings import Fix
+from onboard.config import Gnss
 from onboard.positioning import bank as rows
 from onboard.positioning import placing
-from onboard.positioning.bank import Bank
+from onboard.positioning.bank import DOUBT, Bank
+from onboard.positioning.debts import DEBT_M, Curves
 from onboard.positioning.evidence import Evidence, all_evidence, most_lenient
 from onboard.positioning.filter import fixes
 from onboard.positioning.filter import state as s
 from onboard.positioning.finding import Finding
-from onboard.positioning.integrity import Integrity, Verdict
+from onboard.positioning.integrity import judge
 from onboard.positioning.receiver import Receiver
 from onboard.positioning.straying import ESTIMATED, FURTHEST_NEIGHBOUR_M, Straying
 from onboard.positioning.switches import Switches
+from onboard.positioning.trust import DRAG_PROBATION_S, Trust, Verdict
 from onboard.positioning.wheels import Wheels
 
 # A receiver's delay before it is learned: one sigma, or this share of a long one.
@@ -34,7 +37,7 @@ class SatelliteState(Struct):
     active_since: float = 0.0
     reason: str | None = None  # why the last fix is not believed
     fresh_until: float = -math.inf  # for how long that verdict stands
-    integrity: Integrity = field(default_factory=Integrity)
+    trust: Trust = field(default_factory=Trust)
     straying: Straying = field(default_factory=Straying)
     finding: Finding = field(default_factory=Finding)
     admitted_m2: float = ADMITTED_M**2
@@ -44,10 +47,10 @@ class SatelliteState(Struct):
 
 
 class Satellites:
-    def __init__(
-        self, bank: Bank, switches: Switches | None, wheels: Wheels, delay_s: float
-    ) -> None:
-        self.bank, self.switches, self.wheels, self.delay_s = bank, switches, wheels, delay_s
+    def __init__(self, bank: Bank, switches: Switches | None, wheels: Wheels, gnss: Gnss) -> None:
+        self.bank, self.switches, self.wheels, self.delay_s = bank, switches, wheels, gnss.delay_s
+        bank.shared[s.SPEED_LAG_S] = gnss.speed_lag_s
+        self.railmap = None if switches is None else switches.railmap
         self.state = SatelliteState()
 
     def hear(self, fix: Fix, now: float) -> bool:
@@ -83,7 +86,7 @@ class Satellites:
         if state.active is not None:
             learned = rows.mean(leader, s.DELAY), rows.sigma(leader, s.DELAY)
             state.receivers[state.active].delay_s = learned
-            state.integrity.change_receiver(fix.t)
+            state.trust.change_receiver(fix.t)
         state.active, state.active_since = fix.port, fix.t
         state.fresh_until = fix.t + state.receivers[fix.port].silent_after_s
         nominal = self.delay_s, max(DELAY_SIGMA_S, DELAY_SHARE * self.delay_s)
@@ -112,20 +115,21 @@ class Satellites:
         self._widen_choice(fix)
         evidence = self._measure(fix, since_s)
         rank = most_lenient(evidence)
-        if self.wheels.are_to_blame(fix, evidence[rank]):
-            state.integrity.wheels_were_wrong()
+        if self.wheels.are_to_blame(fix, evidence[rank], state.trust.doubt == "drag"):
+            state.trust.end_doubt()
             evidence = self._measure(fix)
             rank = most_lenient(evidence)
         seen, period_s = evidence[rank], max(receiver.period_s or 1.0, min(since_s, 0.5))
-        verdict = state.integrity.judge(bank, rank, seen, fix.t, period_s)
+        curves = Curves(bank, self.railmap, self.wheels.driver, min(since_s, period_s))
+        verdict = judge(state.trust, bank, rank, seen, curves, fix.t, period_s)
         taken = verdict in (Verdict.TAKE, Verdict.TAKE_AFRESH)
         state.straying.note(bank, fix, seen, taken, receiver.wander_m(fix))
-        state.reason = state.integrity.reason or ("adrift" if state.straying.adrift else None)
-        self._learn_noise(receiver, evidence, seen, taken or state.integrity.may_be_noise(fix.t))
+        state.reason = state.trust.reason or ("adrift" if state.straying.adrift else None)
+        self._learn_noise(receiver, evidence, seen, taken or state.trust.may_be_noise(fix.t))
         if state.straying.has_departed(bank, seen):
             self._depart(fix, receiver)
         elif verdict is Verdict.START_AGAIN:
-            self._start(fix, receiver, self._places(fix, placing.FIRST_OFFSET_M))
+            self._start_again(fix, receiver, rank, seen)
         elif verdict is Verdict.MEASURE_AGAIN:
             self._fuse_first(fix, receiver)
         elif taken:
@@ -158,6 +162,20 @@ class Satellites:
                 speed_miss = seen.speed_mps
         receiver.learn_noise(offset_m, nearest.map_sigma_m, speed_miss)
 
+    def _start_again(self, fix: Fix, receiver: Receiver, rank: int, seen: Evidence) -> None:
+        """A place that fixes had borne out for a while is owed, unless curves rule it out."""
+        old, bank = self.state.trust, self.bank
+        refuted = old.run is not None and old.run.votes > DOUBT
+        owed = (
+            old.trusted_s > DRAG_PROBATION_S and bank.track >= 0 and seen.on_track and not refuted
+        )
+        track, behind_m = bank.track, seen.along_m * bank.rows[rank].item(s.FACING)
+        bank.shared[[s.ROUGHNESS, s.OVERRULED]] = 1, 0
+        self._start(fix, receiver, self._places(fix, placing.FIRST_OFFSET_M))
+        if owed and bank.track == track and abs(behind_m) > DEBT_M:
+            self.state.trust.debt.follow(bank)
+            self.state.trust.debt.add(-behind_m * bank.leader.item(s.FACING), fix.t)
+
     def _depart(self, fix: Fix, receiver: Receiver) -> None:
         """A speed or wheels bear out that the train has left the map. A bare position does not."""
         if fix.speed_mps is not None or not self.bank.coasting:
@@ -167,7 +185,7 @@ class Satellites:
             self.state.reason = "off_track"
 
     def _find(self, fix: Fix, receiver: Receiver) -> None:
-        state, railmap = self.state, None if self.switches is None else self.switches.railmap
+        state, railmap = self.state, self.railmap
         state.straying = Straying()
         self._describe(fix, receiver)
         places = self._places(fix, 0.0 if state.finding.was_on_map else placing.FIRST_OFFSET_M)
@@ -177,10 +195,10 @@ class Satellites:
 
     def _start(self, fix: Fix, receiver: Receiver, places: list[placing.Place]) -> None:
         state = self.state
-        if state.integrity.doubt == "drag":
+        if state.trust.doubt == "drag":
             self.wheels.forget()
         waited = self.bank.track == s.NOWHERE and state.finding.has_waited(fix.t)
-        state.integrity = Integrity(judged_at=fix.t, at_portal=waited or state.integrity.at_portal)
+        state.trust = Trust(judged_at=fix.t, at_portal=waited or state.trust.at_portal)
         state.straying = Straying(fix.t)
         if places and self.switches is not None:
             placing.put_on_map(self.bank, self.switches, places, hint=state.finding.hint)
@@ -198,7 +216,8 @@ class Satellites:
         if all(seen.objection() == "speed" for seen in self._measure(fix) if seen.on_track):
             self.bank.table[:, [s.FIX_SPEED, s.SPEED_MISS]] = math.nan
         self._fuse(fix, receiver, 0.0, afresh=True)
-        self.state.integrity.start(self.bank, fix.t)
+        self.state.trust.witnesses.renew_all(self.bank, fix.t)
+        self.state.trust.end_doubt()
         self.state.reason = None
 
     def _fuse(self, fix: Fix, receiver: Receiver, step_s: float, *, afresh: bool) -> None:
@@ -243,6 +262,6 @@ class Satellites:
             furthest_m = max(seen.along_m, along_m, key=abs)
             until = fix.t + state.receivers[fix.port].silent_after_s
             state.dissent = until, math.copysign(max(abs(furthest_m), wander_m), furthest_m)
-        stuck_s = last.t - max(state.integrity.doubt_since, state.active_since)
-        if state.integrity.reason and stuck_s > HAND_OVER_S and seen.objection() is None:
+        stuck_s = last.t - max(state.trust.doubt_since, state.active_since)
+        if state.trust.reason and stuck_s > HAND_OVER_S and seen.objection() is None:
             self._activate(fix)

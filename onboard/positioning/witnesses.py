@@ -14,7 +14,7 @@ from onboard.positioning.filter import state as s
 from onboard.positioning.filter.fixes import GATE
 
 # Each pair takes turns, so that one of them is always at least this old.
-PAIRS = ((s.RECENT_WITNESSES, 30.0), (s.OLD_WITNESSES, 300.0))
+SHORT_PERIOD_S, RECENT_PERIOD_S, OLD_PERIOD_S = 7.0, 30.0, 300.0
 # A witness that is this much less sure than the main lane has nothing to say.
 USELESS_M = 12.0
 # The main lane and a witness part by this much through their linearisations alone.
@@ -49,7 +49,11 @@ class Witnesses(Struct):
             self._renew(bank, lane, t)
 
     def renew_due(self, bank: Bank, t: float, heard: list[Testimony]) -> None:
-        for (one, other), period_s in PAIRS:
+        # While the wheels are little known, a witness soon loses its way, and is worth less.
+        unsure = min(heard[lane - 1].lead_sigma_m for lane in s.RECENT_WITNESSES) > SURE_M / 2
+        periods = SHORT_PERIOD_S if unsure else RECENT_PERIOD_S, OLD_PERIOD_S
+        pairs = s.RECENT_WITNESSES, s.OLD_WITNESSES
+        for (one, other), period_s in zip(pairs, periods, strict=True):
             if t - max(self.born[one], self.born[other]) >= period_s:
                 self._renew(bank, one if self.born[one] <= self.born[other] else other, t)
         for witness in heard:

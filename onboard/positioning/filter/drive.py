@@ -7,8 +7,9 @@ from onboard.fuzzy.rules import Floats
 from onboard.positioning.filter import kalman as k
 from onboard.positioning.filter import learning, predict, travel
 from onboard.positioning.filter import state as s
-from onboard.positioning.odometry import counters
+from onboard.positioning.odometry import counters, grip
 from onboard.positioning.odometry import slots as u
+from onboard.positioning.odometry.slip import is_locked, with_effort
 from onboard.positioning.odometry.unit import read_unit
 
 # Coasting goes in steps no longer than this. After the longest, the position is lost anyway.
@@ -22,6 +23,8 @@ STILL_WHEELS_MPS, NEARLY_STOPPED_MPS = 0.3, 1.5
 UNWATCHED_SLIP = 0.02
 # The last readings of a unit that fails, and the first after it, are this uncertain.
 REBASE_M, REBASE_S = 1.0, 0.05
+# Few slips last longer. After this it may be the accelerometer that is wrong.
+LONG_BRIDGE_S, CLEAR_EFFORT_MPS2 = 12.0, 0.25
 # What a hypothesis loses for a speed that it cannot explain.
 MISMATCH_SCORE = 20.0
 
@@ -31,7 +34,7 @@ def catch_up(
     shared: Floats, bank: Floats, data: Floats, model: Floats, unit: Floats, now: float
 ) -> int:
     """If the driving unit is silent, go on to `now` without it."""
-    if now - unit[u.TIME] <= counters.GAP_S or now <= shared[s.TIME]:
+    if now - unit[u.TIME] <= counters.patience_s(unit) or now <= shared[s.TIME]:
         return 0
     _start_coasting(shared, bank)
     return _coast(shared, bank, data, model, unit, now, False)
@@ -39,18 +42,18 @@ def catch_up(
 
 @subkernel
 def _choose_step(shared: Floats, bank: Floats, unit: Floats) -> int:
-    mode, grip = shared[s.MODE], unit[u.GRIP]
+    mode, state = shared[s.MODE], unit[u.GRIP]
     if mode == s.COASTING:
         return predict.COAST
-    if grip == u.WARMING or unit[u.TIME] < shared[s.BARRED_UNTIL]:
+    if state == u.WARMING or unit[u.TIME] < shared[s.BARRED_UNTIL]:
         if mode == s.ROLLING and unit[u.SLIPPED_AT] == unit[u.TIME]:
             _distrust_last_steps(shared, bank, unit)
         _start_coasting(shared, bank)
         return predict.COAST
     if mode == s.BRIDGING:
         return predict.BRIDGE
-    if grip == u.BRIDGING:
-        shared[s.MODE], shared[s.TRAVEL_FROM] = s.BRIDGING, math.nan
+    if state == u.BRIDGING:
+        shared[s.MODE], shared[s.TRAVEL_FROM], shared[s.WHEELS_LEAD_M] = s.BRIDGING, math.nan, 0.0
         return predict.LET_GO
     return predict.ROLL
 
@@ -66,6 +69,29 @@ def _rebase(shared: Floats, bank: Floats, unit: Floats) -> None:
         for number in range(int(shared[s.COUNT])):
             main = k.lane_of(bank[number], s.MAIN)
             k.add_noise(main, s.ALONG, (REBASE_M + REBASE_S * abs(main[s.SPEED])) ** 2)
+
+
+@subkernel
+def _heed_turning_wheels(shared: Floats, bank: Floats, unit: Floats) -> None:
+    """Wheels lead under traction and lag under braking. The other way round, or for very long, it
+    may be the accelerometer that is wrong."""
+    lead, span_s = (
+        unit[u.AXLE_A + u.AXLE_SPEED] - unit[u.LIVE + u.SPEED],
+        unit[u.TIME] - unit[u.OLDER + u.BORN],
+    )
+    contrary = with_effort(unit, lead) < 0 and abs(unit[u.EFFORT]) > CLEAR_EFFORT_MPS2
+    shared[s.ROLLED_AT] = unit[u.TIME]
+    shared[s.WHEELS_LEAD_M] = lead * (span_s + 2) * (contrary or span_s > LONG_BRIDGE_S)
+    if not (contrary and span_s > LONG_BRIDGE_S):
+        return
+    for number in range(int(shared[s.COUNT])):
+        main = k.lane_of(bank[number], s.MAIN)
+        main[s.ALONG] += lead * span_s / 2 * (bank[number, s.TRACK] >= 0)
+        k.add_noise(main, s.ALONG, (lead * span_s / 4) ** 2)
+        k.reset(main, s.SPEED, main[s.SPEED] + lead, 1.0)
+        k.reset(main, s.ACCEL, 0.0, travel.ACCEL_SIGMA_MPS2**2)
+    unit[u.BIAS_AGE_S] = 0.0
+    grip.start_afresh(unit, grip.WARM_UP_S)
 
 
 @subkernel
@@ -112,7 +138,7 @@ def _coast(
 
 
 @subkernel
-def _take_wheels(shared: Floats, bank: Floats, model: Floats, unit: Floats) -> int:
+def _take_wheels(shared: Floats, bank: Floats, unit: Floats) -> int:
     """The wheels grip. If the filter can believe their speed, correct it and let them drive."""
     count, believed = int(shared[s.COUNT]), False
     for number in range(count):
@@ -130,7 +156,7 @@ def _take_wheels(shared: Floats, bank: Floats, model: Floats, unit: Floats) -> i
     for number in range(count):
         row = bank[number]
         for lane_number in range(1 if coasted else s.LANES):
-            score = _correct_by_wheels(shared, k.lane_of(row, lane_number), model, unit)
+            score = _correct_by_wheels(shared, k.lane_of(row, lane_number), unit)
             row[s.SCORE] += score if lane_number == s.MAIN else 0.0
         if coasted:
             for slot in range(s.LANE_SIZE, s.LANES * s.LANE_SIZE):
@@ -150,13 +176,15 @@ def _wheel_speed_miss(lane: Floats, unit: Floats) -> tuple[float, float]:
 
 
 @subkernel
-def _correct_by_wheels(shared: Floats, lane: Floats, model: Floats, unit: Floats) -> float:
+def _correct_by_wheels(shared: Floats, lane: Floats, unit: Floats) -> float:
     """Their speed, and their distance if the counts ran on, also mend the position since."""
     miss, total = _wheel_speed_miss(lane, unit)
     if miss * miss > GRIP_GATE**2 * total:
         return -MISMATCH_SCORE
     score = k.log_likelihood(miss * miss / total)
+    # The wheels must not teach their own size: the smaller it is, the smoother they seem.
     k.correct(lane, miss, total)
+    k.spare(lane, s.WEAR, s.BRAKING, miss, total)
     distance_m = unit[u.TRAVEL_M] - shared[s.TRAVEL_FROM]
     if not math.isnan(distance_m):
         k.begin(lane)
@@ -166,7 +194,7 @@ def _correct_by_wheels(shared: Floats, lane: Floats, model: Floats, unit: Floats
         total = k.foresee(lane) + (UNWATCHED_SLIP * distance_m) ** 2 + unit[u.PULSE_M] ** 2
         if miss * miss <= GRIP_GATE**2 * total:
             k.correct(lane, miss, total)
-    learning.keep_in_bounds(lane, model)
+            k.spare(lane, s.WEAR, s.BRAKING, miss, total)
     return score
 
 
@@ -195,7 +223,7 @@ def take_odometry(
     if order == counters.BROKEN:
         _rebase(shared, bank, unit)
     kind = _choose_step(shared, bank, unit)
-    has_gyro = order == counters.CONTINUOUS and not math.isnan(yaw_dps)
+    has_gyro = order == counters.CONTINUOUS and not math.isnan(unit[u.YAW])
     if kind != predict.COAST:
         dt = unit[u.STEP_S]
         events = predict.step_all(shared, bank, data, model, unit, kind, dt, has_gyro)
@@ -207,10 +235,12 @@ def take_odometry(
         has_gyro &= abs(unit[u.TIME] - shared[s.TIME] - unit[u.STEP_S]) < unit[u.STEP_S] / 4
         events = _coast(shared, bank, data, model, unit, unit[u.TIME], has_gyro)
     if unit[u.GRIP] == u.ROLLING and shared[s.MODE] != s.ROLLING:
-        events |= _take_wheels(shared, bank, model, unit)
+        events |= _take_wheels(shared, bank, unit)
     if shared[s.MODE] == s.ROLLING:
         shared[s.TRAVEL_FROM], shared[s.ROLLED_AT] = unit[u.TRAVEL_M], unit[u.TIME]
+    elif shared[s.MODE] == s.BRIDGING and not is_locked(unit):
+        _heed_turning_wheels(shared, bank, unit)
     shared[s.LAST_ACCEL] = unit[u.RAW_ACCEL]
     steady = unit[u.OLDER + u.BORN_EFFORT] - unit[u.GRAVITY]
-    shared[s.STEADY_ACCEL] = steady if math.isnan(force) else math.nan
+    shared[s.STEADY_ACCEL] = steady if math.isnan(unit[u.FORCE]) else math.nan
     return events

@@ -11,6 +11,7 @@ from onboard.positioning.filter import state as s
 from onboard.positioning.filter.drive import catch_up
 from onboard.positioning.filter.travel import WHEEL_LAG_S
 from onboard.positioning.odometry import slots as u
+from onboard.positioning.odometry.slip import is_locked
 
 # Intervals are this many sigmas to each side.
 SIGMAS = 4.4
@@ -20,6 +21,8 @@ MAX_PULL_M = 2.0
 # An interval wider than this to a side is no bound. Nor is there one after this long without
 # wheels or fixes, whatever the accelerometer says.
 LOST_M, LOST_S = 1000.0, 45.0
+# The same for the whole width, with the room for what cannot be ruled out.
+LOST_WIDTH_M = 3000.0
 # An estimate this far beyond the end of a track is off the map.
 OVERHANG_M = 5.0
 # A speed less certain than this is unknown.
@@ -55,14 +58,9 @@ def _wheel_flags(shared: Floats, unit: Floats, now: float) -> int:
     resting = unit[u.SLIPPED_AT] > shared[s.ROLLED_AT]
     if shared[s.MODE] == s.COASTING and (unit[u.GRIP] != u.WARMING or resting):
         flags |= UNFIT
-    if shared[s.MODE] == s.BRIDGING and _locked(unit):
+    if shared[s.MODE] == s.BRIDGING and is_locked(unit):
         flags |= UNFIT
     return flags
-
-
-@subkernel
-def _locked(unit: Floats) -> bool:
-    return abs(unit[u.AXLE_A + u.AXLE_SPEED]) < abs(unit[u.LIVE + u.SPEED]) / 4
 
 
 @subkernel
@@ -71,6 +69,8 @@ def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[floa
     speed = main[s.SPEED] + main[s.ACCEL] * lag
     room = SIGMAS * math.sqrt(k.variance(main, s.SPEED)) + UNSEEN_ACCEL_MPS2 * abs(lag)
     room += CRAWL_PULSES_PER_S * unit[u.PULSE_M] + shared[s.ROOM_MPS]
+    if shared[s.MODE] == s.BRIDGING and shared[s.WHEELS_LEAD_M]:
+        room += abs(unit[u.AXLE_A + u.AXLE_SPEED] - unit[u.LIVE + u.SPEED])
     if shared[s.MODE] == s.ROLLING:
         # A speed against the last pulse is the filter's swing at the end of a stop.
         still = unit[u.TIME] - unit[u.MOVED_AT] > REST_S or speed * unit[u.SENSE] <= 0
@@ -99,6 +99,11 @@ def _bounds(shared: Floats, row: Floats, place_m: float, sigma_m: float) -> tupl
             behind = max(behind, min(main[s.ALONG] - lane[s.ALONG] - usual_m, MAX_PULL_M))
             ahead = max(ahead, min(lane[s.ALONG] - main[s.ALONG] - usual_m, MAX_PULL_M))
     room = SIGMAS * sigma_m + (abs(main[s.ASIDE]) if row[s.MISFITS] > 1 else 0.0)
+    if shared[s.MODE] == s.BRIDGING:
+        behind, ahead = (
+            behind + max(-shared[s.WHEELS_LEAD_M], 0),
+            ahead + max(shared[s.WHEELS_LEAD_M], 0),
+        )
     rear = place_m - max(room + behind + shared[s.ROOM_BEHIND_M], row[s.LAG_M])
     front = place_m + max(room + ahead + shared[s.ROOM_AHEAD_M], -row[s.LAG_M])
     return (rear, front) if row[s.FACING] > 0 else (-front, -rear)
@@ -147,6 +152,7 @@ def estimate(
         flags |= HAS_SPEED
     step_m = (main[s.SPEED] + main[s.ACCEL] * lag / 2) * lag
     sigma_m = math.sqrt(k.variance(main, s.ALONG)) + math.sqrt(k.variance(main, s.SPEED)) * abs(lag)
+    sigma_m += UNSEEN_ACCEL_MPS2 * lag * lag / 2 / SIGMAS
     along = low = high = coordinate = least = most = lat = lon = math.nan
     if row[s.TRACK] == s.OFF_MAP:
         sigma_m = max(sigma_m, math.sqrt(k.variance(main, s.ASIDE)))
@@ -157,6 +163,7 @@ def estimate(
         flags |= flag
     if row[s.TRACK] != s.NOWHERE:
         bounded = SIGMAS * sigma_m <= LOST_M and unaided_s < LOST_S
+        bounded &= not high - low > LOST_WIDTH_M
         flags = flags | PLACED if bounded else flags & ~ON_MAP | LOST
     slowest, direction = max(speed - room_mps, 0.0), sense * int(row[s.FACING])
     fastest = speed + room_mps

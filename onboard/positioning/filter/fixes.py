@@ -30,6 +30,8 @@ REST_SIGMAS = 2.0
 UNKNOWN_MPS = 60.0
 # With nothing else to go by, a fix may differ by what this acceleration would do.
 MANOEUVRE_MPS2 = 3.0
+# A fix may be newer than the last odometry, and the acceleration may have changed since.
+UNSEEN_ACCEL_SIGMA_MPS2 = 0.3
 MAP_ERROR_LENGTH_M = 50.0
 # An offset from the track is news once in this time. Reflections stand still when the train does.
 OFFSET_MOVING_S, OFFSET_STANDING_S = 12.0, 60.0
@@ -108,14 +110,15 @@ def _senses_sky(lane: Floats, heading: float) -> float:
 
 @subkernel
 def _speed_miss(shared: Floats, row: Floats, lane: Floats) -> tuple[float, float]:
-    lag = _lag_s(shared, lane)
+    lag = _lag_s(shared, lane) + shared[s.SPEED_LAG_S]
     k.begin(lane)
     k.senses(lane, s.SPEED, 1.0)
     k.senses(lane, s.ACCEL, -lag)
     own = shared[s.MODE] != s.ROLLING or math.isnan(shared[s.STEADY_ACCEL])
     k.senses(lane, s.DELAY, -(lane[s.ACCEL] if own else shared[s.STEADY_ACCEL]))
     miss = row[s.FIX_SPEED] - lane[s.SPEED] + lane[s.ACCEL] * lag
-    return miss, k.foresee(lane) + shared[s.DOPPLER_NOISE]
+    unseen = (UNSEEN_ACCEL_SIGMA_MPS2 * (max(-lag, 0.0) + shared[s.SPEED_LAG_S] / 4)) ** 2
+    return miss, k.foresee(lane) + unseen + shared[s.DOPPLER_NOISE]
 
 
 @subkernel
@@ -197,13 +200,12 @@ def _forget_sky(shared: Floats, row: Floats, lane: Floats) -> None:
 @subkernel
 def _take(shared: Floats, row: Floats, lane: Floats, measured: tuple[float, float]) -> None:
     miss, total = measured
-    delay, delay_variance = lane[s.DELAY], k.variance(lane, s.DELAY)
     row[s.SCORE] += k.log_likelihood(miss * miss / total)
-    k.correct(lane, miss, max(total, (miss / JUMP_GATE) ** 2))
+    total = max(total, (miss / JUMP_GATE) ** 2)
+    k.correct(lane, miss, total)
     if shared[s.MODE] == s.COASTING:
         # With no wheels to compare them with, fixes say nothing of how late they are.
-        lane[s.DELAY] = delay
-        k.add_noise(lane, s.DELAY, delay_variance - k.variance(lane, s.DELAY))
+        k.spare(lane, s.DELAY, s.DELAY, miss, total)
 
 
 @subkernel

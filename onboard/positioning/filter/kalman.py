@@ -105,6 +105,15 @@ def correct(lane: Floats, miss: float, total: float) -> None:
 
 
 @subkernel
+def spare(lane: Floats, first: int, last: int, miss: float, total: float) -> None:
+    """Undo the last `correct` for these states, as Schmidt's filter does: they are only heeded."""
+    for state in range(first, last + 1):
+        lane[state] -= lane[SPREAD + state] * miss / math.sqrt(total)
+        for other in range(first, last + 1):
+            lane[COVARIANCE + state * N + other] += lane[SPREAD + state] * lane[SPREAD + other]
+
+
+@subkernel
 def log_likelihood(sigmas_squared: float) -> float:
     """Without the term for the variance, by which a rough map would lose to a fine one."""
     return -0.5 * (TAIL_DEGREES + 1) * math.log1p(sigmas_squared / TAIL_DEGREES)

@@ -56,6 +56,7 @@ def step_all(
             _step_off_map(shared, row, unit, kind, lanes, dt, has_gyro)
     main = k.lane_of(bank[0], s.MAIN)
     shared[s.BLIND_M] += abs(main[s.SPEED]) * dt
+    shared[s.OVERRULED] *= 1 - abs(main[s.SPEED]) * dt / steering.OVERRULED_M
     if bank[0, s.TRACK] < 0:
         _hint_slope(shared, 0.0, math.nan, 0.0)
     _hint_wheels(shared, main)
@@ -72,7 +73,7 @@ def works(unit: Floats) -> bool:
 def may_slip(unit: Floats) -> bool:
     """Whether the wheels work on rail that is known to be slippery."""
     memory_s = UNCHECKED_SLIPPERY_S if math.isnan(unit[u.FORCE]) else SLIPPERY_S
-    return works(unit) and unit[u.TIME] - unit[u.SLIPPED_AT] < memory_s
+    return works(unit) and unit[u.TIME] - unit[u.SLIPPERY_AT] < memory_s
 
 
 @subkernel
@@ -87,7 +88,9 @@ def _travel(
     if unit[u.REVERSED]:
         learning.reverse(lane, unit[u.BIAS_AGE_S] > 0 or math.isnan(unit[u.FORCE]))
     step_m = travel.roll(lane, unit, way) if kind == ROLL else travel.let_go(lane, unit, way)
-    noise = ROLLING_NOISE * abs(step_m) + (REWIND_NOISE if unit[u.REWIND_M] else 0.0)
+    noise = ROLLING_NOISE * abs(step_m)
+    if unit[u.REWIND_M]:
+        noise += REWIND_NOISE + unit[u.REWIND_NOISE]
     if may_slip(unit) and unit[u.WHEEL_STEP_M]:
         unseen = SLOW_SLIP_NOISE if pace < SLOW_MPS else UNSEEN_SLIP_NOISE
         noise += ((UNCHECKED_SLIP * pace) ** 2 if math.isnan(unit[u.FORCE]) else unseen) * dt
@@ -118,7 +121,8 @@ def _step_on_track(
     if rank == 0:
         sigma = gradient_sigma if shared[s.FACING_KNOWN] else math.nan
         _hint_slope(shared, facing * gradient, sigma, curvature)
-    steers = has_gyro and k.variance(main, s.ALONG) < steering.MAX_MATCH_SIGMA_M**2
+    steers = has_gyro and shared[s.OVERRULED] < steering.UNFIT_OVERRULED
+    steers &= k.variance(main, s.ALONG) < steering.MAX_MATCH_SIGMA_M**2
     stretch_noise = _stretch_noise(lateral_m, spacing_m, curvature) * abs(main_step_m)
     for number in range(lanes):
         lane = k.lane_of(row, number)

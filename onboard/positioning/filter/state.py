@@ -88,16 +88,19 @@ LAST_ACCEL = next(_shared)
 STEADY_ACCEL = next(_shared)  # free of the speed's noise; NaN if the lanes' own will do
 TRAVEL_FROM = next(_shared)  # the unit's travel when it last drove; NaN if that is of no use
 ROLLED_AT = next(_shared)
+WHEELS_LEAD_M = next(_shared)  # of turning wheels, over a bridge so long that they may be right
 BARRED_UNTIL = next(_shared)  # the fixes have shown the wheels wrong
 FUSED_AT = next(_shared)
 BLIND_M = next(_shared)  # since the last fix that was taken
 ROUGHNESS = next(_shared)  # how much worse than its survey says the map fits the gyro
+OVERRULED = next(_shared)  # how often fixes have lately shown the gyro wrong
 # Room beyond the filter's own, for evidence that it does not believe and cannot rule out.
 ROOM_BEHIND_M = next(_shared)
 ROOM_AHEAD_M = next(_shared)
 ROOM_MPS = next(_shared)
 # The last fix. Noises are variances.
 FIX_AGE_S = next(_shared)
+SPEED_LAG_S = next(_shared)
 FIX_COURSE = next(_shared)
 WHITE_NOISE = next(_shared)
 WANDER_NOISE = next(_shared)

@@ -21,6 +21,8 @@ SURVEY_MARGIN, SURVEY_FLOOR_M = 2.5, 0.15
 MAX_MATCH_SIGMA_M = 60.0
 # Misfits that fixes on the track overrule, and how the map's roughness is learned from them.
 OVERRULED_MISFITS, PARALLEL_MISFITS = 5, 30
+# A gyro that is overruled this often is not used, until that has faded over this distance.
+UNFIT_OVERRULED, OVERRULED_M = 1.5, 100_000.0
 VOUCHED_FOR_S = 3.0
 ROUGHNESS_SHARE, MAX_ROUGHNESS = 0.02, 400.0
 # The train is off the track once the gyro puts it this far aside, beyond the survey's error.
@@ -74,7 +76,7 @@ def steer_off_map(lane: Floats, unit: Floats, step_m: float, has_gyro: bool) -> 
 @subkernel
 def turn(lane: Floats, unit: Floats, rolling: bool) -> None:
     """ψ += ((1 + scale) · yaw − bias) · dt. At rest, the gyro reads its own bias."""
-    dt, yaw, noise = unit[u.STEP_S], unit[u.YAW], unit[u.YAW_VARIANCE] + DRIFT_FLOOR_RADPS**2
+    dt, yaw, noise = unit[u.STEP_S], unit[u.YAW], unit[u.YAW + u.VARIANCE] + DRIFT_FLOOR_RADPS**2
     k.add_noise(lane, s.GYRO_BIAS, (DRIFT_SHARE**2 * noise + DRIFT_FLOOR_RADPS**2) * dt)
     if rolling and unit[u.TIME] - unit[u.MOVED_AT] > STILL_S:
         k.begin(lane)
@@ -127,6 +129,7 @@ def weigh_misfit(shared: Floats, row: Floats, misfit: float, lateral_m: float) -
         shared[s.ROUGHNESS] = min(max(roughness, 1.0), MAX_ROUGHNESS)
         if row[s.MISFITS] >= OVERRULED_MISFITS:
             row[s.HEADING_KNOWN] = 0.0
+            shared[s.OVERRULED] += not both_aside
         return 0
     far_m = LEFT_RAILS_M + 2 * MATCH_GATE * lateral_m * math.sqrt(shared[s.ROUGHNESS])
     return s.LEFT_RAILS if row[s.MISFITS] and abs(aside_m) > far_m else 0

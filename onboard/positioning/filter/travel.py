@@ -34,7 +34,8 @@ def roll(lane: Floats, unit: Floats, way: Way) -> float:
     weights = unit[u.TRACTION_WEIGHT], unit[u.BRAKING_WEIGHT]
     learning.couple_gain(lane, s.ALONG, weights, wheel_m * way[0])
     learning.couple_gain(lane, s.ASIDE, weights, wheel_m * way[1])
-    learning.age_wheels(lane, abs(wheel_m), unit[u.EFFORT_KNOWN] != 0)
+    effort_known = unit[u.SLOPE_KNOWN] != 0 or not math.isnan(unit[u.FORCE])
+    learning.age_wheels(lane, abs(wheel_m), effort_known)
     take_speed(lane, unit, u.LIVE)
     changing = (unit[u.RAW_ACCEL] - unit[u.ACCEL]) ** 2
     k.reset(lane, s.ACCEL, unit[u.ACCEL], unit[u.LIVE + u.P_BB] + changing + ACCEL_FLOOR_MPS2**2)
@@ -73,7 +74,7 @@ def bridge(lane: Floats, unit: Floats, way: Way, accel_change: float) -> float:
     dt = unit[u.STEP_S]
     lane[s.ACCEL] += accel_change
     k.add_noise(lane, s.ACCEL, unit[u.DRIFT_NOISE])
-    k.add_noise(lane, s.SPEED, 2 * unit[u.FORCE_VARIANCE] * dt * dt)
+    k.add_noise(lane, s.SPEED, 2 * unit[u.FORCE + u.VARIANCE] * dt * dt)
     return _run_on(lane, way, dt)
 
 

@@ -17,7 +17,7 @@ SPREAD_FLOOR = 0.002
 EFFORT_MPS2 = 0.15
 RECOVERY_FACTOR = 2.5
 # An axle grips again once it has kept steady this long, this close within the tolerance.
-CALM_S, CALM_SHARE = 0.8, 0.7
+CALM_S, CALM_SHARE = 1.3, 0.7
 
 
 @subkernel
@@ -45,6 +45,18 @@ def swing_mps(unit: Floats) -> float:
 
 
 @subkernel
+def with_effort(unit: Floats, lead_mps: float) -> float:
+    """A wheel's lead, counted in the way that the effort would make it slip; 0 without effort."""
+    works = abs(unit[u.EFFORT]) > EFFORT_MPS2
+    return works * math.copysign(1.0, unit[u.EFFORT]) * lead_mps
+
+
+@subkernel
+def is_locked(unit: Floats) -> bool:
+    return abs(unit[u.AXLE_A + u.AXLE_SPEED]) < abs(unit[u.LIVE + u.SPEED]) / 4
+
+
+@subkernel
 def has_two_axles(unit: Floats) -> bool:
     return not math.isnan(unit[u.AXLE_B + u.STEP_M])
 
@@ -62,13 +74,16 @@ def gripping_mean(unit: Floats, slot: int) -> float:
 @subkernel
 def _judge(unit: Floats, axle: int, tolerance: float, swing: float) -> bool:
     slip = unit[axle + u.AXLE_SPEED] - unit[u.OLDER + u.SPEED]
-    if abs(unit[u.EFFORT]) > EFFORT_MPS2 and slip * unit[u.EFFORT] < 0:
+    if with_effort(unit, slip) < 0:
         tolerance *= RECOVERY_FACTOR
     if not unit[axle + u.SLIPPING]:
         if abs(slip) > tolerance:
             _flag(unit, axle)
         return abs(slip) > tolerance
-    if abs(slip) > CALM_SHARE * tolerance or abs(slip - unit[axle + u.CALM_SLIP]) > swing:
+    # A slip that is held for long is soon within the drift that the accelerometer is allowed.
+    held = with_effort(unit, slip) > swing + math.sqrt(unit[u.OLDER + u.P_SS]) / 2
+    held &= unit[u.GRIP] == u.BRIDGING
+    if held or abs(slip) > CALM_SHARE * tolerance or abs(slip - unit[axle + u.CALM_SLIP]) > swing:
         unit[axle + u.CALM_SINCE], unit[axle + u.CALM_SLIP] = unit[u.TIME], slip
     elif unit[u.TIME] - unit[axle + u.CALM_SINCE] >= CALM_S:
         unit[axle + u.SLIPPING] = 0.0

@@ -12,14 +12,14 @@ TIME = next(_next)  # when the last reading was taken, on the ticks' clock
 LATE_SINCE = next(_next)
 RESTARTED_AT = next(_next)
 STEP_S = next(_next)
+CLOCK_S = next(_next)  # the unit's own seconds since its clock was last set
+CLOCK_FROM = next(_next)  # the ticks' time at its zero
+CLOCK_RATE = next(_next)  # by how much the ticks' seconds outnumber its own
+BATCH_S = next(_next)  # how long its readings usually wait, if they come in batches
 
 # The inertial sensors.
-FORCE = next(_next)  # the accelerometer's last value
-FORCE_VARIANCE = next(_next)
-YAW = next(_next)
-YAW_VARIANCE = next(_next)
 EFFORT = next(_next)  # what the wheels push or brake with, smoothed
-EFFORT_KNOWN = next(_next)  # with the slope's part in it
+SLOPE_KNOWN = next(_next)
 FORCE_BIAS = next(_next)  # the accelerometer's own, which can be told only from a known slope
 BIAS_AGE_S = next(_next)
 INERTIAL_DOUBT = next(_next)  # how much faster than it should the inertial speed is seen to drift
@@ -41,6 +41,7 @@ GRIP = next(_next)
 WARMING, ROLLING, BRIDGING = range(3)  # BRIDGING: no wheel grips, and the accelerometer leads
 WHEEL_STEP_M = next(_next)  # at the nominal size
 REWIND_M = next(_next)  # what slip had added before it was noticed, to be taken back
+REWIND_NOISE = next(_next)
 ACCEL = next(_next)  # smoothed
 RAW_ACCEL = next(_next)
 TRAVEL_M = next(_next)  # by the rules alone, since the start
@@ -50,7 +51,8 @@ RUN_SENSE = next(_next)  # the same, but for a crawl
 REVERSED = next(_next)  # with this reading
 WORKED_AT = next(_next)  # when the wheels last pulled or braked
 LOCKED_AT = next(_next)
-SLIPPED_AT = next(_next)
+SLIPPED_AT = next(_next)  # or did the impossible
+SLIPPERY_AT = next(_next)
 WARM_AT = next(_next)
 SAMPLES = next(_next)  # since the speed was last started afresh
 
@@ -73,7 +75,12 @@ GAP_M, SPEED, BIAS, P_GG, P_GS, P_GB, P_SS, P_SB, P_BB = range(9)
 # A copy of it also keeps the time that it was made, and how the wheels were working then.
 BORN, BORN_EFFORT, BORN_TRACTION, BORN_BRAKING, FILTER_SIZE = range(9, 14)
 
-OPEN_SPAN = next(_next)
+# An inertial sensor. The block starts with its value, which is NaN while it is absent.
+SENT, SENT_AT, VARIANCE, ABSENT, LAST_STEP, TURNS, CHANGED_AT, SENSOR_SIZE = range(1, 9)
+
+FORCE = next(_next)
+YAW = FORCE + SENSOR_SIZE
+OPEN_SPAN = YAW + SENSOR_SIZE
 CLOSED_SPAN = OPEN_SPAN + SPAN_SIZE
 AXLE_A = CLOSED_SPAN + SPAN_SIZE
 AXLE_B = AXLE_A + AXLE_SIZE

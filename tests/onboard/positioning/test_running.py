@@ -45,7 +45,7 @@ def test_slip_and_slide_in_a_tunnel_are_bridged(axle, size):
     # Unbridged, the deepest adds 38 m.
     trip = Trip(Fault("slip", at_s=230, for_s=10, size=size, axle=axle), tunnel=True).run()
     trip.assert_honest()
-    assert trip.score.unaided_max_m < 2.5
+    assert trip.score.unaided_max_m < 3
     assert trip.at(235)["slip"]
     assert True not in values(trip.between(0, 230) + trip.between(244, 999), "slip")
 

@@ -112,6 +112,12 @@ def test_start_under_a_spoof_is_undone_by_the_curves():
     assert (trip.at(300)["gnss"], trip.error_at(300) < 5) == ("ok", True)
 
 
+def test_early_spoof_that_wins_is_left_when_the_true_fixes_return():
+    trip = Trip(Fault("jump", at_s=15, for_s=100, size=150), line={"straight": True}).run()
+    assert (trip.at(145)["gnss"], trip.error_at(145) < 6) == ("ok", True)
+    assert list(trip.score.outside) == []
+
+
 def test_without_wheels_a_jump_leaves_the_interval_over_both_places():
     trip = spoofed("jump", 150, odometers=[]).run()
     trip.assert_honest()
