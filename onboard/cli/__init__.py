@@ -11,6 +11,7 @@ import logging
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 from drivers.errors import InputError, located
@@ -37,6 +38,8 @@ COMMANDS = {
     "advise": "plan the least-energy run, learn driving rules and follow them",
     "fund": "work out the fund of train numbers",
 }
+# These can compile for long. `run` and `demo` say so themselves.
+COMPILING = ("replay", "report", "set", "brake", "advise")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,7 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     try:
         args = _parser(words[0] if words else None).parse_args(words)
-        return int(args.run_command(args))
+        with _compile_notice(words[0]):
+            return int(args.run_command(args))
     except InputError as error:
         print(error, file=sys.stderr)
     except BrokenPipeError:
@@ -59,6 +63,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     return BAD_INPUT
+
+
+def _compile_notice(command: str) -> AbstractContextManager[object]:
+    if command not in COMPILING:
+        return nullcontext()
+    from onboard.cli.compiling import compile_notice
+
+    return compile_notice()
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -93,18 +93,16 @@ def _check_flags(args: argparse.Namespace, journey: "Journey") -> None:
 
 
 def _given(config: Config | None, map_path: Path | None, route_path: Path | None) -> "Given":
-    from onboard.daemon.compiling import when_compiling
+    from maps.file import load_map
+    from maps.route import read_route
     from onboard.daemon.settings import Settings
 
     settings = Settings.read(config) if config else None
-    with when_compiling():
-        from maps.file import load_map
-        from maps.route import read_route
+    railmap = load_map(map_path) if map_path else None
+    route = read_route(route_path, railmap) if route_path else None
+    # Last, so that a wrong file is named before the core is compiled.
+    from onboard.daemon.replay import Given
 
-        railmap = load_map(map_path) if map_path else None
-        route = read_route(route_path, railmap) if route_path else None
-        # Last, so that a wrong file is named before the core is compiled.
-        from onboard.daemon.replay import Given
     return Given(railmap, settings, route)
 
 

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # Compiling may take long, and an exception raised inside the compiler can be swallowed.
-    # Nothing is written yet that needs closing, and the rules are still to be read.
+    # Nothing is open yet that needs closing, and the rules are still to be read.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     # The loop uses no linear algebra, and each thread of it would cost memory.
@@ -40,17 +40,15 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("names one device in two ports.", args.config)
 
     with _hidden("scipy"):
-        from onboard.daemon.compiling import when_compiling
-        from onboard.daemon.journal import Journal
-        from onboard.daemon.startup import Startup
+        from onboard.cli.compiling import compile_notice
+
+        with compile_notice():
+            from onboard.daemon.journal import Journal
+            from onboard.daemon.live import Daemon
 
     with Journal() as journal:
         try:
-            startup = Startup(config)
-            with _hidden("scipy"), when_compiling(startup.stand_in):
-                startup.load_map()
-                from onboard.daemon.live import Daemon
-            daemon = Daemon(startup, journal)
+            daemon = Daemon(config, journal)
         except InputError as error:
             raise InputError(error.cause, error.path or args.config, error.line) from error
         daemon.run()

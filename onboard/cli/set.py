@@ -65,13 +65,9 @@ def accuracy(text: str) -> float:
 
 
 def run(args: argparse.Namespace) -> int:
-    from onboard.daemon.compiling import when_compiling
-
     _check_flags(args)
     config = load_config(args.config)
-    with when_compiling():
-        change = _change(args, config)
-    answer = ask(config, msgspec.json.encode(change))
+    answer = ask(config, msgspec.json.encode(_change(args, config)))
     if answer is None:
         raise InputError(f"{not_running(config)} Nothing was set.")
     if not answer["saved"]:

@@ -28,8 +28,10 @@ FRESH_START_S = 60.0
 
 
 class Desk:
-    def __init__(self, state: StateFolder, control: ControlSocket, alarms: AlarmBoard) -> None:
-        self._state, self._control, self._alarms = state, control, alarms
+    def __init__(self, folder: Path, alarms: AlarmBoard) -> None:
+        self._alarms = alarms
+        self._state = StateFolder(folder)
+        self._control = ControlSocket(folder)
         self._unanswered: list[Call] = []
         self._save_at = -math.inf
 

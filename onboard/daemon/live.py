@@ -2,8 +2,11 @@
 
 import gc
 import logging
+import secrets
 import signal
+import sys
 import time
+from pathlib import Path
 from typing import Any
 
 from drivers.intake import Chunk, Intake
@@ -12,19 +15,26 @@ from drivers.ports import Ports
 from drivers.recording.layout import POSITION
 from drivers.recording.recorder import Recorder
 from maps import jit
+from maps.file import load_map
 from onboard import __version__
+from onboard.config import Config
 from onboard.daemon.alarms import AlarmBoard
 from onboard.daemon.desk import FRESH_START_S, Desk
 from onboard.daemon.engine import Alarms, Engine, Event, State
 from onboard.daemon.health import ClockWatch, PortWatch
 from onboard.daemon.journal import Journal
 from onboard.daemon.recorded import start_of
-from onboard.daemon.startup import Startup
+from onboard.daemon.settings import Settings
 from onboard.frames.codec import Frame
 from onboard.frames.schema import frame_schema
+from onboard.frames.sender import Sender
+from onboard.frames.signing import read_key
 
 log = logging.getLogger(__name__)
 
+# How long the recorder's thread may keep the interpreter from a loop that is due. Python's is 5 ms.
+SWITCH_S = 0.0003
+RUN_ID_BYTES = 6
 # A link that fails on every other frame is one fault.
 SEND_ALARM_S = 1.0
 
@@ -32,13 +42,15 @@ SEND_ALARM_S = 1.0
 class Daemon:
     """Bad configuration raises `InputError` here. After that nothing but a signal stops it."""
 
-    def __init__(self, startup: Startup, journal: Journal) -> None:
-        settings, railmap = startup.settings, startup.railmap
-        self._config = config = settings.config
-        self._sender, self._journal = startup.sender, journal
+    def __init__(self, config: Config, journal: Journal) -> None:
+        self._config, self._journal = config, journal
+        self._sender = Sender(config.output.udp, read_key(config.output.key_file))
+        settings = Settings.read(config)
+        railmap = None if config.map is None else load_map(config.map)
         self._alarms = AlarmBoard()
-        self._desk = Desk(startup.state, startup.control, self._alarms)
-        self._engine = Engine(State(startup.run, settings, self._desk.saved_trip(railmap)), railmap)
+        self._desk = Desk(Path(config.state_dir), self._alarms)
+        run = secrets.token_hex(RUN_ID_BYTES)
+        self._engine = Engine(State(run, settings, self._desk.saved_trip(railmap)), railmap)
         self._started_at = self._now = time.monotonic()
         self._desk.resume(self._engine, self._now)
         if jit.damaged_caches:
@@ -48,7 +60,6 @@ class Daemon:
         self._intake = Intake(len(config.port))
         self._port_watches = list(map(PortWatch, self._ports.all, self._intake.decoders))
         self._clock_watch = ClockWatch()
-        self._first_seq = self._engine.state.seq = startup.hand_over()
         self._recorder = self._new_recorder()
         self._frame: Frame = {}
         self._stop = self._reload = False
@@ -68,7 +79,7 @@ class Daemon:
                 self._tick(now_ns / 1e9, chunks)
                 self._look(self._now, (now_ns - due_ns) / 1e9, skipped)
                 self._serve()
-                if self._engine.state.seq == self._first_seq + 1:
+                if self._engine.state.seq == 1:
                     notifier.ready()
                 notifier.alive(self._now)
                 due_ns += (skipped + 1) * period_ns
@@ -145,6 +156,7 @@ class Daemon:
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: setattr(self, "_stop", True))
         signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reload", True))
+        sys.setswitchinterval(SWITCH_S)
         # A full collection of numba's objects takes several ticks.
         gc.freeze()
 

@@ -63,10 +63,6 @@ def sentences(step):
     return [(port, b"".join(encode(reading))) for port, reading in readings]
 
 
-def has_core(frame):
-    return "compiling" not in frame["alarms"]
-
-
 def is_located(frame):
     return frame["mode"] == "gnss" and frame["gnss"] == "ok" and frame["coordinate_m"] is not None
 
@@ -131,18 +127,14 @@ class Rig:
         self._spawn(self._listen)
 
     def start(self, fault="", stderr=None, **variables):
-        """Gives the core's first frame."""
+        """`fault` is Python that runs first in the daemon's process. Gives the first frame."""
         runs = {frame["run"] for frame in self.frames}
-        self.launch(fault, stderr, **variables)
-        return self.until(lambda frame: frame["run"] not in runs and has_core(frame), COMPILE_S)
-
-    def launch(self, fault="", stderr=None, **variables):
-        """`fault` is Python that runs first in the daemon's process."""
         command = [sys.executable, "-c", LAUNCH.format(fault=fault), "run", "--config", self.config]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 command, stderr=stderr or log, env=environment(**variables)
             )
+        return self.until(lambda frame: frame["run"] not in runs, COMPILE_S)
 
     def drive(self):
         self.train_started_at = time.monotonic()
