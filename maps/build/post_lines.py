@@ -291,7 +291,8 @@ def _estimated_accuracy(trace: Trace) -> float:
     if np.median(gaps(points)) > alignment.CURVE_LENGTH_M:
         # Whole curves lie between such posts, and would pass for tens of metres of noise.
         return min(sideways, UNKNOWN_ACCURACY_M)
-    if np.mean(coordinates % ROUND_COORDINATE_M == 0) < 0.5:
+    even = np.isclose(np.diff(coordinates, 2), 0, atol=1e-6)
+    if max(np.mean(coordinates % ROUND_COORDINATE_M == 0), np.mean(even)) < 0.5:
         # Such coordinates may have been worked out from the places, and would prove nothing.
         return sideways
     # Sharp curves pass for sideways noise, and stretched pickets for lengthwise: take the less.

@@ -161,6 +161,15 @@ def test_exact_posts_place_a_fix_beside_reverse_curves_with_no_transitions(parts
     assert railmap.tracks[0].length_m == pytest.approx(line.length_m, abs=0.6)
 
 
+@pytest.mark.parametrize(("start_m", "scale"), [(12_345.6, 1), (0, 1.013)])
+def test_exact_pickets_need_no_round_values(start_m, scale):
+    line = Line((straight(230) + arc(340, 300) + straight(150) + arc(280, -300)) * 3)
+    railmap = built(posts_at(line, PICKETS, start_m + scale * PICKETS))
+    truth = start_m + scale * BETWEEN
+    assert read_along(railmap, line, BETWEEN)[0] == pytest.approx(truth, abs=0.2)
+    assert railmap.tracks[0].length_m == pytest.approx(3000, abs=1)
+
+
 @pytest.mark.parametrize("radius_m", [300, 400, 600])
 def test_curves_between_kilometre_posts_are_neither_noise_nor_jumps(radius_m):
     line = Line((straight(700) + arc(600, radius_m) + straight(500) + arc(500, -radius_m)) * 3)
