@@ -7,11 +7,13 @@ does not match is emptied, and the kernel is compiled again.
 """
 
 import fcntl
+import gc
 import hashlib
 import os
 import re
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,6 +28,12 @@ OWN_IMPORT = re.compile(rb"^from ((?:maps|onboard)[\w.]*) import (\([^)]*\)|.*)"
 # For signatures: an array that the kernel only reads, such as a map. A writable one fits too.
 READ_ONLY = "Array(float64, 1, 'C', readonly=True)"
 
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# The releases that `maps.subkernels` is known to work with. Any other only compiles more slowly.
+TRIED_NUMBA = {(0, 68)}
+# New objects between garbage collections. At Python's 700, they take a tenth of a compilation.
+COLLECT_AFTER = 50_000
+
 # Names of the kernels whose cache was found damaged at this start, for the daemon's alarm.
 damaged_caches: list[str] = []
 
@@ -38,9 +46,8 @@ def kernel(signature: str, *, allocates: bool = False) -> Callable[[Function], F
 
     def compile_now(function: Function) -> Function:
         def build(cached: bool) -> Function:
-            return numba.njit(signature, cache=cached, error_model="numpy", _nrt=allocates)(
-                function
-            )
+            with _rare_collections():
+                return numba.njit(signature, cache=cached, **OPTIONS, _nrt=allocates)(function)
 
         try:
             return _through_cache(function, build)
@@ -52,7 +59,11 @@ def kernel(signature: str, *, allocates: bool = False) -> Callable[[Function], F
 
 def subkernel(function: Function) -> Function:
     """A step that only kernels call. It is compiled and cached as a part of them."""
-    return numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    if numba.version_info.short not in TRIED_NUMBA:
+        return numba.njit(**OPTIONS, _nrt=False)(function)
+    from maps.subkernels import linked_only
+
+    return linked_only(function, **OPTIONS, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
@@ -65,6 +76,16 @@ def cache_root() -> Path:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "chainage"
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    usual = gc.get_threshold()
+    gc.set_threshold(COLLECT_AFTER)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _through_cache(function: Function, build: Callable[[bool], Function]) -> Function:
@@ -104,7 +125,7 @@ def _files_digest(folder: Path) -> bytes:
 @cache
 def _sources_digest(source: Path) -> bytes:
     texts: dict[Path, bytes] = {}
-    waiting = [source]
+    waiting = [source, Path(__file__).with_name("subkernels.py")]
     while waiting:
         file = waiting.pop()
         if file in texts or not file.is_file():

@@ -1,0 +1,95 @@
+"""The compile cache, in a small installation of its own, started anew each time."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from maps import jit
+from tests.support import ROOT, environment
+
+CALLEE = """
+from maps.jit import subkernel
+
+@subkernel
+def length_m(pickets):
+    return pickets * {}
+"""
+CALLER = """
+from maps.callee import length_m
+from maps.jit import kernel
+
+@kernel("float64(float64)")
+def beyond_m(pickets):
+    return length_m(pickets) + length_m(1)
+"""
+START = """
+import json
+from maps import jit
+{}
+from maps.caller import beyond_m
+print(json.dumps([beyond_m(2.0), bool(beyond_m.stats.cache_misses), jit.damaged_caches]))
+"""
+COMPILED, LOADED = [300, True, []], [300, False, []]
+
+
+def start(folder, first=""):
+    """The kernel's answer, whether it had to be compiled, and the caches found damaged."""
+    env = environment(PYTHONPATH=str(folder), NUMBA_CACHE_DIR=str(folder / "cache"))
+    command = [sys.executable, "-B", "-c", START.format(first)]
+    return json.loads(subprocess.check_output(command, cwd=folder, env=env))
+
+
+@pytest.fixture
+def installed(tmp_path):
+    package = tmp_path / "maps"
+    package.mkdir()
+    for name in ("__init__.py", "jit.py", "subkernels.py"):
+        shutil.copy(ROOT / "maps" / name, package)
+    (package / "callee.py").write_text(CALLEE.format(100.0))
+    (package / "caller.py").write_text(CALLER)
+    return tmp_path
+
+
+def test_a_kernel_is_kept_until_its_callee_in_another_file_changes(installed):
+    assert [start(installed), start(installed)] == [COMPILED, LOADED]
+    (installed / "maps" / "callee.py").write_text(CALLEE.format(200.0))
+    assert start(installed) == [600, True, []]
+
+
+def test_a_cache_damaged_by_a_power_cut_is_mended_and_reported(installed):
+    mended = [300, True, ["maps.caller.beyond_m"]]
+    start(installed)
+    [index] = installed.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert start(installed) == mended
+    [code] = installed.rglob("*.nbc")
+    flipped = bytearray(code.read_bytes())
+    flipped[len(flipped) // 2] ^= 1
+    code.write_bytes(flipped)
+    assert [start(installed), start(installed)] == [mended, LOADED]
+
+
+def test_kernels_work_where_no_cache_can_be_written(installed):
+    # Unlike a folder without permissions, a file in its place stops root too.
+    (installed / "cache").write_text("")
+    assert start(installed) == COMPILED
+    assert not list(installed.rglob("*.nb?"))
+
+
+def test_an_untried_numba_compiles_without_its_internals(installed):
+    (installed / "maps" / "subkernels.py").write_text("raise ImportError")
+    assert start(installed, "jit.TRIED_NUMBA.clear()") == COMPILED
+
+
+@jit.subkernel
+def share(values, at):
+    return values[at] / values[2]
+
+
+def test_python_can_call_a_subkernel_and_gets_a_kernels_arithmetic():
+    assert share(np.array([1.0, 3.0, 2.0]), 1) == 1.5
+    assert share(np.array([1.0, 3.0, 0.0]), 0) == np.inf
