@@ -1,0 +1,1 @@
+"""The speed of a tick and of each kernel, beside the same work in the usual libraries."""
