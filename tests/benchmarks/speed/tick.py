@@ -63,7 +63,7 @@ def compare(long_kms):
         ),
     ]
     for label, value, target in figures:
-        print(f"{label}: {value:.2f} (target at most {target:.2f})")
+        print(f"{label}: {value:.3f} (target at most {target:.3f})")
     return all(value <= target for _, value, target in figures)
 
 
