@@ -12,7 +12,8 @@ from functools import cached_property
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, registry, types
+from numba.core import codegen, compiler, registry
+from numba.core.types.misc import unliteral
 
 
 def linked_only(function: Callable[..., Any], **options: Any) -> Any:
@@ -28,7 +29,7 @@ class _Subkernel(registry.CPUDispatcher):
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # LLVM folds the constants in when it inlines the one copy.
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
 
     def add_overload(self, result: Any) -> None:
         self.overloads[tuple(result.signature.args)] = result
