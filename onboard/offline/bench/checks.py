@@ -163,6 +163,8 @@ def _error(score: Score, rows: np.ndarray, due: np.ndarray, limit_m: float) -> C
         detail = f"no coordinate or no interval at {missing} of {due.sum()} rows of the truth"
         return _verdict("error", False, detail, limit=limit_m)
     errors_m = np.abs(score.errors_m[rows & placed])
+    if not errors_m.size and placed.any():
+        return Check("error", "skip", "faults and their recovery times took up the whole run")
     if not errors_m.size:
         return _verdict("error", False, "no frame had a coordinate to judge", limit=limit_m)
     p95_m = np.percentile(errors_m, 95)

@@ -144,3 +144,9 @@ def test_frames_that_the_bench_dropped_in_its_own_stall_were_still_sent(bench, m
     checks = bench(Device(), seconds=4)
     assert checks["rate"].value == pytest.approx(50, abs=0.5)
     assert checks["datagrams"].result == "pass" and "bench itself" in checks["gap"].detail
+
+
+@pytest.mark.parametrize(("has_map", "result"), [(True, "skip"), (False, "fail")])
+def test_a_run_that_is_all_fault_has_no_error_to_judge(bench, has_map, result):
+    checks = bench(Device(has_map=has_map), "gnss-outage@0", seconds=15)
+    assert checks["error"].result == result
