@@ -78,7 +78,7 @@ def _loop_model(path: Path) -> str:
 
 
 def _train(path: Path) -> str:
-    braked_train(read_train(path), path)
+    braked_train(read_train(path), path).say_assumptions(path)
     return str(path)
 
 

@@ -58,6 +58,18 @@ def test_every_bad_file_is_named_in_one_run(examine, tmp_path):
     assert failed == ["map", "rules", "loop model", "train", "frames", "state"]
 
 
+def test_what_the_train_file_leaves_to_be_assumed_is_said(examine, tmp_path):
+    (tmp_path / "train.toml").write_text(
+        "length_m = 20\nantenna_to_end_m = [10, 10]\nmax_speed_kmh = 100\n[brake]\n"
+        "safe_deceleration_mps2 = 0.7\nservice_deceleration_mps2 = 0.6\ntraction_cutoff_s = 1\n"
+        "emergency_buildup_s = 5\nservice_buildup_s = 4\n"
+    )
+    outcome = examine()
+    assert outcome.status == 0, outcome.out
+    assert "train.toml: not given, so taken as" in outcome.err
+    assert "rotating_mass_factor" in outcome.err
+
+
 def test_a_misspelt_key_is_bad_input(examine):
     outcome = examine("rate = 50")
     assert outcome.status == 2 and "chainage.toml:2: rate: unknown key" in outcome.err
