@@ -22,8 +22,6 @@ log = logging.getLogger(__name__)
 TURN_S = 0.005
 # There is no point in playing the rest of a long journey to a device that is this long silent.
 GIVE_UP_S = 30.0
-# A daemon on a cold cache says that it is compiling. It gets as long as its unit gives it.
-COMPILE_S = 900.0
 # A device on this machine whose frames are dated further back than this has a clock of its own.
 SAME_CLOCK_S = 10.0
 
@@ -64,21 +62,16 @@ def _await_device(harness: Harness, listener: Listener, probe: Probe, wait_s: fl
     A terminal made just now is not open yet, and only an answer to the probe shows that it is.
     Any other port gets nothing before the journey, which a device may time from its first byte.
     """
-    began, heard = time.monotonic(), False
-    deadline = began + wait_s
+    deadline, heard = time.monotonic() + wait_s, False
     while not (probe.answered if harness.makes_terminals else heard):
         if (now := time.monotonic()) > deadline:
-            log.warning("The device has not answered in %.0f s. Playing all the same.", now - began)
+            log.warning("The device has not answered in %g s. Playing all the same.", wait_s)
             return
         if harness.makes_terminals:
             harness.send("loops", probe.sentence(now))
             harness.tend(plugged=True)
         for frame in listener.receive(TURN_S):
-            if frame["kind"] != "position":
-                continue
-            if "compiling" in frame["alarms"]:
-                deadline = min(now, began + COMPILE_S) + wait_s
-            else:
+            if frame["kind"] == "position":
                 heard = True
                 probe.see(frame, time.monotonic())
 

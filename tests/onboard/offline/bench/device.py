@@ -54,7 +54,6 @@ class Device:
     gate_m: float = 50
     stays_deaf: bool = False  # after a silence, like a port that is never opened again
     has_map: bool = True
-    compiles_s: float = 0
     alarms: tuple[str, ...] = ()
     hears_loops_until: float = math.inf
 
@@ -63,7 +62,7 @@ class Device:
         self.seq, self.queue = 0, deque()
 
     def hear(self, data, now):
-        for reading in self.decoder.feed(data, now) if now >= self.compiles_s else ():
+        for reading in self.decoder.feed(data, now):
             if isinstance(reading, LoopReading) and now < self.hears_loops_until:
                 self.loops[reading.loop_id] = reading
             elif isinstance(reading, Fix):
@@ -98,7 +97,7 @@ class Device:
             "t": self.clock_origin_s + now * self.clock_rate,
             "mode": "gnss" if fresh else "blind" if self.fix else "init",
             "gnss": "rejected" if self.rejecting else "ok" if fresh else "none",
-            "alarms": ["compiling"] if now < self.compiles_s else list(self.alarms),
+            "alarms": list(self.alarms),
             "occupancy": {
                 name: "occupied" if loop.change and now - loop.t < 1 else "fault"
                 for name, loop in self.loops.items()

@@ -118,12 +118,6 @@ def test_only_a_new_terminal_is_probed_before_the_journey(bench, makes_terminals
     assert began == pytest.approx(1, abs=0.03)
 
 
-def test_a_daemon_that_is_compiling_is_waited_for_but_not_for_ever(bench, monkeypatch):
-    monkeypatch.setattr(session, "COMPILE_S", 20)
-    assert not named(bench(Device(compiles_s=18), seconds=12), "fail")
-    assert "fixes" in named(bench(Device(compiles_s=999), seconds=12), "fail")
-
-
 @pytest.mark.parametrize("alarms", [(), ("ticks_late",)])
 def test_a_low_rate_is_put_down_to_load_only_if_the_device_says_so(bench, alarms):
     rate = bench(Device(rate_hz=40, alarms=alarms), seconds=3)["rate"]
