@@ -75,6 +75,16 @@ def reconsider(
     return Verdict.REJECT
 
 
+def go_back_to_debt(trust: Trust, bank: Bank, t: float) -> Verdict:
+    """The curves have shown that the fixes should not have won."""
+    for row in bank.rows:
+        rows.means(row)[:, s.ALONG] += trust.debt.metres
+    bank.loosen(s.ALONG, abs(trust.debt.metres) / GYRO_SIGMAS / GATE)
+    trust.debt.metres, trust.reason, trust.trusted_s = 0.0, "position", trust.trusted_s + YOUNG_S
+    trust.begin_doubt("outlier", t - PROBATION_S)
+    return Verdict.REJECT
+
+
 def _standing(trust: Trust, bank: Bank, seen: Evidence, run: Run) -> tuple[bool, bool]:
     """Whether the interval must cover these fixes, and whether they win."""
     has_gyro = bank.leader.item(s.HEADING_KNOWN) and not bank.leader.item(s.MISFITS)

@@ -8,12 +8,12 @@ import math
 
 from onboard.positioning import bank as rows
 from onboard.positioning import witnesses
-from onboard.positioning.bank import Bank
+from onboard.positioning.bank import DOUBT, Bank
 from onboard.positioning.debts import DEBT_M, Curves
 from onboard.positioning.evidence import Evidence, Run
 from onboard.positioning.filter import state as s
 from onboard.positioning.filter.fixes import GATE, JUMP_GATE, WANDER_TIME_S
-from onboard.positioning.giving_way import is_astray, reconsider
+from onboard.positioning.giving_way import go_back_to_debt, is_astray, reconsider
 from onboard.positioning.trust import (
     DRAG_PROBATION_S,
     PROBATION_S,
@@ -50,6 +50,8 @@ def judge(
     trust.debt.follow(bank)
     if trust.debt.metres:
         trust.debt.votes += curves.vote(trust.debt.metres)
+    if trust.debt.metres and trust.debt.votes > DOUBT:
+        return go_back_to_debt(trust, bank, t)
     if bank.coasting:
         verdict = _without_wheels(trust, bank, seen, t, math.inf if outage else step_s)
     elif _is_in_use(trust, bank, seen, heard, t, step_s):

@@ -222,7 +222,7 @@ class Locator:
         apart_m = self.wheels.room_m()
         shared = bank.shared
         shared[s.ROOM_BEHIND_M], shared[s.ROOM_AHEAD_M] = behind_m + apart_m, ahead_m + apart_m
-        shared[s.ROOM_MPS] = wheels.apart_mps
+        shared[s.ROOM_MPS], shared[s.IN_DEBT] = wheels.apart_mps, sky.trust.debt.metres != 0
         if now >= watch.curves_due:
             watch.curves_due, watch.curve_overspeed = now + CURVES_S, self._too_fast()
         if watch.curve_overspeed:

@@ -122,6 +122,7 @@ def _step_on_track(
         sigma = gradient_sigma if shared[s.FACING_KNOWN] else math.nan
         _hint_slope(shared, facing * gradient, sigma, curvature)
     steers = has_gyro and shared[s.OVERRULED] < steering.UNFIT_OVERRULED
+    steers &= not shared[s.IN_DEBT]
     steers &= k.variance(main, s.ALONG) < steering.MAX_MATCH_SIGMA_M**2
     stretch_noise = _stretch_noise(lateral_m, spacing_m, curvature) * abs(main_step_m)
     for number in range(lanes):

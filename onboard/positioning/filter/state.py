@@ -94,6 +94,7 @@ FUSED_AT = next(_shared)
 BLIND_M = next(_shared)  # since the last fix that was taken
 ROUGHNESS = next(_shared)  # how much worse than its survey says the map fits the gyro
 OVERRULED = next(_shared)  # how often fixes have lately shown the gyro wrong
+IN_DEBT = next(_shared)  # the place may be far out, and curves must not be matched to it
 # Room beyond the filter's own, for evidence that it does not believe and cannot rule out.
 ROOM_BEHIND_M = next(_shared)
 ROOM_AHEAD_M = next(_shared)

@@ -118,6 +118,14 @@ def test_early_spoof_that_wins_is_left_when_the_true_fixes_return():
     assert list(trip.score.outside) == []
 
 
+def test_early_spoof_that_wins_is_refuted_by_the_curves():
+    trip = Trip(Fault("jump", at_s=15, for_s=300, size=150)).run()
+    assert list(trip.score.outside) == []
+    assert trip.error_at(50) > 100
+    assert (trip.at(280)["gnss"], trip.error_at(280) < 6) == ("rejected", True)
+    assert trip.at(345)["gnss"] == "ok"
+
+
 def test_without_wheels_a_jump_leaves_the_interval_over_both_places():
     trip = spoofed("jump", 150, odometers=[]).run()
     trip.assert_honest()
