@@ -101,7 +101,9 @@ def _change(args: argparse.Namespace, config: Config) -> "Change":
     railmap = load_map(config.map) if config.map and (args.limits or args.route) else None
     if args.train:
         parts["train"] = read_text(args.train)
-        braked_train(parse_train(parts["train"], args.train), args.train)
+        braked_train(parse_train(parts["train"], args.train), args.train).say_assumptions(
+            args.train
+        )
     if args.limits:
         parts["limits"] = read_limits(args.limits, railmap)
     if args.route:

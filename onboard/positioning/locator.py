@@ -14,7 +14,7 @@ from maps.route import RouteRow, resolve_route
 from onboard.config import Config
 from onboard.fuzzy.rules import Floats
 from onboard.positioning import bank as rows
-from onboard.positioning import curves, memory, placing
+from onboard.positioning import memory, placing
 from onboard.positioning.bank import Bank
 from onboard.positioning.filter import fixes
 from onboard.positioning.filter import state as s
@@ -23,20 +23,8 @@ from onboard.positioning.odometry import slots as u
 from onboard.positioning.satellites import Satellites, SatelliteState
 from onboard.positioning.switches import Switches
 from onboard.positioning.trust import Trust
+from onboard.positioning.watch import Watch
 from onboard.positioning.wheels import Wheels, WheelState
-
-# What changes slowly is looked at this often.
-SURVEY_S = 0.25
-CURVES_S = 0.5
-
-
-class _Watch(msgspec.Struct):
-    due: float = -math.inf
-    curves_due: float = -math.inf
-    just_placed: bool = False
-    curve_overspeed: bool = False
-    alarms: tuple[str, ...] = ()
-    waiting_memory: memory.Memory | None = None  # until the unit that it is of has spoken
 
 
 class _Snapshot(msgspec.Struct):
@@ -46,7 +34,8 @@ class _Snapshot(msgspec.Struct):
     units: dict[int, bytes]
     wheels: WheelState
     satellites: SatelliteState
-    watch: _Watch
+    watch: Watch
+    waiting_memory: memory.Memory | None
 
 
 class Locator:
@@ -56,11 +45,12 @@ class Locator:
         self.switches = None if railmap is None else Switches(railmap)
         self.wheels = Wheels(config.wheel, self.bank)
         self.satellites = Satellites(self.bank, self.switches, self.wheels, config.gnss)
-        self.watch = _Watch()
+        self.watch = Watch()
+        self.waiting_memory: memory.Memory | None = None  # until the unit that it is of has spoken
 
     def take_odometry(self, reading: OdometryReading) -> None:
-        if self.watch.waiting_memory is not None:
-            self._recall(self.watch.waiting_memory, reading.port)
+        if self.waiting_memory is not None:
+            self._recall(self.waiting_memory, reading.port)
         if events := self.wheels.take(reading):
             self._handle(events)
 
@@ -71,8 +61,7 @@ class Locator:
             fix = msgspec.structs.replace(fix, speed_mps=None)
         if not self.satellites.hear(fix, now):
             return
-        if len(self.wheels.units) > 1:
-            self.wheels.compare(now)
+        self.wheels.compare(now)
         driver = self.wheels.driver
         self._handle(fixes.reach(bank.shared, bank.table, bank.data, bank.model, driver, fix.t))
         self.satellites.take(fix)
@@ -85,7 +74,7 @@ class Locator:
         """What the hypothesis at `rank` says. Ask for the best one first."""
         bank = self.bank
         if now >= self.watch.due:
-            self._survey(now)
+            self.watch.make_round(self.satellites, now, self.config.curves.max_lateral_mps2)
         found = estimate(
             bank.shared, bank.table, bank.data, bank.model, self.wheels.driver, rank, now
         )
@@ -132,8 +121,8 @@ class Locator:
 
     def learned(self) -> Any:
         """From the older recent witness, which a spoof that has only just begun has not reached."""
-        if self.watch.waiting_memory is not None:
-            return msgspec.to_builtins(self.watch.waiting_memory)
+        if self.waiting_memory is not None:
+            return msgspec.to_builtins(self.waiting_memory)
         bank, place = self.bank, None
         if self.railmap is not None and bank.track >= 0:
             track = self.railmap.tracks[bank.track].id
@@ -146,7 +135,7 @@ class Locator:
     def resume(self, data: Any) -> None:
         saved = memory.parse(data)
         if saved.basis == memory.basis(self.bank, self.wheels.pulse_m):
-            self.watch.waiting_memory = saved if saved.port is not None else None
+            self.waiting_memory = saved if saved.port is not None else None
         if saved.place is not None and self.railmap is not None:
             for track in self.railmap.tracks_of(None, saved.place.track):
                 self.satellites.state.finding.hint = track, saved.place.along_m, saved.place.facing
@@ -162,6 +151,7 @@ class Locator:
                 self.wheels.state,
                 self.satellites.state,
                 self.watch,
+                self.waiting_memory,
             )
         )
 
@@ -183,10 +173,10 @@ class Locator:
         if saved.wheels.driver in self.wheels.units:
             self.wheels.driver = self.wheels.units[saved.wheels.driver]
         self.wheels.state, self.satellites.state = saved.wheels, saved.satellites
-        self.watch = saved.watch
+        self.watch, self.waiting_memory = saved.watch, saved.waiting_memory
 
     def _recall(self, saved: memory.Memory, port: int) -> None:
-        self.watch.waiting_memory = None
+        self.waiting_memory = None
         if port == saved.port or len(self.config.port) <= 1:
             memory.recall(self.bank, saved)
             self.wheels.state.resumed = True
@@ -200,52 +190,3 @@ class Locator:
         left_rails = events & s.LEFT_RAILS and bank.leader[s.MISFITS]
         if left_rails or (events & s.CROSSED and switches.follow(bank)):
             placing.leave_map(bank, switches)
-
-    def _survey(self, now: float) -> None:
-        """Renew the slow alarms, and the room that disagreement adds to the intervals."""
-        bank, watch, sky, alarms = self.bank, self.watch, self.satellites.state, []
-        watch.due = now + SURVEY_S
-        if sky.finding.started_at is None:
-            sky.finding.started_at = now
-        if watch.just_placed:
-            bank.shared[s.FUSED_AT], watch.just_placed = now, False
-        if len(self.wheels.units) > 1:
-            self.wheels.compare(now)
-        wheels = self.wheels.state
-        sky.trust.debt.follow(bank)
-        behind_m, ahead_m = sky.trust.room_m(now)
-        if wheels.disagree:
-            alarms.append("odometry_disagree")
-        if sky.dissent is not None and now <= sky.dissent[0]:
-            alarms.append("receivers_disagree")
-            behind_m, ahead_m = max(behind_m, -sky.dissent[1]), max(ahead_m, sky.dissent[1])
-        apart_m = self.wheels.room_m()
-        shared = bank.shared
-        shared[s.ROOM_BEHIND_M], shared[s.ROOM_AHEAD_M] = behind_m + apart_m, ahead_m + apart_m
-        shared[s.ROOM_MPS], shared[s.IN_DEBT] = wheels.apart_mps, sky.trust.debt.metres != 0
-        if now >= watch.curves_due:
-            watch.curves_due, watch.curve_overspeed = now + CURVES_S, self._too_fast()
-        if watch.curve_overspeed:
-            alarms.append("curve_overspeed")
-        if bank.track == s.OFF_MAP:
-            placing.move_anchors(bank)
-        elif self.switches is not None and self.switches.route and bank.track >= 0:
-            alarms += (
-                []
-                if self.switches.on_route(bank.track, rows.along_m(bank.leader))
-                else ["off_route"]
-            )
-        watch.alarms = tuple(alarms)
-
-    def _too_fast(self) -> bool:
-        bank, limit = self.bank, self.config.curves.max_lateral_mps2
-        speed = rows.mean(bank.leader, s.SPEED)
-        if self.switches is None or bank.track < 0:
-            # With no map, the gyro still tells of the curve that the train is in.
-            yaw = self.wheels.driver.item(u.YAW)
-            return bank.shared.item(s.MODE) == s.ROLLING and abs(speed * yaw) > limit
-        direction = 1 if speed * bank.leader.item(s.FACING) > 0 else -1
-        along_m = rows.along_m(bank.leader)
-        return curves.too_fast_ahead(
-            self.switches, bank.track, along_m, direction, abs(speed), limit
-        )

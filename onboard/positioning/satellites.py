@@ -9,10 +9,12 @@ from onboard.config import Gnss
 from onboard.positioning import bank as rows
 from onboard.positioning import placing
 from onboard.positioning.bank import DOUBT, Bank
+from onboard.positioning.blame import wheels_are_to_blame
 from onboard.positioning.debts import DEBT_M, Curves
 from onboard.positioning.evidence import Evidence, all_evidence, most_lenient
 from onboard.positioning.filter import fixes
 from onboard.positioning.filter import state as s
+from onboard.positioning.filter.fusing import fuse
 from onboard.positioning.finding import Finding
 from onboard.positioning.integrity import judge
 from onboard.positioning.receiver import Receiver
@@ -115,7 +117,7 @@ class Satellites:
         self._widen_choice(fix)
         evidence = self._measure(fix, since_s)
         rank = most_lenient(evidence)
-        if self.wheels.are_to_blame(fix, evidence[rank], state.trust.doubt == "drag"):
+        if wheels_are_to_blame(self.wheels, fix, evidence[rank], state.trust.doubt == "drag"):
             state.trust.end_doubt()
             evidence = self._measure(fix)
             rank = most_lenient(evidence)
@@ -223,7 +225,7 @@ class Satellites:
     def _fuse(self, fix: Fix, receiver: Receiver, step_s: float, *, afresh: bool) -> None:
         bank, state = self.bank, self.state
         self._admit_worse_sky(step_s)
-        fixes.fuse(bank.shared, bank.table, bank.model, afresh, step_s)
+        fuse(bank.shared, bank.table, bank.model, afresh, step_s)
         bank.rank()
         receiver.vouch_for_utc(fix, rows.mean(bank.leader, s.DELAY))
         state.utc_offset_s = receiver.trusted_utc_offset_s()

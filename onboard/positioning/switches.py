@@ -14,6 +14,8 @@ from onboard.positioning.filter.estimate import OVERHANG_M, SIGMAS
 
 # A branch off the route is followed, and is in doubt only once something speaks for it.
 OFF_ROUTE_SCORE = DOUBT + 1
+# Where nothing speaks for either, the train more often keeps to its track than leaves it.
+BRANCH_SCORE = 1.0
 # Most tracks that end in the map end at a buffer stop.
 DEAD_END_SCORE = DOUBT + 1
 # A route names a switch by its picket, so it is asked a little way beyond it.
@@ -149,6 +151,7 @@ class Switches:
             there_m = to_m + turn * (along_m - fence_m)
             branch = moved(row, to_track, there_m, int(row[s.FACING]) * turn)
             branch[s.SCORE] -= 0 if keeps else OFF_ROUTE_SCORE
+            branch[s.SCORE] -= BRANCH_SCORE if ways[0][0] == track != to_track else 0
             branch[s.DEAD_END] = False
             self.fence(branch, to_m, to_direction)
             branches.append(branch)

@@ -1,16 +1,14 @@
-"""The odometry units: which one drives, whether the others agree, and what fixes say of it."""
+"""The odometry units: which one drives, and whether the others agree."""
 
 import math
 
 from msgspec import Struct
 
-from drivers.readings import Fix, OdometryReading
+from drivers.readings import OdometryReading
 from onboard.config import Wheel
 from onboard.fuzzy.rules import Floats
 from onboard.positioning import bank as rows
-from onboard.positioning import motion
 from onboard.positioning.bank import Bank
-from onboard.positioning.evidence import Evidence
 from onboard.positioning.filter import state as s
 from onboard.positioning.filter.drive import take_odometry
 from onboard.positioning.odometry import slots as u
@@ -26,17 +24,8 @@ APART_MPS, STRANGE_SHARE, KNOWN_SHARE = 0.4, 0.12, 0.025
 DISAGREEING_M, BRIDGED_S = 3.0, 15.0
 # Sizes are compared over this distance, and are then known to this share.
 COMPARED_M, RATIO_SIGMA = 500.0, 0.01
-# Wheels that fixes have not yet borne out for this distance may have another size than is thought.
-CONFIRMED_M, WRONG_SIZE_SHARE, WRONG_SIZE_FIXES = 400.0, 0.01, 3
+# Below this, speeds are too coarse to compare.
 MOVING_MPS = 2.0
-# Within this distance of the start, and this time of a slip, a fix's speed overrules the wheels'.
-YOUNG_WHEELS_M, AFTER_SLIP_S, DEEPEST_SLIP = 1500.0, 20.0, 0.3
-# For how long fixes take over from wheels that are wrong, or that slip with nothing to check them.
-FIRST_BAR_S, LONGEST_BAR_S, SLIP_S = 20.0, 3600.0, 4.0
-# A slip shows as the wheels' acceleration leaving the fixes', and a drag the other way round.
-SLIP_MPS, SLIP_BLAME, USUAL_ACCEL_SHARE = 0.35, 2.5, 0.4
-# By how much more the accelerometer is doubted once it has been shown wrong.
-MISJUDGED_FACTOR = 3.0
 
 
 class Comparison(Struct):
@@ -50,6 +39,15 @@ class Comparison(Struct):
         return self.driver_m / self.own_m if self.own_m >= COMPARED_M else None
 
 
+class LastSpeed(Struct, frozen=True):
+    """The last fix's speed, its miss against the wheels', and the acceleration before it."""
+
+    t: float
+    speed_mps: float
+    miss_mps: float
+    accel_mps2: float
+
+
 class WheelState(Struct):
     driver: int | None = None
     comparisons: dict[int, Comparison] = {}
@@ -60,9 +58,8 @@ class WheelState(Struct):
     confirmed_m: float = 0.0
     resumed: bool = False  # what is known of the wheels comes from an earlier run
     wrong_size_fixes: int = 0
-    barred_s: float = FIRST_BAR_S
-    # The last fix: its time and speed, its miss, and the acceleration before it.
-    last: tuple[float, float, float, float] | None = None
+    bars: int = 0
+    last: LastSpeed | None = None
 
 
 class Wheels:
@@ -92,6 +89,8 @@ class Wheels:
 
     def compare(self, now: float) -> None:
         """Hand over from a unit that has failed, and note how far the spare ones disagree."""
+        if len(self.units) < 2:
+            return
         state, step_s = self.state, min(now - self.state.compared_at, 1.0)
         state.compared_at, state.disagree, state.apart_mps = now, False, 0.0
         driven = abs(rows.mean(self.bank.leader, s.SPEED))
@@ -124,7 +123,7 @@ class Wheels:
         self.bank.forget_vehicle(gyro_too=False)
         self.state.confirmed_m, self.state.resumed = 0.0, False
         for unit in self.units.values():
-            self._restart(unit)
+            restart(unit)
 
     def borne_out(self, step_s: float) -> None:
         self.state.apart_m = 0.0
@@ -135,105 +134,12 @@ class Wheels:
         rolling = self.bank.shared.item(s.MODE) == s.ROLLING
         return rolling and abs(self.driver.item(u.LIVE + u.SPEED)) > APART_MPS
 
-    def are_to_blame(self, fix: Fix, seen: Evidence, fixes_suspect: bool) -> bool:
-        """Whether a fix's speed shows the wheels wrong. If so, they are mended or set aside."""
-        if fix.speed_mps is None or self.bank.shared.item(s.MODE) != s.ROLLING:
-            self.state.last = None
-            return not fixes_suspect and self._misjudged(fix, seen)
-        slips = self._slip_unchecked(fix.t, fix.speed_mps, seen)
-        if not fixes_suspect and self._learned_a_slip(seen):
-            self.bank.loosen(s.WEAR, abs(seen.speed_mps) / max(fix.speed_mps, MOVING_MPS))
-            self.bank.loosen(s.SPEED, abs(seen.speed_mps))
-            self.bank.loosen(s.ALONG, abs(seen.speed_mps))
-            return True
-        noise_mps = 0.0 if self._at_bound() else 3 * seen.speed_sigma_mps
-        apart_mps = abs(fix.speed_mps - abs(rows.mean(self.bank.leader, s.SPEED)))
-        differs = min(abs(seen.speed_mps), apart_mps) > max(
-            noise_mps, WRONG_SIZE_SHARE * fix.speed_mps
-        )
-        suspect = differs and fix.speed_mps > MOVING_MPS and seen.on_track and self._unproven()
-        suspect &= self.driver[u.TIME] - self.driver[u.SLIPPERY_AT] > SLIP_S or self._at_bound()
-        self.state.wrong_size_fixes = self.state.wrong_size_fixes + 1 if suspect else 0
-        if slips:
-            self.driver[[u.SLIPPED_AT, u.SLIPPERY_AT]] = self.driver[u.TIME]
-            self._set_aside(fix.t + SLIP_S, seen)
-        elif self.state.wrong_size_fixes < WRONG_SIZE_FIXES:
-            return False
-        elif self.state.resumed:
-            self.forget()
-            self.bank.loosen(s.ALONG, abs(seen.along_m))
-            self.bank.loosen(s.SPEED, abs(seen.speed_mps))
-        elif abs(seen.speed_mps) > STRANGE_SHARE / 2 * fix.speed_mps or self._at_bound():
-            self._set_aside(fix.t + self.state.barred_s, seen)
-            self.state.barred_s = min(4 * self.state.barred_s, LONGEST_BAR_S)
-            self.bank.loosen(s.WEAR, abs(seen.speed_mps) / fix.speed_mps)
-        else:
-            return False
-        self.state.wrong_size_fixes = 0
-        return True
-
-    def _misjudged(self, fix: Fix, seen: Evidence) -> bool:
-        """While no wheel grips, a fix in the right place knows the speed better than inertia."""
-        unit = self.driver
-        if self.bank.shared.item(s.MODE) != s.BRIDGING or seen.objection() not in (None, "speed"):
-            return False
-        if fix.speed_mps is None or abs(fix.speed_mps - abs(unit[u.LIVE + u.SPEED])) < 2 * SLIP_MPS:
-            return False
-        unit[u.INERTIAL_DOUBT] *= MISJUDGED_FACTOR
-        self._restart(unit)
-        self._set_aside(fix.t + SLIP_S, seen)
-        return True
-
-    def _restart(self, unit: Floats) -> None:
-        unit[[u.GRIP, u.WARM_AT, u.SAMPLES]] = u.WARMING, unit[u.TIME] + GAP_S, 0
-        unit[[u.AXLE_A + u.SLIPPING, u.AXLE_B + u.SLIPPING]] = False
-
-    def _learned_a_slip(self, seen: Evidence) -> bool:
-        """On a slippery start, part of a slip is taken for the wheels' size, often unseen."""
-        slipped = self.driver[u.TIME] - self.driver[u.SLIPPED_AT] < AFTER_SLIP_S
-        young = self.state.confirmed_m < (YOUNG_WHEELS_M if slipped else CONFIRMED_M)
-        speed = abs(rows.mean(self.bank.leader, s.SPEED))
-        differs = 2 * seen.speed_sigma_mps < abs(seen.speed_mps) < DEEPEST_SLIP * speed
-        fits = seen.objection() in (None, "speed") and not self._at_bound()
-        return bool(young and differs and fits and speed > MOVING_MPS and not self.state.resumed)
-
     def _has_failed(self, now: float) -> bool:
         if self.bank.coasting:
             return not _warms_up(self.driver, now)
         return bool(
             self.driver[u.GRIP] == u.BRIDGING and now - self.driver[u.OLDER + u.BORN] > BRIDGED_S
         )
-
-    def _unproven(self) -> bool:
-        still = self.driver[u.TIME] - self.driver[u.MOVED_AT] > 1
-        dead = still and math.isnan(self.driver[u.FORCE])
-        return bool(dead or self.state.confirmed_m < CONFIRMED_M or self._at_bound())
-
-    def _at_bound(self) -> bool:
-        bound = self.bank.model.item(motion.MAX_WEAR)
-        return 0 < 0.98 * bound <= abs(rows.mean(self.bank.leader, s.WEAR))
-
-    def _slip_unchecked(self, t: float, speed: float, seen: Evidence) -> bool:
-        last, miss = (
-            self.state.last,
-            seen.speed_mps * math.copysign(1, self.driver[u.LIVE + u.SPEED]),
-        )
-        if last is None or not 0 < t - last[0] < SLIP_S or not math.isnan(self.driver[u.FORCE]):
-            self.state.last = t, speed, miss, 0.0
-            return False
-        step_s, usual = t - last[0], last[3]
-        by_fixes = speed - last[1] - usual * step_s
-        by_wheels = by_fixes - (miss - last[2])
-        self.state.last = t, speed, miss, usual + USUAL_ACCEL_SHARE * by_fixes / step_s
-        apart = abs(miss) > max(SLIP_MPS, 4 * seen.speed_sigma_mps) and abs(last[2]) < abs(miss)
-        return apart and abs(by_wheels) > max(SLIP_BLAME * abs(by_fixes), SLIP_MPS * 0.7)
-
-    def _set_aside(self, until: float, seen: Evidence) -> None:
-        self.bank.shared[[s.MODE, s.BARRED_UNTIL, s.TRAVEL_FROM]] = s.COASTING, until, math.nan
-        self.bank.loosen(
-            s.ALONG, min(abs(seen.along_m), WRONG_SIZE_FIXES * abs(seen.speed_mps) + 10)
-        )
-        self.bank.loosen(s.SPEED, abs(seen.speed_mps))
 
     def _admit(self, port: int) -> Floats:
         if self.state.driver is None:
@@ -249,6 +155,12 @@ class Wheels:
         self.bank.forget_vehicle(gyro_too=True)
         if ratio:
             self.bank.reset(s.WEAR, ratio - 1, RATIO_SIGMA)
+
+
+def restart(unit: Floats) -> None:
+    """Make a unit find its speed afresh."""
+    unit[[u.GRIP, u.WARM_AT, u.SAMPLES]] = u.WARMING, unit[u.TIME] + GAP_S, 0
+    unit[[u.AXLE_A + u.SLIPPING, u.AXLE_B + u.SLIPPING]] = False
 
 
 def _is_heard(unit: Floats, now: float) -> bool:
