@@ -1,8 +1,9 @@
 """The estimate in the words of a position frame."""
 
-from typing import Any
+from functools import lru_cache
+from typing import Any, Literal
 
-from maps.picket import kilometre_and_picket
+from maps.picket import PICKET_M, kilometre_and_picket
 from onboard.positioning.filter import estimate as e
 from onboard.positioning.filter import state as s
 from onboard.positioning.locator import Locator
@@ -60,7 +61,7 @@ def describe(locator: Locator, now: float, frame: Frame) -> list[str]:
         frame["line"], frame["track"], frame["coordinate_m"] = track.line, track.id, coordinate
         frame["min_m"], frame["max_m"] = least, most
         frame["along_m"], frame["along_min_m"], frame["along_max_m"] = along, along_min, along_max
-        frame["km"], frame["picket"] = kilometre_and_picket(coordinate, locator.config.km_numbering)
+        frame["km"], frame["picket"] = _picket(coordinate // PICKET_M, locator.config.km_numbering)
         frame["facing"] = bank.facing
         if bank.rivals:
             _add_rivals(locator, now, frame)
@@ -70,6 +71,11 @@ def describe(locator: Locator, now: float, frame: Frame) -> list[str]:
         frame["slip"] = bool(flags & e.SLIPPING)
         alarms += [name for flag, name in WHEEL_ALARMS.items() if flags & flag]
     return alarms
+
+
+@lru_cache(maxsize=4)
+def _picket(pickets: float, numbering: Literal["completed", "current"]) -> tuple[int, int]:
+    return kilometre_and_picket(pickets * PICKET_M, numbering)
 
 
 def _add_rivals(locator: Locator, now: float, frame: Frame) -> None:

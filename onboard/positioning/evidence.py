@@ -66,7 +66,7 @@ def most_lenient(evidence: list[Evidence]) -> int:
     return min(
         range(len(evidence)),
         key=lambda rank: (
-            not evidence[rank].on_track,
+            0.0 if evidence[rank].on_track else abs(evidence[rank].aside_m),
             evidence[rank].objection() is not None,
             evidence[rank].wrong_speed,
             evidence[rank].jump > JUMP_GATE,

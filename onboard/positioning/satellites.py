@@ -20,7 +20,7 @@ from onboard.positioning.integrity import judge
 from onboard.positioning.receiver import Receiver
 from onboard.positioning.straying import ESTIMATED, FURTHEST_NEIGHBOUR_M, Straying
 from onboard.positioning.switches import Switches
-from onboard.positioning.trust import DRAG_PROBATION_S, Trust, Verdict
+from onboard.positioning.trust import DRAG_PROBATION_S, PROBATION_S, Trust, Verdict
 from onboard.positioning.wheels import Wheels
 
 # A receiver's delay before it is learned: one sigma, or this share of a long one.
@@ -128,7 +128,8 @@ class Satellites:
         state.straying.note(bank, fix, seen, taken, receiver.wander_m(fix))
         state.reason = state.trust.reason or ("adrift" if state.straying.adrift else None)
         self._learn_noise(receiver, evidence, seen, taken or state.trust.may_be_noise(fix.t))
-        if state.straying.has_departed(bank, seen):
+        at_portal = state.trust.doubt == "outage" and fix.t - state.trust.doubt_since < PROBATION_S
+        if not at_portal and state.straying.has_departed(bank, seen):
             self._depart(fix, receiver)
         elif verdict is Verdict.START_AGAIN:
             self._start_again(fix, receiver, rank, seen)
