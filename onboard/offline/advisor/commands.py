@@ -53,7 +53,7 @@ def plan_command(args: Namespace) -> int:
             if due_s is not None and found.run.time_s < due_s - ON_TIME_S:
                 document["note"] = (
                     f"The train arrives {due_s - found.run.time_s:.0f} s early: "
-                    "no slower run was found."
+                    "no slower run was found that does not waste energy."
                 )
                 log.warning(document["note"])
             document["profile"] = results.profile(found.run, trip.line, dynamics)

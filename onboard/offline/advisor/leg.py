@@ -40,6 +40,8 @@ ON_TIME_S, NEAR_ENOUGH_S = 0.02, 0.08
 HEAT_PRICES_S = (0.25, 0.5, 1.0, 2.0, 3.0, 4.5, 7.0, 10.0, 15.0, 25.0, 50.0, 150.0)
 # A run with time to spare is slowed by a lower top speed, in steps of this share.
 CAP_STRIDE = 0.9
+# Slowing may cost what full power uses in this time. If it costs more, the train arrives early.
+SLOWING_POWER_S = 0.3
 
 
 class Search(NamedTuple):
@@ -211,7 +213,11 @@ class Leg:
         return nearest
 
     def _slowed(self, arrival_s: float, early: Run) -> Run:
-        """Gravity alone is too fast, so lower the top speed until time is worth something again."""
+        """Gravity alone is too fast, so lower the top speed until time is worth something again.
+
+        That must not take more energy, as it does for a crawl on the starting resistors.
+        """
+        most_j = early.energy_j + SLOWING_POWER_S * self.full_power_w
         cap_mps = CAP_STRIDE * early.states[:, at.SPEED].max()
         while cap_mps > max(self.start[at.SPEED], self.course[-1, at.CEILING], 1.0):
             course = self.course.copy()
@@ -223,8 +229,12 @@ class Leg:
             if self._arrival_s(slowest) >= arrival_s:
                 fastest = capped.fastest()
                 if self._arrival_s(fastest) <= arrival_s:
-                    return capped.on_time(arrival_s, fastest)
-                return self._eased(cap_mps, arrival_s, early)
+                    slowed = capped.on_time(arrival_s, fastest)
+                else:
+                    slowed = self._eased(cap_mps, arrival_s, early)
+                return slowed if slowed.energy_j <= most_j else early
+            if slowest.energy_j > most_j:
+                break
             early, cap_mps = slowest, CAP_STRIDE * cap_mps
         return early
 

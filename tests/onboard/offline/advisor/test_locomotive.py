@@ -56,6 +56,17 @@ def test_the_heating_limit_binds_and_is_kept_in_notches_that_a_person_can_drive(
     assert unlimited["energy_kwh"] < plan["energy_kwh"]
 
 
+def test_with_time_for_a_crawl_the_train_arrives_early_rather_than_burn_it_in_resistors(
+    advise, tmp_path
+):
+    track = Track(3000, [(0, 80)], [(0, 0), (800, 3), (1800, -2)])
+    train = changed(tmp_path, "auxiliary_kw = 125", "")
+    slack, crawl = (advise("plan", track, train, "--time", time_s) for time_s in (600, 2500))
+    assert crawl["energy_kwh"] <= slack["energy_kwh"]
+    assert notch_holds_s(crawl["profile"]).min() >= 10
+    assert f"arrives {2500 - crawl['time_s']:.0f} s early" in crawl["said"]
+
+
 def test_motors_too_hot_for_a_climb_make_the_run_infeasible(advise, tmp_path):
     track = Track(12_000, [(0, 80)], [(0, 0), (1000, 9)])
     plan = advise("plan", track, changed(tmp_path, "rise_c = 130", "rise_c = 40"), "--time", 3000)
