@@ -23,9 +23,12 @@ def cues(profile: list[dict[str, Any]], names: dict[float, str]) -> list[Cue]:
         braked = (
             first["regime"] == "brake" and first["speed_mps"] - end["speed_mps"] > LEAST_BRAKING_MPS
         )
-        if brief and found and not braked and first["regime"] != "stand":
+        at_a_stop = not found or "stand" in (first["regime"], found[-1].regime)
+        if brief and not braked and not at_a_stop:
             continue
         cue = Cue(first, first["regime"], _text(rows, end, names))
+        if first["regime"] == "brake" and not braked and end["speed_mps"]:
+            cue = Cue(first, "hold", f"Hold {3.6 * end['speed_mps']:.0f} km/h on the brake")
         if not found or cue.text != found[-1].text:
             found.append(cue)
     return found

@@ -85,9 +85,9 @@ def read_track_file(path: Path) -> Line:
 
 def _ttobench(track: _TTOBench, path: Path) -> Line:
     def scale(unit: str, units: dict[str, float]) -> float:
-        if unit not in units:
+        if (known := unit.strip().lower()) not in units:
             raise InputError(f"the unit {unit!r} is none of {', '.join(units)}.", path)
-        return units[unit]
+        return units[known]
 
     def rows(block: _Block | None, quantity: str, units: dict[str, float]) -> Rows:
         if block is None:

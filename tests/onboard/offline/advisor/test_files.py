@@ -33,7 +33,7 @@ def test_a_railtoolkit_train_runs_fully_loaded_and_brakes_at_its_rate(advise, tm
 def test_a_tracks_units_are_its_own(advise, tmp_path):
     blocks = {
         "stops": {"unit": "km", "values": [0, 10]},
-        "speed limits": {"units": {"position": "km", "velocity": "m/s"}, "values": [[0, 20]]},
+        "speed limits": {"units": {"position": "km", "velocity": "M/S "}, "values": [[0, 20]]},
     }
     plan = advise("plan", LEVEL.write(tmp_path / "t.json", **blocks), Simple(), "--time", "fastest")
     assert plan["time_s"] == pytest.approx(540, abs=0.1)
@@ -146,3 +146,25 @@ def test_a_damaged_rule_base_is_refused(advise, hilly_rules, tmp_path, damage, m
     (tmp_path / "rules.json").write_text(json.dumps(base))
     run = advise("follow", HILLY, INTERCITY, "--rules", tmp_path / "rules.json")
     assert (run["status"], message in run["said"]) == (2, True)
+
+
+def test_the_card_says_how_to_leave_a_stop_and_tells_holding_from_slowing():
+    keys = "time_s", "speed_mps", "regime", "notch"
+    steps = [
+        (0, 20, "brake", 0),
+        (40, 0, "stand", 0),
+        (70, 0, "power", 14),
+        (72, 1, "power", 15),
+        (110, 20, "brake", 0),
+        (170, 20, "coast", 0),
+        (200, 19, "coast", 0),
+    ]
+    profile = [dict(zip(keys, step, strict=True), distance_m=0, limit_kmh=80) for step in steps]
+    assert [cue.text for cue in cues(profile, {})] == [
+        "Brake to stop",
+        "Stop 30 s",
+        "Notch 14",
+        "Notch 15",
+        "Hold 72 km/h on the brake",
+        "Coast",
+    ]
