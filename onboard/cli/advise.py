@@ -27,7 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     def action(name: str, summary: str, example: str) -> argparse.ArgumentParser:
         epilog = f"Example: chainage advise {name} {example}"
-        return actions.add_parser(name, help=summary, description=summary, epilog=epilog)
+        # Else `follow --time` would be taken for `--timetable`.
+        return actions.add_parser(
+            name, help=summary, description=summary, epilog=epilog, allow_abbrev=False
+        )
 
     plan = action("plan", "the least-energy run in a given time", f"{FILES} --time 3600 -o p.json")
     _add_trip(plan, timed=True)

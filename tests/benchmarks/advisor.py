@@ -134,10 +134,10 @@ def _follow_random(folder, args):
 
 
 def _follow(folder, name, track, train, time_s, *words):
-    """The excess is over the optimum for the time that the run took, which lateness cannot buy."""
+    """Against the optimum for the time left, and for the time taken, which lateness cannot buy."""
     mass_t = _advise("plan", track, train, folder, "--time", "fastest", *words)["mass_t"]
     _advise("learn", track, train, folder, "--time", time_s, *words)
-    lates_s, excesses, repeating_s, stands = [], [], [], 0
+    lates_s, over_left, over_taken, repeating_s, stands = [], [], [], [], 0
     for share, late_s in UNSEEN:
         run = _advise(
             "follow", track, train, folder, "--rules", folder / "learn.json",
@@ -149,19 +149,23 @@ def _follow(folder, name, track, train, time_s, *words):
                 return False
         elif late_s + run["min_time_s"] <= time_s:
             lates_s.append(run["late_s"])
-            excesses.append(run["energy_kwh"] / run["optimal_energy_kwh"] - 1)
+            same = "--mass", share * mass_t, "--time", time_s - late_s, *words
+            best = _advise("plan", track, train, folder, *same)
+            over_left.append(run["energy_kwh"] / best["energy_kwh"] - 1)
+            over_taken.append(run["energy_kwh"] / run["optimal_energy_kwh"] - 1)
             repeating_s += (
                 [run["repeating_reference"]["late_s"]] if run["repeating_reference"] else []
             )
             stands += run["repeating_reference"] is None
     print(
         f"{name}, {len(lates_s)} runs: {min(lates_s):+.1f} to {max(lates_s):+.1f} s (target ±10), "
-        f"energy at most {max(excesses):+.1%} (target 3%); repeating the notches "
+        f"energy at most {max(over_left):+.1%} for the time left and {max(over_taken):+.1%} for "
+        f"the time taken (target 3%); repeating the notches "
         f"{min(repeating_s, default=0):+.0f} to {max(repeating_s, default=0):+.0f} s, "
         f"and {stands} stop short",
         flush=True,
     )
-    return max(map(abs, lates_s)) <= LATE_TARGET_S and max(excesses) <= EXCESS_TARGET
+    return max(map(abs, lates_s)) <= LATE_TARGET_S and max(over_left + over_taken) <= EXCESS_TARGET
 
 
 if __name__ == "__main__":

@@ -20,7 +20,8 @@ from onboard.offline.advisor.runs import (
 
 # The guard may add power only this near a stop, to draw the train up to the mark.
 DRAW_UP_M = 100.0
-# Advice stands at least this long, unless the force asked for moves by the share URGENT.
+# Advice stands at least this long, unless less power is asked for, or the force asked for moves
+# by the share URGENT.
 HOLD_S, URGENT = 10.0, 0.2
 # And it changes only for a notch that is nearer to that force by this share of the greatest.
 DEAD_BAND = 0.05
@@ -45,9 +46,10 @@ class SteadyAdvice:
         table = self._advisor.dynamics.at_speed(speed_mps)
         forces = table[:, at.FORCE]
         held, new = (abs(forces[n + COAST] - advice.force_n) for n in (self._notch, advice.notch))
-        needed = URGENT if time_s < self._since_s + HOLD_S else DEAD_BAND
+        # Easing off is never put off: power that is not needed is braked away later.
+        eases = 0 <= advice.force_n < forces[self._notch + COAST]
+        needed = URGENT if time_s < self._since_s + HOLD_S and not eases else DEAD_BAND
         near_enough = held - new <= needed * forces.max()
-        # Shutting off is never put off: power that is not needed is braked away later.
         if near_enough and table[self._notch + COAST, at.USABLE] and advice.notch != 0:
             return advice._replace(notch=self._notch)
         if advice.notch != self._notch:

@@ -13,7 +13,11 @@ from onboard.offline.advisor.rules import ReferenceCurves, RuleBase, memberships
 NO_RULE = -1
 # Left out at each end of the average. The best driving is mostly full power or none, and a plain
 # mean lets a few weak rules keep some power on where the train should coast.
-TRIMMED_SHARE = 0.2
+TRIMMED_SHARE = 0.25
+# A trial driver's notch is for the way from one peak to the next, whose middle is half a term on.
+# But advice is itself for the step ahead, and power that stays on too long is braked away while
+# power cut too soon is made good by the next rule. So rules are read less than half a term behind.
+READ_BEHIND_TERMS = 0.35
 # Notches whose forces differ by less than this share of the greatest are equally near.
 SAME_FORCE = 0.002
 
@@ -73,14 +77,13 @@ class Advisor:
         return Advice(nearest_notch(table, force_n), force_n, basis, rule, *inputs[2:])
 
     def _rules_place_m(self, distance_m: float) -> float:
-        """A trial driver's notch is for the way from one peak to the next, so it is read half a
-        term behind the train. Else the advice would shut off, and take power, too soon."""
+        """Where the rules are read: behind the train, but never behind the stop that it left."""
         if self.base.learned_from == "recorded":
             return distance_m
         terms = self._terms[0]
         _, peak, right = terms[max(int(terms[:, 1].searchsorted(distance_m, "right")) - 1, 0)]
         left_stop_m = self._stops_m[max(bisect_right(self._stops_m, distance_m) - 1, 0)]
-        return max(distance_m - (right - peak) / 2, left_stop_m)
+        return max(distance_m - READ_BEHIND_TERMS * (right - peak), left_stop_m)
 
     def _fired(self, inputs: tuple[float, ...]) -> tuple[Integers, Floats]:
         grades = [memberships(*pair) for pair in zip(self._terms, np.array(inputs), strict=True)]

@@ -6,7 +6,8 @@ import pytest
 from msgspec import structs
 
 from onboard.offline.advisor.dynamics import build_dynamics
-from onboard.offline.advisor.inference import Advisor
+from onboard.offline.advisor.following import SteadyAdvice
+from onboard.offline.advisor.inference import Advice, Advisor
 from onboard.offline.advisor.rules import Rule, Term, memberships, read_rules
 from onboard.offline.advisor.wang_mendel import RuleMaker, make_terms
 from onboard.train.description import read_train
@@ -40,8 +41,8 @@ def test_an_unseen_train_arrives_on_time_with_nearly_the_least_energy(
     run = advise("follow", HILLY, train, "--rules", hilly_rules, "--late", late_s)
     assert run["profile"][0]["time_s"] == late_s
     assert run["time_s"] == pytest.approx(500, abs=10)
-    best = advise("plan", HILLY, train, "--time", run["time_s"] - late_s)
-    assert audit(run["profile"], HILLY, train) <= 1.03 * best["energy_kwh"]
+    due, best = (advise("plan", HILLY, train, "--time", t - late_s) for t in (500, run["time_s"]))
+    assert audit(run["profile"], HILLY, train) <= 1.03 * min(due["energy_kwh"], best["energy_kwh"])
     assert run["optimal_energy_kwh"] == pytest.approx(best["energy_kwh"], rel=0.003)
     repeating = run["repeating_reference"]
     assert repeating is None or abs(repeating["late_s"]) > abs(run["late_s"]) + 5
@@ -53,6 +54,24 @@ def test_the_guard_gives_no_more_power_than_the_rules_ask_for(advise, hilly_rule
         if row["position_m"] < HILLY.length_m - 100:
             assert row["notch"] <= max(row["advised_notch"], 0)
             assert row["guard"] or row["notch"] == max(row["advised_notch"], 0)
+
+
+def test_advice_to_ease_off_comes_at_once_and_a_little_more_power_waits(hilly_rules):
+    dynamics = build_dynamics(read_train(hilly_rules.with_name("train.toml")))
+    advisor, asked = Advisor(read_rules(hilly_rules), dynamics), iter([10, 8, 10, 10])
+
+    def advise(*_):
+        notch = next(asked)
+        return Advice(notch, notch / 15 * 213.9e3, "rules", 0, 0, 0)
+
+    advisor.advise = advise
+    steady = SteadyAdvice(advisor, np.zeros(1))
+    assert [steady.at_node(0, time_s, 5).notch for time_s in (0, 2, 4, 13)] == [10, 8, 8, 10]
+
+
+def test_follow_takes_no_time_and_does_not_read_it_as_a_timetable(advise, hilly_rules):
+    run = advise("follow", HILLY, INTERCITY, "--rules", hilly_rules, "--time", 500)
+    assert (run["status"], "unrecognized arguments: --time" in run["said"]) == (2, True)
 
 
 def test_rules_that_say_coast_leave_the_train_standing(advise, hilly_rules, tmp_path):
