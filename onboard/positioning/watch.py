@@ -11,8 +11,8 @@ from onboard.positioning.filter import state as s
 from onboard.positioning.odometry import slots as u
 from onboard.positioning.satellites import Satellites
 
-# A round is made this often, and after each fix.
-ROUND_S = 0.5
+# A round is made this often, and at once when a fix is in doubt.
+ROUND_S, CURVES_S = 0.5, 1.0
 
 
 class Watch(Struct):
@@ -32,7 +32,7 @@ class Watch(Struct):
         if bank.track == s.OFF_MAP:
             placing.move_anchors(bank)
         if now >= self.curves_due:
-            self.curves_due = now + ROUND_S
+            self.curves_due = now + CURVES_S
             self.curve_overspeed = _too_fast(satellites, lateral_mps2)
         wheels.compare(now)
         dissent_m = sky.dissent[1] if sky.dissent and now <= sky.dissent[0] else 0.0

@@ -41,15 +41,19 @@ def reset(lane: Floats, state: int, mean: float, noise: float) -> None:
 
 
 @subkernel
-def couple(lane: Floats, target: int, source: int, factor: float) -> None:
-    """P ← F·P·Fᵀ for: target's error += factor × source's error. The means stay."""
-    if factor == 0.0:
-        return
+def couple(lane: Floats, target: int, sources: tuple[int, ...], factors: tuple[float, ...]) -> None:
+    """P ← F·P·Fᵀ for: target's error += Σ factor × source's error. The means stay."""
+    row, own = COVARIANCE + target * N, 0.0
+    for place in range(len(sources)):
+        factor, source = factors[place], COVARIANCE + sources[place] * N
+        if factor != 0.0:
+            for other in range(N):
+                lane[row + other] += factor * lane[source + other]
+    for place in range(len(sources)):
+        own += factors[place] * lane[row + sources[place]]
+    lane[row + target] += own
     for other in range(N):
-        lane[COVARIANCE + target * N + other] += factor * lane[COVARIANCE + source * N + other]
-    lane[COVARIANCE + target * (N + 1)] += factor * lane[COVARIANCE + target * N + source]
-    for other in range(N):
-        lane[COVARIANCE + other * N + target] = lane[COVARIANCE + target * N + other]
+        lane[COVARIANCE + other * N + target] = lane[row + other]
 
 
 @subkernel

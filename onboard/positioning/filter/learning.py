@@ -31,7 +31,7 @@ def forget_wheels(lane: Floats) -> None:
     k.reset(lane, s.WANDER, 0.0, WANDER_SIGMA**2)
     k.reset(lane, s.TRACTION, 0.0, CREEP_SIGMA**2)
     k.reset(lane, s.BRAKING, 0.0, CREEP_SIGMA**2 * (1 - CREEP_MIRROR**2))
-    k.couple(lane, s.BRAKING, s.TRACTION, -CREEP_MIRROR)
+    k.couple(lane, s.BRAKING, (s.TRACTION,), (-CREEP_MIRROR,))
 
 
 @kernel("void(float64[::1], boolean)")
@@ -53,10 +53,9 @@ def gain(lane: Floats, unit: Floats) -> float:
 @subkernel
 def couple_gain(lane: Floats, target: int, weights: tuple[float, float], factor: float) -> None:
     """The target's error gains `factor` times the error of `gain`, at these weights of creep."""
-    k.couple(lane, target, s.WEAR, factor)
-    k.couple(lane, target, s.WANDER, factor)
-    k.couple(lane, target, s.TRACTION, factor * weights[0])
-    k.couple(lane, target, s.BRAKING, factor * weights[1])
+    if factor != 0.0:
+        factors = factor, factor, factor * weights[0], factor * weights[1]
+        k.couple(lane, target, (s.WEAR, s.WANDER, s.TRACTION, s.BRAKING), factors)
 
 
 @subkernel

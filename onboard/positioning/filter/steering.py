@@ -45,7 +45,7 @@ def align(
     lateral_m = max(lateral_m, SURVEY_FLOOR_M)
     k.reset(lane, s.ASIDE, 0.0, (2 * lateral_m) ** 2)
     k.reset(lane, s.HEADING, heading, (4 * lateral_m / max(spacing_m, MATCH_EVERY_M)) ** 2 + 4e-4)
-    k.couple(lane, s.HEADING, s.ALONG, curvature)
+    k.couple(lane, s.HEADING, (s.ALONG,), (curvature,))
 
 
 @subkernel
@@ -55,17 +55,16 @@ def steer_on_track(
     """aside += Δx · (ψ − the track's heading) + Δy, with `heading` at the main lane's new place."""
     track_heading = heading + curvature * (lead_m + lane[s.GYRO_LEAD] - step_m / 2)
     lane[s.ASIDE] += step_m * k.wrapped(lane[s.HEADING] - track_heading) + _drift_m(unit)
-    k.couple(lane, s.ASIDE, s.HEADING, step_m)
-    k.couple(lane, s.ASIDE, s.ALONG, -step_m * curvature)
-    k.couple(lane, s.ASIDE, s.GYRO_LEAD, -step_m * curvature)
+    bend = -step_m * curvature
+    k.couple(lane, s.ASIDE, (s.HEADING, s.ALONG, s.GYRO_LEAD), (step_m, bend, bend))
 
 
 @subkernel
 def steer_off_map(lane: Floats, unit: Floats, step_m: float, has_gyro: bool) -> None:
     """Δx has gone along the heading. Add Δy across it, and the heading's part in the error."""
     cos, sin = math.cos(lane[s.HEADING]), math.sin(lane[s.HEADING])
-    k.couple(lane, s.ALONG, s.HEADING, -step_m * sin)
-    k.couple(lane, s.ASIDE, s.HEADING, step_m * cos)
+    k.couple(lane, s.ALONG, (s.HEADING,), (-step_m * sin,))
+    k.couple(lane, s.ASIDE, (s.HEADING,), (step_m * cos,))
     if has_gyro:
         lane[s.ALONG] -= _drift_m(unit) * sin
         lane[s.ASIDE] += _drift_m(unit) * cos
@@ -87,8 +86,7 @@ def turn(lane: Floats, unit: Floats, rolling: bool) -> None:
             k.correct(lane, miss, total)
         return
     lane[s.HEADING] += ((1 + lane[s.GYRO_SCALE]) * yaw - lane[s.GYRO_BIAS]) * dt
-    k.couple(lane, s.HEADING, s.GYRO_BIAS, -dt)
-    k.couple(lane, s.HEADING, s.GYRO_SCALE, yaw * dt)
+    k.couple(lane, s.HEADING, (s.GYRO_BIAS, s.GYRO_SCALE), (-dt, yaw * dt))
     k.add_noise(lane, s.HEADING, 2 * noise * dt * dt)
 
 

@@ -96,10 +96,9 @@ def _run_on(lane: Floats, way: Way, dt: float) -> float:
     _shift(lane, way, step_m)
     lane[s.TRAVEL] += step_m
     for state, share in ((s.ALONG, way[0]), (s.ASIDE, way[1]), (s.TRAVEL, 1.0)):
-        k.couple(lane, state, s.SPEED, share * dt)
-        k.couple(lane, state, s.ACCEL, share * dt * dt / 2)
+        k.couple(lane, state, (s.SPEED, s.ACCEL), (share * dt, share * dt * dt / 2))
     lane[s.SPEED] += lane[s.ACCEL] * dt
-    k.couple(lane, s.SPEED, s.ACCEL, dt)
+    k.couple(lane, s.SPEED, (s.ACCEL,), (dt,))
     return step_m
 
 

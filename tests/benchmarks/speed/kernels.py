@@ -166,7 +166,7 @@ def _location(random):
 def _filter_step(lane, measured):
     for state in range(COUPLED):
         lane[state] += STEP_S * lane[state + 1]
-        kalman.couple(lane, state, state + 1, STEP_S)
+        kalman.couple(lane, state, (state + 1,), (STEP_S,))
     for state in range(N):
         kalman.add_noise(lane, state, WALK)
     kalman.begin(lane)

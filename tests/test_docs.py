@@ -1,0 +1,60 @@
+"""What the README and the manual say holds."""
+
+import inspect
+import pkgutil
+import re
+import shlex
+from itertools import pairwise
+
+import pytest
+
+from tests.support import ROOT
+
+README = (ROOT / "README.md").read_text()
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN, TEST, TOUR = re.findall(r"```sh\n(.*?)\n```", README, re.DOTALL)
+API = (ROOT / "docs" / "api.md").read_text()
+
+
+def test_the_tour_and_the_api_example_run(chainage, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    commands = list(filter(None, (shlex.split(line, comments=True) for line in TOUR.splitlines())))
+    assert RUN.endswith(" ".join(commands[0][:2]))
+    for _, *words in commands:
+        assert chainage(*words).status == 0, words
+        for flag, name in pairwise(words):
+            assert flag not in ("-o", "--card") or (tmp_path / name).stat().st_size > 0
+    exec(re.search(r"```python\n(.*?)```", API, re.DOTALL)[1], {})
+    assert {"gnss", "blind"} <= set(capsys.readouterr().out.split())
+
+
+def test_ci_runs_the_readmes_test_command():
+    script = (ROOT / ".ci" / "run").read_text().replace(" -q ", " ").replace(" --clear", "")
+    assert all(step in script.splitlines() for step in TEST.split(" && "))
+
+
+@pytest.mark.parametrize(("name", "arguments"), re.findall(r"^\| `([\w.]+)\((.*?)\)`", API, re.M))
+def test_public_api_takes_the_arguments_that_are_promised(name, arguments):
+    promised = arguments.split(", ")
+    parameters = list(inspect.signature(pkgutil.resolve_name(name)).parameters.values())
+    assert [parameter.name for parameter in parameters[: len(promised)]] == promised
+    assert all(added.default is not added.empty for added in parameters[len(promised) :])
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_each_hazard_names_a_test_that_exists():
+    cited = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs" / "hazards.md").read_text())
+    assert len(cited) > 100
+    assert [c for c in cited if f"def {c[1]}(" not in (ROOT / "tests" / c[0]).read_text()] == []
