@@ -49,7 +49,6 @@ def test_a_sound_device_passes_every_check_and_none_is_skipped(bench):
         ({"has_map": False}, {"error"}),
         ({"holds_fix_s": 0}, {"fixes"}),
     ],
-    ids=str,
 )
 def test_a_defect_fails_its_own_check(bench, defect, failed):
     assert named(bench(Device(**defect)), "fail") == failed
@@ -64,7 +63,6 @@ def test_a_defect_fails_its_own_check(bench, defect, failed):
         ({"hears_loops_until": 6}, "unplug@5", {"latency"}),
         ({}, "odometry-outage@5", {"odometry-outage@5 shown"}),
     ],
-    ids=str,
 )
 def test_a_device_that_mishandles_a_fault_fails(bench, defect, fault, failed):
     assert named(bench(Device(**defect), fault), "fail") == failed
@@ -101,7 +99,6 @@ def test_what_the_run_was_too_short_to_show_is_skipped(bench):
         ({"holds_fix_s": 0}, 1, "fail"),
         ({}, 2, "fail"),
     ],
-    ids=str,
 )
 def test_a_device_with_no_loops_passes_unless_it_is_late_or_may_be_deaf(
     bench, traits, wires, latency
