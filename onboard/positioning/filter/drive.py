@@ -53,7 +53,8 @@ def _choose_step(shared: Floats, bank: Floats, unit: Floats) -> int:
     if mode == s.BRIDGING:
         return predict.BRIDGE
     if state == u.BRIDGING:
-        shared[s.MODE], shared[s.TRAVEL_FROM], shared[s.WHEELS_LEAD_M] = s.BRIDGING, math.nan, 0.0
+        shared[s.MODE], shared[s.TRAVEL_FROM] = s.BRIDGING, math.nan
+        shared[s.WHEELS_LEAD_M] = shared[s.WHEELS_LEAD_MPS] = 0.0
         return predict.LET_GO
     return predict.ROLL
 
@@ -81,7 +82,12 @@ def _heed_turning_wheels(shared: Floats, bank: Floats, unit: Floats) -> None:
     )
     contrary = with_effort(unit, lead) < 0 and abs(unit[u.EFFORT]) > CLEAR_EFFORT_MPS2
     shared[s.ROLLED_AT] = unit[u.TIME]
-    shared[s.WHEELS_LEAD_M] = lead * (span_s + 2) * (contrary or span_s > LONG_BRIDGE_S)
+    # The room for them comes gradually: a step in it would be a step in the braking curves.
+    heeded = 1.0 if contrary else min(max(span_s / LONG_BRIDGE_S - 1, 0.0), 1.0)
+    shared[s.WHEELS_LEAD_MPS] += (heeded * lead - shared[s.WHEELS_LEAD_MPS]) * min(
+        unit[u.STEP_S], 1.0
+    )
+    shared[s.WHEELS_LEAD_M] = shared[s.WHEELS_LEAD_MPS] * (span_s + 2)
     if not (contrary and span_s > LONG_BRIDGE_S):
         return
     for number in range(int(shared[s.COUNT])):
@@ -182,6 +188,9 @@ def _correct_by_wheels(shared: Floats, lane: Floats, unit: Floats) -> float:
     if miss * miss > GRIP_GATE**2 * total:
         return -MISMATCH_SCORE
     score = k.log_likelihood(miss * miss / total)
+    if shared[s.MODE] == s.BRIDGING:
+        # Wheels that lead in the way of the effort may still slip by about that much.
+        total += max(with_effort(unit, miss), 0.0) ** 2
     # The wheels must not teach their own size: the smaller it is, the smoother they seem.
     k.correct(lane, miss, total)
     k.spare(lane, s.WEAR, s.BRAKING, miss, total)

@@ -69,8 +69,8 @@ def _speed(shared: Floats, main: Floats, unit: Floats, lag: float) -> tuple[floa
     speed = main[s.SPEED] + main[s.ACCEL] * lag
     room = SIGMAS * math.sqrt(k.variance(main, s.SPEED)) + UNSEEN_ACCEL_MPS2 * abs(lag)
     room += CRAWL_PULSES_PER_S * unit[u.PULSE_M] + shared[s.ROOM_MPS]
-    if shared[s.MODE] == s.BRIDGING and shared[s.WHEELS_LEAD_M]:
-        room += abs(unit[u.AXLE_A + u.AXLE_SPEED] - unit[u.LIVE + u.SPEED])
+    if shared[s.MODE] == s.BRIDGING:
+        room += abs(shared[s.WHEELS_LEAD_MPS])
     if shared[s.MODE] == s.ROLLING:
         # A speed against the last pulse is the filter's swing at the end of a stop.
         still = unit[u.TIME] - unit[u.MOVED_AT] > REST_S or speed * unit[u.SENSE] <= 0

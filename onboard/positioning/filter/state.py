@@ -89,6 +89,7 @@ STEADY_ACCEL = next(_shared)  # free of the speed's noise; NaN if the lanes' own
 TRAVEL_FROM = next(_shared)  # the unit's travel when it last drove; NaN if that is of no use
 ROLLED_AT = next(_shared)
 WHEELS_LEAD_M = next(_shared)  # of turning wheels, over a bridge so long that they may be right
+WHEELS_LEAD_MPS = next(_shared)
 BARRED_UNTIL = next(_shared)  # the fixes have shown the wheels wrong
 FUSED_AT = next(_shared)
 BLIND_M = next(_shared)  # since the last fix that was taken

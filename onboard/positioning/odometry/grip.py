@@ -28,6 +28,8 @@ JERK_NOISE, STEADY_JERK_NOISE = 0.3, 0.006
 # The accelerometer: bias at the start, its drift in a second, and the tilt under effort.
 BIAS_SIGMA_MPS2, BIAS_NOISE, TILT_SHARE = 0.25, 2e-6, 0.02
 ACCEL_TIME_S = 0.25
+# What a known slope leaves in the bias. More is a slip, absorbed for about this long.
+USUAL_BIAS_MPS2, ABSORBED_S = 0.03, 2.0
 # The allowance for the inertial speed's drift rises when a span strays by more than this many
 # sigmas, and falls when one does not. Small steps keep a slip from teaching it to ignore slips.
 STRAY_SIGMAS, DOUBT_RISE, DOUBT_FALL, FIRST_DOUBT, MAX_DOUBT = 1.5, 1.25, 0.95, 2.0, 100.0
@@ -180,14 +182,21 @@ def _rewind(unit: Floats, still_grips: bool, doubt_mps: float) -> None:
     """Go back to the copy that never heard the slip, and take back the distance it had added."""
     unit[u.REWIND_M], unit[u.REWIND_NOISE] = unit[u.OLDER + u.GAP_M], unit[u.OLDER + u.P_GG]
     speed.copy(unit, u.OLDER, u.LIVE)
-    _take_hold(unit)
     if not still_grips:
-        # Some of a slip that built up slowly may be in the copy too.
-        unit[u.GRIP] = u.BRIDGING
-        unusual = (unit[u.LIVE + u.BIAS] - unit[u.FORCE_BIAS]) * unit[u.SLOPE_KNOWN]
-        for at in (u.LIVE, u.YOUNGER, u.OLDER):
-            unit[at + u.P_SS] += (doubt_mps / 2) ** 2
-            unit[at + u.P_BB] += unusual**2
+        _doubt_copy(unit, doubt_mps)
+    _take_hold(unit)
+    unit[u.GRIP] = u.ROLLING if still_grips else u.BRIDGING
+
+
+@subkernel
+def _doubt_copy(unit: Floats, doubt_mps: float) -> None:
+    """A slip that built up slowly is in the copy too, as a bias that the sensor never had."""
+    unusual = (unit[u.LIVE + u.BIAS] - unit[u.FORCE_BIAS]) * unit[u.SLOPE_KNOWN]
+    share = unusual**2 / (unusual**2 + USUAL_BIAS_MPS2**2 * unit[u.INERTIAL_DOUBT])
+    unit[u.LIVE + u.BIAS] -= share * unusual
+    unit[u.LIVE + u.SPEED] += share * unusual * ABSORBED_S
+    unit[u.LIVE + u.P_BB] += share * USUAL_BIAS_MPS2**2 * unit[u.INERTIAL_DOUBT]
+    unit[u.LIVE + u.P_SS] += (doubt_mps / 2) ** 2 + (share * unusual * ABSORBED_S) ** 2
 
 
 @subkernel
