@@ -5,6 +5,7 @@ import math
 from drivers.readings import Fix
 from onboard.positioning import bank as rows
 from onboard.positioning import motion
+from onboard.positioning.bank import UNKNOWN_ACCEL_MPS2
 from onboard.positioning.evidence import Evidence
 from onboard.positioning.filter import state as s
 from onboard.positioning.odometry import slots as u
@@ -134,3 +135,5 @@ def _set_aside(wheels: Wheels, until: float, seen: Evidence) -> None:
     bank.shared[[s.MODE, s.BARRED_UNTIL, s.TRAVEL_FROM]] = s.COASTING, until, math.nan
     bank.loosen(s.ALONG, min(abs(seen.along_m), strayed_m))
     bank.loosen(s.SPEED, abs(seen.speed_mps))
+    # The acceleration came from the same wheels.
+    bank.reset(s.ACCEL, 0.0, 1.5 * UNKNOWN_ACCEL_MPS2)

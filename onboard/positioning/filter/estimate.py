@@ -166,6 +166,9 @@ def estimate(
         bounded &= not high - low > LOST_WIDTH_M
         flags = flags | PLACED if bounded else flags & ~ON_MAP | LOST
     slowest, direction = max(speed - room_mps, 0.0), sense * int(row[s.FACING])
+    if shared[s.MODE] == s.ROLLING and math.isnan(unit[u.FORCE]) and predict.works(unit):
+        # Nothing would show a first slip. Room for a first slide would cost too much braking.
+        slowest /= 1 + predict.UNCHECKED_SLIP
     fastest = speed + room_mps
     return (
         flags, along, low, high, coordinate, least, most,

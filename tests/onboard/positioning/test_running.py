@@ -66,6 +66,8 @@ def test_slip_as_the_train_first_moves_off_is_not_kept_as_the_axles_size(size):
 def test_unchecked_wheel_that_slips_under_open_sky_gives_way_to_the_fixes():
     trip = Trip(Fault("slip", at_s=200, for_s=10, size=0.15), odometers=ONE_WHEEL).run()
     assert list(trip.score.outside) == []
+    noticed_s = next(frame["t"] for frame in trip.frames if frame["slip"])
+    assert [t for t in trip.score.speed_outside if t >= noticed_s] == []
     assert trip.score.max_m < 6
 
 
