@@ -24,6 +24,7 @@ from onboard.positioning.rule_file import parse_rules, shipped_rules
 READINGS_PER_S, FEWEST_READINGS, MAX_WAITING = 5000, 100, 50_000
 # `$CAB` is slow. After this long without one, the cab and the aspect are unknown.
 CAB_SILENT_S = 3.0
+# A driver can tell the place by a post to about a locomotive's length.
 DEFAULT_ACCURACY_M = 20.0
 
 

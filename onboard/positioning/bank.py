@@ -16,6 +16,7 @@ MAX_HYPOTHESES = 16
 DOUBT, HOPELESS = 12.0, 25.0
 # Two hypotheses on one track and this close are one.
 SAME_PLACE_M, SAME_PLACE_SIGMAS, SAME_SPEED_MPS = 5.0, 3.0, 1.0
+# One sigma of a train of which nothing is known.
 UNKNOWN_SPEED_MPS, UNKNOWN_ACCEL_MPS2 = 40.0, 0.5
 # The states that change sign when the vehicle is taken to face the other way.
 SIGNED = (s.SPEED, s.ACCEL, s.TRAVEL)

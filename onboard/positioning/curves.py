@@ -16,6 +16,7 @@ STRIDE_M = 20.0
 CURVE_S = 3.0
 # No main line has a sharper curve than this, so a slower train need not look.
 SHARPEST_RADIUS_M = 25.0
+# The look ahead follows no more tracks than this, so that a yard costs no more than a line.
 MAX_TRACKS = 8
 
 

@@ -17,6 +17,7 @@ DEBT_S, DEBT_M = 600.0, 30.0
 VOTE_M, VOTE_MPS, VOTE_CAP = 40.0, 3.0, 3.0
 # One sigma of a map's curvature at best, and of a curve's own size.
 CURVATURE_FLOOR, CURVE_SHARE = 5e-5, 0.07
+# A turn within this many sigmas of the map's fits it.
 FITS_SIGMAS = 3.0
 
 

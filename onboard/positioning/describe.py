@@ -36,7 +36,7 @@ def describe(locator: Locator, now: float, frame: Frame) -> list[str]:
         speed, slowest, fastest, accel, direction, lat, lon,
     ) = locator.estimate(now)  # fmt: skip
     sky = locator.satellites.state
-    alarms = frame["alarms"] = list(locator.watch.alarms)
+    alarms = frame["alarms"] = [*locator.watch.alarms]
     believed = False
     if now <= sky.fresh_until:
         reason = frame["gnss_reason"] = sky.reason

@@ -1,7 +1,6 @@
 """What one fix, and a run of them, say against the filter."""
 
 import math
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -19,7 +18,7 @@ WINDOW_S = 8.0
 HELD_M = 3.0
 
 
-class Evidence(NamedTuple):
+class Evidence(Struct, frozen=True, gc=False):
     """The slots of a head from ALONG_MISS on. The speed's miss is NaN if the fix has no speed."""
 
     along_m: float

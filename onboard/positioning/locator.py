@@ -68,7 +68,8 @@ class Locator:
         along_m = rows.along_m(bank.leader)
         clear = bank.leader.item(s.CLEAR_FROM) <= along_m <= bank.leader.item(s.CLEAR_TO)
         self._handle(0 if clear and len(bank.rows) == 1 else s.CROSSED)
-        self.watch.due = -math.inf
+        if not self.satellites.all_is_well():
+            self.watch.due = -math.inf
 
     def estimate(self, now: float, rank: int = 0) -> Estimate:
         """What the hypothesis at `rank` says. Ask for the best one first."""

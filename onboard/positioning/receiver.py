@@ -15,14 +15,17 @@ JITTER_S, SETTLED_FIXES, CLOCK_SHARE = 0.25, 10, 0.05
 CLOCK_STEP_S = 0.75
 # An older fix comes from a backlog.
 MAX_AGE_S = 1.0
+# Fixes further apart than this are an outage, and no rate.
 SLOWEST_PERIOD_S = 30.0
 # UTC is given again after this many fixes that agree on it.
 UTC_FIXES, UTC_STEP_S = 3, 0.5
 
 # One sigma of a plain receiver under open sky, and never less: RTK labels are not to be trusted.
 WANDER_M, WHITE_M, DOPPLER_MPS = 1.65, 0.35, 0.05
+# Before the noise is measured, and at worst: a receiver beyond that is at fault.
 FIRST_WANDER_M = 1.85
 FIRST_DOPPLER_MPS, WORST_WANDER_M, WORST_DOPPLER_MPS = 0.1, 7.0, 0.5
+# A stated HDOP may raise the wander, and never lowers it.
 WANDER_PER_HDOP_M = 1.2
 # The wander is judged by the offset from the track: by its steps from fix to fix, which tell
 # soon; by its strides over some seconds, which tell better; and by its size, which tells slowly.
@@ -30,6 +33,7 @@ WANDER_PER_STEP, MOST_WANDER_BY_STEPS_M = 2.9, 4.5
 WANDER_PER_STRIDE, STRIDE_S, WANDER_PER_OFFSET = 1.65, 8.0, 0.85
 # Each is a running mean over the second number of fixes, and starts with the weight of the first.
 STEP_FIXES, STRIDE_FIXES, OFFSET_FIXES = (8, 90), (40, 200), (100, 500)
+# The first fix's offset fades over this many. No sample counts for more sigmas than the second.
 FIRST_FIXES, OUTLIER_SIGMAS = 30, 3.5
 
 
@@ -134,7 +138,8 @@ class Receiver(Struct):
         if offsets and abs(self.taken_at - offsets[0][0]) >= STRIDE_S:
             stride_m2 = (offset_m - offsets.pop(0)[1]) ** 2 - 2 * survey_m2
             self.stride_m2 = self._blend(self.stride_m2, stride_m2, STRIDE_FIXES, WANDER_M / 2)
-        self.offsets = [*offsets[-int(STRIDE_S / MIN_STEP_S) - 1 :], (self.taken_at, offset_m)]
+        offsets.append((self.taken_at, offset_m))
+        del offsets[: -int(STRIDE_S / MIN_STEP_S) - 2]
 
     def _blend(self, mean: float, square: float, fixes: tuple[int, int], floor: float) -> float:
         square = min(max(square, 0.0), OUTLIER_SIGMAS**2 * max(mean, floor**2))

@@ -20,7 +20,7 @@ from onboard.positioning.integrity import judge
 from onboard.positioning.receiver import Receiver
 from onboard.positioning.straying import ESTIMATED, FURTHEST_NEIGHBOUR_M, Straying
 from onboard.positioning.switches import Switches
-from onboard.positioning.trust import DRAG_PROBATION_S, PROBATION_S, Trust, Verdict
+from onboard.positioning.trust import DRAG_PROBATION_S, PROBATION_S, YOUNG_S, Trust, Verdict
 from onboard.positioning.wheels import Wheels
 
 # A receiver's delay before it is learned: one sigma, or this share of a long one.
@@ -82,6 +82,13 @@ class Satellites:
             self._find(fix, receiver)
         else:
             self._judge(fix, receiver, since_s)
+
+    def all_is_well(self) -> bool:
+        """Whether the last fix has left the room and the slow alarms as they were."""
+        state = self.state
+        return (
+            state.reason is None and state.trust.unbroken_s > YOUNG_S and len(state.receivers) == 1
+        )
 
     def _activate(self, fix: Fix) -> None:
         state, leader = self.state, self.bank.leader

@@ -22,6 +22,7 @@ DEAD_END_SCORE = DOUBT + 1
 PROBE_M, ROUTE_MARGIN_M = 2.0, 200.0
 # However the map is tangled, one step follows no more links than this.
 MAX_CROSSINGS = 256
+# A link this close to a track's end is at the end.
 END_M = 0.01
 
 

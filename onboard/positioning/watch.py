@@ -11,7 +11,7 @@ from onboard.positioning.filter import state as s
 from onboard.positioning.odometry import slots as u
 from onboard.positioning.satellites import Satellites
 
-# A round is made this often, and at once when a fix is in doubt.
+# A round is made this often, and at once after a fix that may have changed something.
 ROUND_S, CURVES_S = 0.5, 1.0
 
 

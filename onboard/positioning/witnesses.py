@@ -4,7 +4,6 @@ Going back takes everything with it: the position, the receiver's delay, and wha
 """
 
 import math
-from typing import NamedTuple
 
 from msgspec import Struct, field
 
@@ -21,10 +20,11 @@ USELESS_M = 12.0
 LEAD_FLOOR_M = 0.4
 # A drag may have begun well before it showed, so an older witness is better if it is this sure.
 SURE_M = 2.0
+# A witness sides with fixes within the first, if the main lane has left it by the second.
 BACKING_SIGMAS, PULLED_SIGMAS = 2.5, 2.0
 
 
-class Testimony(NamedTuple):
+class Testimony(Struct, frozen=True, gc=False):
     lane: int
     jump: float
     lead_m: float
@@ -37,8 +37,8 @@ class Testimony(NamedTuple):
 
 
 def hear(bank: Bank, rank: int) -> list[Testimony]:
-    slots = bank.table[rank, s.TESTIMONY : s.HEAD_SIZE].reshape(s.LANES, -1).tolist()
-    return [Testimony(lane, *slots[lane]) for lane in range(1, s.LANES)]
+    slots, size = bank.rows[rank][s.TESTIMONY : s.HEAD_SIZE].tolist(), s.TESTIMONY_SIZE
+    return [Testimony(lane, *slots[lane * size : (lane + 1) * size]) for lane in range(1, s.LANES)]
 
 
 class Witnesses(Struct):

@@ -11,6 +11,7 @@ from onboard.positioning.filter import state as s
 from onboard.positioning.filter.drive import catch_up
 from onboard.positioning.filter.misses import along_miss, along_way, aside_miss, lag_s, speed_miss
 
+# A receiver's error changes with the satellites' places and the air, over about this time.
 WANDER_TIME_S = 60.0
 # A fix further than this many sigmas from a hypothesis is not of that place.
 GATE = 4.5
@@ -24,6 +25,7 @@ REST_SIGMAS = 2.0
 UNKNOWN_MPS = 60.0
 # With nothing else to go by, a fix may differ by what this acceleration would do.
 MANOEUVRE_MPS2 = 3.0
+# However densely a line is drawn, its error is alike over at least this length.
 MAP_ERROR_LENGTH_M = 50.0
 
 

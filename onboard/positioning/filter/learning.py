@@ -22,6 +22,7 @@ WEAR_NOISE, CREEP_NOISE = 1e-12, 1e-10
 # An error in the effort looks like wear that changes sign with the direction: one sigma of the
 # change, where the accelerometer's bias is known and where it is not.
 REVERSAL_SIGMA, BIASED_REVERSAL_SIGMA = 3e-4, 2.5e-3
+# One sigma of a cheap gyro as it is switched on, and of its place as it is configured.
 GYRO_BIAS_SIGMA_RADPS, GYRO_SCALE_SIGMA, GYRO_LEAD_SIGMA_M = math.radians(0.5), 0.01, 0.6
 
 

@@ -25,11 +25,13 @@ ROLLING_NOISE, REWIND_NOISE = 2e-5, 0.15**2
 # add this variance in a second; without an accelerometer, this share of the speed may be slip.
 SLIPPERY_S, UNSEEN_SLIP_NOISE = 300.0, 0.004
 UNCHECKED_SLIPPERY_S, UNCHECKED_SLIP = 1800.0, 0.3
+# A slip that began under effort may outlast it by this long.
 WORKING_S = 8.0
 # At low speed, even a deep slip is slight.
 SLOW_MPS, SLOW_SLIP_NOISE = 8.0, 0.02
 # Survey errors are alike over at least this length.
 SURVEY_LENGTH_M = 100.0
+# How fast what is shown closes a correction: soon, and with no leap between two ticks.
 CATCH_UP_MPS, FALL_BACK_MPS = 20.0, 5.0
 
 

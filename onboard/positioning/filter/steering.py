@@ -13,7 +13,9 @@ from onboard.positioning.filter import learning
 from onboard.positioning.filter import state as s
 from onboard.positioning.odometry import slots as u
 
+# Often enough to tell the branches of a switch within its length.
 MATCH_EVERY_M = 20.0
+# In sigmas. A path further aside is not on this track, and corrects nothing.
 MATCH_GATE = 4.0
 # The survey's errors are alike from one match to the next, so together they count as one a post.
 SURVEY_MARGIN, SURVEY_FLOOR_M = 2.5, 0.15
@@ -23,6 +25,7 @@ MAX_MATCH_SIGMA_M = 60.0
 OVERRULED_MISFITS, PARALLEL_MISFITS = 5, 30
 # A gyro that is overruled this often is not used, until that has faded over this distance.
 UNFIT_OVERRULED, OVERRULED_M = 1.5, 100_000.0
+# A fix on the track speaks for it this long.
 VOUCHED_FOR_S = 3.0
 ROUGHNESS_SHARE, MAX_ROUGHNESS = 0.02, 400.0
 # The train is off the track once the gyro puts it this far aside, beyond the survey's error.

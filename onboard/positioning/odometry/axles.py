@@ -12,6 +12,7 @@ BANDWIDTH_RADPS = 4.0
 SPREAD_SIGMA, SPREAD_PER_EFFORT_SIGMA = 0.02, 0.01
 # Wheels are coned, so the difference changes a little all the time.
 SPREAD_DRIFT_PER_M = 1e-10
+# A span that misses by more sigmas counts as if it missed by this many.
 SPREAD_GATE = 4.0
 # No slip holds its share of the speed this well for this long. No two axles differ by more.
 STEADY_SHARE, STEADY_S, MAX_SPREAD = 0.005, 10.0, 0.12

@@ -27,6 +27,7 @@ MAX_ACCEL_MPS2 = 3.5
 JERK_NOISE, STEADY_JERK_NOISE = 0.3, 0.006
 # The accelerometer: bias at the start, its drift in a second, and the tilt under effort.
 BIAS_SIGMA_MPS2, BIAS_NOISE, TILT_SHARE = 0.25, 2e-6, 0.02
+# The acceleration that is shown is smoothed over this time.
 ACCEL_TIME_S = 0.25
 # What a known slope leaves in the bias. More is a slip, absorbed for about this long.
 USUAL_BIAS_MPS2, ABSORBED_S = 0.03, 2.0

@@ -6,6 +6,7 @@ from maps.jit import subkernel
 from onboard.fuzzy.rules import Floats
 from onboard.positioning.odometry import slots as u
 
+# A lead of more sigmas than this is a slip.
 SIGMAS = 4.0
 # Counting whole pulses makes an axle's speed swing by up to this many pulses a second.
 SWING_PULSES_PER_S = 1.8
