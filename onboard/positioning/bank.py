@@ -170,6 +170,14 @@ class Bank:
         for row in self.rows:
             covariances(row)[:, state, state] += one_sigma**2
 
+    def widen_prior(self, state: int, was_sigma: float, one_sigma: float) -> None:
+        """Grow the covariances to what they would be, had a constant state begun at this sigma."""
+        noise = 1 / (one_sigma**-2 - was_sigma**-2)
+        for row in self.rows:
+            for covariance in covariances(row):
+                spread = covariance[state]
+                covariance -= np.outer(spread, spread) / (spread[state] + noise)
+
     def doubt_sky(self, growth: float, most_m2: float) -> None:
         """Grow the variance along the track, with the opposite error in the receiver."""
         for row in self.rows:

@@ -9,10 +9,8 @@ from onboard.positioning.bank import UNKNOWN_ACCEL_MPS2
 from onboard.positioning.evidence import Evidence
 from onboard.positioning.filter import state as s
 from onboard.positioning.odometry import slots as u
-from onboard.positioning.wheels import MOVING_MPS, LastSpeed, Wheels, restart
+from onboard.positioning.wheels import CONFIRMED_M, MOVING_MPS, LastSpeed, Wheels, restart
 
-# Wheels that fixes have not yet borne out for this distance may have another size than is thought.
-CONFIRMED_M = 400.0
 # It takes this many fixes in a row that differ by the first share. By the second, no learning
 # will mend it.
 WRONG_SIZE_FIXES, WRONG_SIZE_SHARE, HOPELESS_SHARE = 3, 0.01, 0.06

@@ -95,6 +95,7 @@ def _without_wheels(trust: Trust, bank: Bank, seen: Evidence, t: float, step_s: 
     if not is_long(run, 0.0):
         return Verdict.REJECT
     bank.loosen(s.ALONG, abs(seen.along_m))
+    trust.retaken_after_s, trust.unbroken_s = trust.trusted_s, 0.0
     return Verdict.TAKE_AFRESH
 
 

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from drivers.readings import Fix
 from onboard.config import Gnss
 from onboard.positioning import bank as rows
-from onboard.positioning import placing
+from onboard.positioning import delay, placing
 from onboard.positioning.bank import DOUBT, Bank
 from onboard.positioning.blame import wheels_are_to_blame
 from onboard.positioning.debts import DEBT_M, Curves
@@ -23,8 +23,6 @@ from onboard.positioning.switches import Switches
 from onboard.positioning.trust import DRAG_PROBATION_S, PROBATION_S, YOUNG_S, Trust, Verdict
 from onboard.positioning.wheels import Wheels
 
-# A receiver's delay before it is learned: one sigma, or this share of a long one.
-DELAY_SIGMA_S, DELAY_SHARE = 0.065, 0.3
 # The intervals have room for a receiver that wanders by this much, or by as much as it lately has.
 ADMITTED_M, ADMITTED_S = 1.9, 300.0
 # An interval this wide may reach tracks that no hypothesis is on.
@@ -46,6 +44,7 @@ class SatelliteState(Struct):
     chord_from: Fix | None = None
     dissent: tuple[float, float] | None = None  # until when a spare disagrees, and where it is
     utc_offset_s: float | None = None
+    delay_prior: delay.Prior | None = None  # while it stands
 
 
 class Satellites:
@@ -98,9 +97,9 @@ class Satellites:
             state.trust.change_receiver(fix.t)
         state.active, state.active_since = fix.port, fix.t
         state.fresh_until = fix.t + state.receivers[fix.port].silent_after_s
-        nominal = self.delay_s, max(DELAY_SIGMA_S, DELAY_SHARE * self.delay_s)
-        delay = (0.0, 0.0) if fix.self_timed else state.receivers[fix.port].delay_s or nominal
-        self.bank.reset(s.DELAY, *delay)
+        prior = state.receivers[fix.port].delay_s or delay.configured(self.delay_s)
+        state.delay_prior = None if fix.self_timed else prior
+        self.bank.reset(s.DELAY, *(state.delay_prior or (0.0, 0.0)))
 
     def _describe(self, fix: Fix, receiver: Receiver) -> None:
         shared, course = self.bank.shared, fix.course_deg
@@ -235,6 +234,10 @@ class Satellites:
         self._admit_worse_sky(step_s)
         fuse(bank.shared, bank.table, bank.model, afresh, step_s)
         bank.rank()
+        # Wheels that were turned since the last run draw the delay too, and would hide behind it.
+        prior = None if self.wheels.on_trial else state.delay_prior
+        if prior and delay.give_up_if_refuted(bank, prior):
+            state.delay_prior = None
         receiver.vouch_for_utc(fix, rows.mean(bank.leader, s.DELAY))
         state.utc_offset_s = receiver.trusted_utc_offset_s()
         if bank.track != s.OFF_MAP or bank.leader.item(s.HEADING_KNOWN):
@@ -263,7 +266,7 @@ class Satellites:
             return
         seen, along_m = self._measure(fix)[0], last.along_m if state.reason else 0.0
         # The spare's delay is not learned, and may differ from the active one's.
-        delay_m = DELAY_SIGMA_S * rows.mean(self.bank.leader, s.SPEED)
+        delay_m = delay.DELAY_SIGMA_S * rows.mean(self.bank.leader, s.SPEED)
         wander_m = math.sqrt(self.bank.shared.item(s.WANDER_NOISE))
         aside_m = seen.aside_m - last.aside_m if self.bank.track >= 0 else seen.aside_m
         if math.hypot(seen.along_m - along_m, aside_m) > RECEIVER_SIGMAS * math.hypot(

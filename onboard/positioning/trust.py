@@ -47,6 +47,7 @@ class Trust(Struct):
     # Without wheels: what is left of the last fix's miss, and whether it was a step.
     last_along_m: float | None = None
     stepped: bool = False
+    retaken_after_s: float | None = None  # `trusted_s` when rejected fixes were last taken again
 
     def begin_doubt(self, doubt: Doubt, t: float) -> None:
         self.doubt, self.doubt_since, self.run, self.drag = doubt, t, None, DragTest()
@@ -75,7 +76,9 @@ class Trust(Struct):
     def room_m(self, now: float) -> tuple[float, float]:
         """How much further the interval must reach, behind and ahead."""
         owed_m = self.debt.owed_m(now) + (self.last_along_m or 0.0)
-        least_m = REFLECTION_M if self.at_portal and self.trusted_s < PROBATION_S + 1 else 0.0
+        since_s = self.trusted_s - (self.retaken_after_s or 0.0)
+        may_reflect = self.at_portal or self.retaken_after_s is not None
+        least_m = REFLECTION_M if may_reflect and since_s < PROBATION_S + 1 else 0.0
         return max(-self.cover_m, -owed_m, least_m), max(self.cover_m, owed_m, least_m)
 
 

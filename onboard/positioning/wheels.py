@@ -26,6 +26,8 @@ DISAGREEING_M, BRIDGED_S = 3.0, 15.0
 COMPARED_M, RATIO_SIGMA = 500.0, 0.01
 # Below this, speeds are too coarse to compare.
 MOVING_MPS = 2.0
+# Wheels that fixes have not yet borne out for this distance may have another size than is thought.
+CONFIRMED_M = 400.0
 
 
 class Comparison(Struct):
@@ -70,6 +72,11 @@ class Wheels:
         self.units: dict[int, Floats] = {}
         # Until a unit speaks, this one drives, and is silent.
         self.driver = new_unit(self.pulse_m)
+
+    @property
+    def on_trial(self) -> bool:
+        """Whether their size is from an earlier run, and fixes have yet to bear it out."""
+        return self.state.resumed and self.state.confirmed_m < CONFIRMED_M
 
     def take(self, reading: OdometryReading) -> int:
         """Returns the filter's events."""

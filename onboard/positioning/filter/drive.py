@@ -9,7 +9,7 @@ from onboard.positioning.filter import learning, predict, travel
 from onboard.positioning.filter import state as s
 from onboard.positioning.odometry import counters, grip
 from onboard.positioning.odometry import slots as u
-from onboard.positioning.odometry.slip import is_locked, with_effort
+from onboard.positioning.odometry.slip import EFFORT_MPS2, is_locked, with_effort
 from onboard.positioning.odometry.unit import read_unit
 
 # Coasting goes in steps no longer than this. After the longest, the position is lost anyway.
@@ -81,9 +81,12 @@ def _heed_turning_wheels(shared: Floats, bank: Floats, unit: Floats) -> None:
         unit[u.TIME] - unit[u.OLDER + u.BORN],
     )
     contrary = with_effort(unit, lead) < 0 and abs(unit[u.EFFORT]) > CLEAR_EFFORT_MPS2
+    # A wheel that spins does not stop spinning at the moment that the driver brakes.
+    began_as_slip = math.copysign(1.0, lead) * unit[u.OLDER + u.BORN_EFFORT] > EFFORT_MPS2
     shared[s.ROLLED_AT] = unit[u.TIME]
     # The room for them comes gradually: a step in it would be a step in the braking curves.
-    heeded = 1.0 if contrary else min(max(span_s / LONG_BRIDGE_S - 1, 0.0), 1.0)
+    gradual = min(max(span_s / LONG_BRIDGE_S - 1, 0.0), 1.0)
+    heeded = 1.0 if contrary and not began_as_slip else gradual
     shared[s.WHEELS_LEAD_MPS] += (heeded * lead - shared[s.WHEELS_LEAD_MPS]) * min(
         unit[u.STEP_S], 1.0
     )

@@ -31,6 +31,8 @@ MAX_SPEED_SIGMA_MPS = 12.0
 UNSEEN_ACCEL_MPS2, CRAWL_PULSES_PER_S = 1.5, 1.5
 # A slip that builds up slowly can reach this without being seen.
 UNSEEN_SLIP_MPS = 0.4
+# A slide that one fix has seen begin can be this many times as deep by the next.
+SLIDE_GROWTH = 3.0
 # At rest: slower than the first speed, or than the second with no pulse for this long or no wheels.
 REST_MPS, STILL_MPS, REST_S = 0.05, 0.3, 1.0
 
@@ -166,10 +168,13 @@ def estimate(
         bounded &= not high - low > LOST_WIDTH_M
         flags = flags | PLACED if bounded else flags & ~ON_MAP | LOST
     slowest, direction = max(speed - room_mps, 0.0), sense * int(row[s.FACING])
-    if shared[s.MODE] == s.ROLLING and math.isnan(unit[u.FORCE]) and predict.works(unit):
-        # Nothing would show a first slip. Room for a first slide would cost too much braking.
-        slowest /= 1 + predict.UNCHECKED_SLIP
     fastest = speed + room_mps
+    if shared[s.MODE] == s.ROLLING and math.isnan(unit[u.FORCE]) and predict.works(unit):
+        # Nothing would show a first slip. As much room for a first slide would cost too much
+        # braking, so it gets what the last fix has seen of it.
+        slowest /= 1 + predict.UNCHECKED_SLIP
+        if now - shared[s.FUSED_AT] < SHOWN_S and sense * row[s.SPEED_MISS] > 0:
+            fastest += min(SLIDE_GROWTH * abs(row[s.SPEED_MISS]), predict.UNCHECKED_SLIP * speed)
     return (
         flags, along, low, high, coordinate, least, most,
         speed, slowest, fastest, accel, direction, lat, lon,

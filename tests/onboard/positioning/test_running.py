@@ -56,6 +56,16 @@ def test_slippery_rail_with_a_stop_in_the_tunnel():
     assert trip.score.unaided_max_m < 3
 
 
+def test_spin_that_lasts_into_braking_is_not_blamed_on_the_accelerometer():
+    drive = {"stops_m": [1000, 7500]}
+    truth = Trip(drive=drive).truth
+    braking_s = float(truth.t[truth.speed_mps[:120].argmax()])
+    trip = Trip(Fault("slip", at_s=braking_s - 4, for_s=10, size=0.3), drive=drive).run()
+    trip.assert_honest()
+    assert trip.at(braking_s + 3)["slip"]
+    assert trip.score.widest_m < 10
+
+
 @pytest.mark.parametrize("size", [0.05, 0.07, 0.1])
 def test_slip_as_the_train_first_moves_off_is_not_kept_as_the_axles_size(size):
     trip = Trip(Fault("slip", at_s=26, for_s=10, size=size, axle="a"), tunnel=True).run()
@@ -69,6 +79,12 @@ def test_unchecked_wheel_that_slips_under_open_sky_gives_way_to_the_fixes():
     noticed_s = next(frame["t"] for frame in trip.frames if frame["slip"])
     assert [t for t in trip.score.speed_outside if t >= noticed_s] == []
     assert trip.score.max_m < 6
+
+
+@pytest.mark.parametrize("size", [-0.08, -0.12])
+def test_first_slide_of_an_unchecked_wheel_is_covered_by_the_fixes_speed(size):
+    trip = Trip(Fault("slip", at_m=7250, for_s=7, size=size), odometers=ONE_WHEEL).run()
+    trip.assert_honest()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -99,6 +115,21 @@ def test_receivers_delay_is_learned_and_gives_utc():
     assert trip.error_at(400) < 2
     fix = next(reading for reading in trip.readings if type(reading) is Fix)
     assert trip.at(400)["utc"] == pytest.approx(fix.utc + 400 - (fix.t - 0.7), abs=0.08)
+
+
+@pytest.mark.parametrize("sensors", [{}, ONE_WHEEL], ids=["all", "one-wheel"])
+def test_configured_delay_is_given_up_when_the_fixes_refute_it(sensors):
+    trip = Trip(receivers={"delay_s": 0.65}, odometers=sensors).run()
+    trip.assert_honest()
+    assert trip.error_at(150) < 3
+
+
+def test_fixes_that_return_to_the_track_without_wheels_may_still_be_reflections():
+    trip = Trip(Fault("reflection", at_s=200, for_s=6, size=40), odometers=[]).run()
+    trip.assert_honest()
+    taken_s = next(frame["t"] for frame in trip.between(206, 230) if not frame["gnss_reason"])
+    assert width(trip.at(taken_s + 3)) > 60
+    assert width(trip.at(taken_s + 10)) < 20
 
 
 @pytest.mark.parametrize(
