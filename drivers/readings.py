@@ -30,6 +30,9 @@ class Fix(Struct, frozen=True, gc=False, tag=True):
     altitude_m: float | None = None
     # `t` was worked out from the fix's own time (plain NMEA, GPX, CSV), so it holds no delay.
     self_timed: bool = False
+    # The receiver marks this as its own dead reckoning: no satellite has measured it.
+    estimated: bool = False
+    speed_sigma_mps: float | None = None  # one standard deviation, where the receiver states it
 
 
 class OdometryReading(Struct, frozen=True, gc=False, tag=True):
@@ -43,6 +46,54 @@ class OdometryReading(Struct, frozen=True, gc=False, tag=True):
     count_b: int | None = None
     accel_mps2: float | None = None
     yaw_dps: float | None = None
+
+
+# In the next four, `seq` and `sensor_ms` are None where the source has neither, as a CAN signal or
+# a logger's column has not. The value was then measured `age_s` before its arrival.
+
+
+class WheelSpeedReading(Struct, frozen=True, gc=False, tag=True):
+    """An axle's speed as the vehicle works it out, positive towards cab A if it has a sign."""
+
+    t: float
+    port: int
+    speed_mps: float
+    axle: int = 0  # 0 or 1
+    age_s: float = 0.0
+
+
+class InertialReading(Struct, frozen=True, gc=False, tag=True):
+    """`$IMU`: specific force and rate of turn, in the unit's own right-handed axes x, y and z."""
+
+    t: float
+    port: int
+    seq: int | None
+    sensor_ms: int | None
+    accel_mps2: tuple[float | None, float | None, float | None]
+    gyro_dps: tuple[float | None, float | None, float | None]
+    age_s: float = 0.0
+
+
+class RadarReading(Struct, frozen=True, gc=False, tag=True):
+    """`$RDR`: the speed over the ground, with no sign."""
+
+    t: float
+    port: int
+    seq: int | None
+    sensor_ms: int | None
+    speed_mps: float
+    age_s: float = 0.0
+
+
+class TagReading(Struct, frozen=True, gc=False, tag=True):
+    """`$TAG`: the antenna has passed a balise or an RFID tag."""
+
+    t: float
+    port: int
+    seq: int | None
+    sensor_ms: int | None
+    tag_id: str
+    age_s: float = 0.0
 
 
 class LoopReading(Struct, frozen=True, gc=False, tag=True):
@@ -67,6 +118,16 @@ class CabReading(Struct, frozen=True, gc=False, tag=True):
     notch: int | None = None
     line_v: float | None = None
     aspect: Aspect | None = None
+    reverser: int | None = None  # 1 towards cab A, -1 towards cab B, 0 in neutral
 
 
-Reading = Fix | OdometryReading | LoopReading | CabReading
+Reading = (
+    Fix
+    | OdometryReading
+    | WheelSpeedReading
+    | InertialReading
+    | RadarReading
+    | TagReading
+    | LoopReading
+    | CabReading
+)

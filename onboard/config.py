@@ -8,6 +8,7 @@ from msgspec import Meta, Struct, field, structs
 from drivers.toml_file import read_toml
 
 Seconds = Annotated[float, Meta(gt=0, le=3600)]
+Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -22,6 +23,20 @@ class Port(Section, frozen=True):
 class Wheel(Section, frozen=True):
     diameter_mm: Annotated[float, Meta(ge=200, le=3000)] = 1250
     pulses_per_turn: Annotated[int, Meta(ge=1, le=100_000)] = 42
+    # False: counts or speed rise whichever way the vehicle runs.
+    signed: bool = True
+    # The most slip that traction control can hold. 0: it has none, or the axle is not driven.
+    held_slip: Annotated[float, Meta(ge=0, le=0.5)] = 0.1
+
+
+class Imu(Section, frozen=True):
+    # Which of the unit's axes point towards cab A, and up.
+    forward: Axis = "x"
+    up: Axis = "z"
+
+    def __post_init__(self) -> None:
+        if self.forward[-1] == self.up[-1]:
+            raise ValueError("`forward` and `up` must be different axes")
 
 
 class Gnss(Section, frozen=True):
@@ -60,6 +75,7 @@ class Record(Section, frozen=True):
 
 class Config(Section, frozen=True):
     version: Literal[1] = 1
+    vehicle: Annotated[str, Meta(min_length=1, max_length=100)] | None = None  # named in each frame
     map: str | None = None
     rate_hz: Annotated[float, Meta(ge=0.1, le=1000)] = 50
     state_dir: str = "state"
@@ -68,6 +84,7 @@ class Config(Section, frozen=True):
     km_numbering: Literal["completed", "current"] = "completed"
     port: tuple[Port, ...] = ()
     wheel: Wheel = field(default_factory=Wheel)
+    imu: Imu = field(default_factory=Imu)
     gnss: Gnss = field(default_factory=Gnss)
     gyro: Gyro = field(default_factory=Gyro)
     curves: Curves = field(default_factory=Curves)
