@@ -168,8 +168,8 @@ def _example(folder: Path) -> int:
 
 
 def _rules(args: argparse.Namespace) -> int:
+    from onboard.advisor.rules import read_rules
     from onboard.offline.advisor.rule_table import text_tables, write_csv
-    from onboard.offline.advisor.rules import read_rules
 
     base = read_rules(args.rules)
     if args.output is None:

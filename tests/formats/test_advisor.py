@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from onboard.offline.advisor.rules import encode_rules, read_rules
+from onboard.advisor.rules import encode_rules, read_rules
 from tests.onboard.offline.advisor.support import INTERCITY, Track
 
 RULES = Path(__file__).with_name("advisor-rules-1.json")

@@ -1,1 +1,1 @@
-"""The driver's advisor: the least-energy run, and fuzzy rules that bring a train back to it."""
+"""The advisor at a desk: plans and cards, learning the rules, and reviewing journeys."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.errors import InputError, require_extra
 from maps.picket import kilometre_and_picket
-from onboard.offline.advisor.course import Trip
+from onboard.advisor.course import Trip
 from onboard.offline.advisor.cues import Cue, cues
 
 SUFFIXES = (".pdf", ".png", ".svg")

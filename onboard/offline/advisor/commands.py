@@ -13,20 +13,20 @@ import msgspec
 
 from drivers.errors import InputError, located
 from drivers.output import whole_file
+from onboard.advisor.course import Trip
+from onboard.advisor.dynamics import Dynamics, build_dynamics, with_mass
+from onboard.advisor.inference import Advisor
+from onboard.advisor.line import END_TOLERANCE_M, Line
+from onboard.advisor.planner import plan
+from onboard.advisor.rules import ReferenceCurves, RuleBase, encode_rules, read_rules
+from onboard.advisor.runs import InfeasibleError
+from onboard.advisor.timetable import read_timetable
 from onboard.config import load_config
 from onboard.offline.advisor import card, results
-from onboard.offline.advisor.course import Trip
-from onboard.offline.advisor.dynamics import Dynamics, build_dynamics, with_mass
 from onboard.offline.advisor.following import follow
-from onboard.offline.advisor.inference import Advisor
 from onboard.offline.advisor.learning import as_reference, learn, line_digest
-from onboard.offline.advisor.line import END_TOLERANCE_M, Line
-from onboard.offline.advisor.planner import plan
 from onboard.offline.advisor.railway import Railway
 from onboard.offline.advisor.results import Document
-from onboard.offline.advisor.rules import ReferenceCurves, RuleBase, encode_rules, read_rules
-from onboard.offline.advisor.runs import InfeasibleError
-from onboard.offline.advisor.timetable import read_timetable
 from onboard.offline.advisor.train_files import read_advised_train
 
 log = logging.getLogger(__name__)

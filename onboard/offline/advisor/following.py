@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor import motion
-from onboard.offline.advisor.course import Trip
-from onboard.offline.advisor.inference import Advice, Advisor
-from onboard.offline.advisor.layout import COAST, Floats
-from onboard.offline.advisor.runs import (
+from onboard.advisor import layout as at
+from onboard.advisor import motion
+from onboard.advisor.course import Trip
+from onboard.advisor.inference import Advice, Advisor
+from onboard.advisor.layout import COAST, Floats
+from onboard.advisor.runs import (
     InfeasibleError,
     Run,
     blank_states,

@@ -6,16 +6,16 @@ import numpy as np
 
 from drivers.journey import open_journey
 from drivers.readings import CabReading
+from onboard.advisor import layout as at
+from onboard.advisor.inference import Advisor
+from onboard.advisor.line import Line
+from onboard.advisor.rules import ReferenceCurves
+from onboard.advisor.runs import Run
 from onboard.config import Config
 from onboard.daemon.replay import replay_frames
-from onboard.offline.advisor import layout as at
 from onboard.offline.advisor.following import Followed, SteadyAdvice
-from onboard.offline.advisor.inference import Advisor
-from onboard.offline.advisor.line import Line
 from onboard.offline.advisor.railway import Railway
 from onboard.offline.advisor.recorded import Recorded, Trace, trace
-from onboard.offline.advisor.rules import ReferenceCurves
-from onboard.offline.advisor.runs import Run
 from onboard.offline.advisor.trials import Trial
 
 REPLAY_HZ = 10

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from tqdm import tqdm
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.course import Trip, place_nodes
-from onboard.offline.advisor.dynamics import Dynamics
-from onboard.offline.advisor.layout import COAST, Floats, Integers
-from onboard.offline.advisor.line import Line
-from onboard.offline.advisor.rules import (
+from onboard.advisor import layout as at
+from onboard.advisor.course import Trip, place_nodes
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.line import Line
+from onboard.advisor.rules import (
     FORMAT,
     VERSION,
     Reference,
@@ -19,7 +19,7 @@ from onboard.offline.advisor.rules import (
     RuleBase,
     Section,
 )
-from onboard.offline.advisor.runs import Run
+from onboard.advisor.runs import Run
 from onboard.offline.advisor.trials import Trial, trial_runs
 from onboard.offline.advisor.wang_mendel import RuleMaker, make_terms, position_peaks
 

@@ -9,9 +9,9 @@ from maps.file import MAGIC, load_map
 from maps.limits import LimitRow, read_limits
 from maps.railmap import RailMap
 from maps.route import Leg, RouteRow, read_route, resolve_route
-from onboard.offline.advisor.layout import KMH
-from onboard.offline.advisor.line import Line, SpeedLimit
-from onboard.offline.advisor.map_line import line_on_map
+from onboard.advisor.layout import KMH
+from onboard.advisor.line import Line, SpeedLimit
+from onboard.advisor.map_line import line_on_map
 from onboard.offline.advisor.track_files import read_track_file
 
 

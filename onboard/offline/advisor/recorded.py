@@ -9,15 +9,15 @@ import numpy as np
 from scipy.signal import savgol_filter
 
 from drivers.errors import InputError, located
+from onboard.advisor import layout as at
+from onboard.advisor import motion
+from onboard.advisor.course import Halt, Trip, build_course
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.inference import nearest_notch
+from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.line import Line
+from onboard.advisor.runs import Run, blank_states, first_state
 from onboard.frames.codec import Frame
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor import motion
-from onboard.offline.advisor.course import Halt, Trip, build_course
-from onboard.offline.advisor.dynamics import Dynamics
-from onboard.offline.advisor.inference import nearest_notch
-from onboard.offline.advisor.layout import COAST, Floats, Integers
-from onboard.offline.advisor.line import Line
-from onboard.offline.advisor.runs import Run, blank_states, first_state
 
 log = logging.getLogger(__name__)
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.course import Trip
-from onboard.offline.advisor.dynamics import Dynamics
+from onboard.advisor import layout as at
+from onboard.advisor.course import Trip
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.inference import Advisor
+from onboard.advisor.layout import KMH, KWH, Floats, Integers
+from onboard.advisor.line import Line
+from onboard.advisor.planner import plan
+from onboard.advisor.runs import InfeasibleError, Run
 from onboard.offline.advisor.following import Followed, repeat_notches
-from onboard.offline.advisor.inference import Advisor
-from onboard.offline.advisor.layout import KMH, KWH, Floats, Integers
-from onboard.offline.advisor.line import Line
-from onboard.offline.advisor.planner import plan
 from onboard.offline.advisor.rule_table import rule_text
-from onboard.offline.advisor.runs import InfeasibleError, Run
 
 VERSION = 1
 GUARDS = (None, "speed", "heat", "stop")

@@ -8,8 +8,8 @@ from typing import TextIO
 import numpy as np
 
 from drivers.errors import InputError
-from onboard.offline.advisor.line import Line
-from onboard.offline.advisor.rules import ReferenceCurves, Rule, RuleBase
+from onboard.advisor.line import Line
+from onboard.advisor.rules import ReferenceCurves, Rule, RuleBase
 
 CSV_HEADER = (
     "rule",

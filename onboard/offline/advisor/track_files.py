@@ -9,6 +9,8 @@ from msgspec import Meta, Struct, field
 
 from drivers.errors import InputError
 from drivers.toml_file import read_text
+from onboard.advisor.layout import KMH
+from onboard.advisor.line import SHORTEST_RUN_M, Line, SpeedLimit, Steps
 from onboard.offline.advisor.documents import (
     as_record,
     check_range,
@@ -16,8 +18,6 @@ from onboard.offline.advisor.documents import (
     parse_json,
     parse_yaml,
 )
-from onboard.offline.advisor.layout import KMH
-from onboard.offline.advisor.line import SHORTEST_RUN_M, Line, SpeedLimit, Steps
 
 Rows = Sequence[tuple[float, float]]
 

@@ -9,9 +9,9 @@ from msgspec import Meta, Struct
 
 from drivers.errors import InputError
 from drivers.toml_file import read_text
+from onboard.advisor.dynamics import check_train
+from onboard.advisor.layout import Floats
 from onboard.offline.advisor.documents import as_record, parse_json, parse_yaml
-from onboard.offline.advisor.dynamics import check_train
-from onboard.offline.advisor.layout import Floats
 from onboard.train.description import Train, parse_train
 from onboard.train.traction import KGF_N, NonNegative, Positive
 

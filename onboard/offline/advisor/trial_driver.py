@@ -7,7 +7,7 @@ and the notch that is cheapest at that price if it is held to the next term.
 import math
 
 from maps.jit import kernel, subkernel
-from onboard.offline.advisor.layout import (
+from onboard.advisor.layout import (
     COAST,
     DISTANCE,
     FLOOR,
@@ -20,8 +20,8 @@ from onboard.offline.advisor.layout import (
     Floats,
     Integers,
 )
-from onboard.offline.advisor.motion import free_speed, look_up, strongest, take_step, usable
-from onboard.offline.advisor.optimiser import (
+from onboard.advisor.motion import free_speed, look_up, strongest, take_step, usable
+from onboard.advisor.optimiser import (
     COST,
     PER_CHANGE,
     PER_SECOND,

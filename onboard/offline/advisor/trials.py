@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.errors import InputError
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.course import Trip
-from onboard.offline.advisor.dynamics import Dynamics, build_dynamics, with_mass
-from onboard.offline.advisor.layout import COAST, Floats, Integers
-from onboard.offline.advisor.leg import Leg
-from onboard.offline.advisor.planner import timed_legs
-from onboard.offline.advisor.runs import (
+from onboard.advisor import layout as at
+from onboard.advisor.course import Trip
+from onboard.advisor.dynamics import Dynamics, build_dynamics, with_mass
+from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.leg import Leg
+from onboard.advisor.planner import timed_legs
+from onboard.advisor.runs import (
     InfeasibleError,
     blank_states,
     bound_speeds,

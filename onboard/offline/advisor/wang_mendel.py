@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from onboard.offline.advisor.layout import Floats
-from onboard.offline.advisor.rules import Rule, Term, Terms
+from onboard.advisor.layout import Floats
+from onboard.advisor.rules import Rule, Term, Terms
 
 # Columns of a sample.
 DISTANCE, MASS, TIME, SPEED, NOTCH = range(5)

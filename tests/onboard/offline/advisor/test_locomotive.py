@@ -4,8 +4,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.dynamics import build_dynamics
+from onboard.advisor import layout as at
+from onboard.advisor.dynamics import build_dynamics
 from onboard.train.description import parse_train, read_train
 from tests.onboard.offline.advisor.support import SECTION, VL10, Simple, Track, notch_holds_s
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from onboard.offline.advisor.dynamics import build_dynamics
+from onboard.advisor.dynamics import build_dynamics
+from onboard.advisor.inference import Advice, Advisor
+from onboard.advisor.rules import Rule, Term, memberships, read_rules
 from onboard.offline.advisor.following import SteadyAdvice
-from onboard.offline.advisor.inference import Advice, Advisor
-from onboard.offline.advisor.rules import Rule, Term, memberships, read_rules
 from onboard.offline.advisor.wang_mendel import RuleMaker, make_terms
 from onboard.train.description import read_train
 from tests.onboard.offline.advisor.support import HILLY, INTERCITY, VL10, Track, audit

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.dynamics import Dynamics
-from onboard.offline.advisor.layout import Floats
-from onboard.offline.advisor.line import Line, SpeedLimit
+from onboard.advisor import layout as at
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.layout import Floats
+from onboard.advisor.line import Line, SpeedLimit
 
 # Halving these steps changes the energy by less than 0.1 %.
 STEP_M = 50.0

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import reduce
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.course import Trip, node_at
-from onboard.offline.advisor.dynamics import Dynamics
-from onboard.offline.advisor.layout import Floats
-from onboard.offline.advisor.leg import Leg
-from onboard.offline.advisor.runs import InfeasibleError, Run, first_state, passable_course
+from onboard.advisor import layout as at
+from onboard.advisor.course import Trip, node_at
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.layout import Floats
+from onboard.advisor.leg import Leg
+from onboard.advisor.runs import InfeasibleError, Run, first_state, passable_course
 
 # A time this much below the minimum is the minimum, rounded.
 ROUNDING_S = 0.5

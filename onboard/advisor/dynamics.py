@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import structs
 
 from drivers.errors import InputError
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.layout import COAST, KMH, Floats
+from onboard.advisor import layout as at
+from onboard.advisor.layout import COAST, KMH, Floats
 from onboard.train.description import Train, require
 from onboard.train.traction import KGF_N, Heating, Notch, Starting, Traction
 

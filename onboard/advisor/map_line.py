@@ -11,8 +11,8 @@ from maps.limits import LimitRow, place_limits
 from maps.model import Track
 from maps.railmap import RailMap
 from maps.route import Leg
-from onboard.offline.advisor.layout import KMH, Floats
-from onboard.offline.advisor.line import Line, Rail, SpeedLimit, Steps
+from onboard.advisor.layout import KMH, Floats
+from onboard.advisor.line import Line, Rail, SpeedLimit, Steps
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from drivers.errors import InputError
-from onboard.offline.advisor.course import Halt
-from onboard.offline.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.course import Halt
+from onboard.advisor.layout import COAST, Floats, Integers
 
 FORMAT, VERSION = "chainage-rules", 1
 # Inference keeps a cell for each combination of terms.

@@ -7,7 +7,7 @@ and energy follow from the positions and speeds alone.
 import math
 
 from maps.jit import kernel, subkernel
-from onboard.offline.advisor.layout import (
+from onboard.advisor.layout import (
     BRAKE_FORCE,
     CEILING,
     COAST,

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.tables import Column, Layout, Table, read_table
-from onboard.offline.advisor.course import Halt
-from onboard.offline.advisor.line import SHORTEST_RUN_M, Line
+from onboard.advisor.course import Halt
+from onboard.advisor.line import SHORTEST_RUN_M, Line
 
 DAY_S = 86_400
 

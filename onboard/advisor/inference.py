@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor.dynamics import Dynamics
-from onboard.offline.advisor.layout import COAST, Floats, Integers
-from onboard.offline.advisor.rules import ReferenceCurves, RuleBase, memberships, rule_rows
+from onboard.advisor import layout as at
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.rules import ReferenceCurves, RuleBase, memberships, rule_rows
 
 NO_RULE = -1
 # Left out at each end of the average. The best driving is mostly full power or none, and a plain

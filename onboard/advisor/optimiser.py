@@ -9,7 +9,7 @@ little energy, but can never break a limit.
 import math
 
 from maps.jit import kernel, subkernel
-from onboard.offline.advisor.layout import (
+from onboard.advisor.layout import (
     CEILING,
     COAST,
     DISTANCE,
@@ -28,7 +28,7 @@ from onboard.offline.advisor.layout import (
     STEPPED,
     Floats,
 )
-from onboard.offline.advisor.motion import (
+from onboard.advisor.motion import (
     CRAWL_MPS,
     EXACT_ROUNDS,
     STALLED,

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor import motion
-from onboard.offline.advisor.course import SAME_PLACE_M, Halt, Trip, build_course, node_at
-from onboard.offline.advisor.dynamics import Dynamics
-from onboard.offline.advisor.layout import COAST, KMH, Floats, Integers
+from onboard.advisor import layout as at
+from onboard.advisor import motion
+from onboard.advisor.course import SAME_PLACE_M, Halt, Trip, build_course, node_at
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.layout import COAST, KMH, Floats, Integers
 
 FULL_POWER = -1
 SPEED_TOLERANCE_MPS = 0.01

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.offline.advisor import layout as at
-from onboard.offline.advisor import optimiser
-from onboard.offline.advisor.course import split_step
-from onboard.offline.advisor.dynamics import Dynamics
-from onboard.offline.advisor.layout import Floats
-from onboard.offline.advisor.runs import (
+from onboard.advisor import layout as at
+from onboard.advisor import optimiser
+from onboard.advisor.course import split_step
+from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.layout import Floats
+from onboard.advisor.runs import (
     FULL_POWER,
     Run,
     blank_states,

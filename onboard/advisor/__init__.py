@@ -1,0 +1,1 @@
+"""The driver's advisor on the train: the least-energy run, and advice that keeps to it."""
