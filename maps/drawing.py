@@ -25,6 +25,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 MARKERS = {
     "station": ("s", 34),
     "tunnel_portal": ("^", 30),
+    "tag": ("d", 14),
     "crossing": ("x", 16),
     "loop": ("o", 16),
     "signal": ("|", 14),

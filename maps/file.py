@@ -7,7 +7,9 @@
     …          the description in msgpack, padded with zeros to a multiple of 8 bytes
     …          the float64 array of `maps.layout`
 
-Nothing is compressed, so that a loaded map is a view of the file's bytes and is held only once.
+Version 2 added objects of kind `tag`, and a track's `class_limits` and `uses`. Version 1 is read
+as it is. Nothing is compressed, so that a loaded map is a view of the file's bytes and is held
+only once.
 """
 
 import hashlib
@@ -28,7 +30,7 @@ from maps.model import Along, Gradient, Track
 from maps.railmap import RailMap
 
 MAGIC = b"CHAINMAP"
-VERSION = 1
+VERSION = 2
 HEAD = struct.Struct("<8sII32s")
 GRADIENT = struct.Struct("<3d")
 FLOAT = np.dtype("<f8")

@@ -12,7 +12,9 @@ from msgspec import Struct
 Coordinate = NewType("Coordinate", float)
 Along = NewType("Along", float)
 
-ObjectKind = Literal["signal", "switch", "crossing", "station", "tunnel_portal", "loop"]
+ObjectKind = Literal["signal", "switch", "crossing", "station", "tunnel_portal", "loop", "tag"]
+# Some railways sign a limit for each class of train.
+TrainClass = Literal["freight", "passenger", "tilting"]
 
 
 class Limit(Struct, frozen=True, array_like=True, gc=False):
@@ -36,7 +38,7 @@ class Gradient(Struct, frozen=True, array_like=True, gc=False):
 class TrackObject(Struct, frozen=True, array_like=True, gc=False):
     along_m: Along
     kind: ObjectKind
-    name: str | None = None
+    name: str | None = None  # of a tag (a balise or an RFID tag): the id that it sends
     direction: int = 0  # the direction of the trains that it applies to; 0: both
 
 
@@ -60,6 +62,15 @@ class Jump(Struct, frozen=True, array_like=True):
     after_m: Coordinate
 
 
+class Use(Struct, frozen=True, array_like=True, gc=False):
+    """How a stretch is normally run. It guides the choice of a route, and forbids nothing."""
+
+    from_m: Along
+    to_m: Along
+    direction: int = 0  # the usual one; 0: both, or not known
+    siding: bool = False  # a yard, spur, loop or crossover, as against a running line
+
+
 class Track(Struct, frozen=True):
     """One unbranched run of rail. Each tuple is sorted by metres along it."""
 
@@ -71,6 +82,12 @@ class Track(Struct, frozen=True):
     limits: tuple[Limit, ...] = ()
     gradients: tuple[Gradient, ...] = ()
     objects: tuple[TrackObject, ...] = ()
+    # `limits` are the lowest of any class. A class that is allowed more has its own full set.
+    class_limits: tuple[tuple[TrainClass, tuple[Limit, ...]], ...] = ()
+    uses: tuple[Use, ...] = ()
+
+    def limits_for(self, train_class: TrainClass | None) -> tuple[Limit, ...]:
+        return next((own for name, own in self.class_limits if name == train_class), self.limits)
 
     def is_called(self, name: str | None) -> bool:
         """Whether a table's `track` cell means this track. An empty cell means every track."""

@@ -7,9 +7,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from drivers.errors import InputError
-from maps.build.draft import Draft
+from maps.build.draft import Draft, feet
+from maps.build.geometry import cartesian_points
 from maps.build.survey import Findings, Row, Survey, metres
 from maps.labels import stretches, unbroken_runs
 from maps.model import Along, Gradient, Limit, TrackObject
@@ -24,6 +26,7 @@ POST_REACH_M = 600.0
 UNSEEN_SIGMA_PER_M = 0.004 * PERMILLE
 WORTH_A_ROW = 1.5  # times the usual sigma
 TOUCHING_M = 1e-3
+POINT_REACH_M = 40.0  # the width of a station
 
 
 class _Slope(NamedTuple):
@@ -105,6 +108,7 @@ def add_features(drafts: list[Draft], survey: Survey) -> None:
     for thing in survey.objects:
         for draft, along, _ in placed(thing, thing.kind, thing.coordinate_m, thing.coordinate_m):
             draft.objects.append(TrackObject(along, thing.kind, thing.name, thing.direction))
+    _add_points(drafts, survey)
     tabled: dict[Draft, list[tuple[_Slope, str]]] = defaultdict(list)
     for row in survey.gradients:
         for draft, start, end in placed(row, "gradient", row.from_m, row.to_m):
@@ -112,6 +116,25 @@ def add_features(drafts: list[Draft], survey: Survey) -> None:
     for draft in drafts:
         slopes = _without_overlaps(tabled[draft], survey.findings)
         _set_gradients(draft, sorted(slopes + _uncovered(_post_slopes(draft), slopes)))
+
+
+def _add_points(drafts: list[Draft], survey: Survey) -> None:
+    if not (things := survey.points):
+        return
+    tree = KDTree(cartesian_points([at.lat for at in things], [at.lon for at in things]))
+    nearest: dict[int, tuple[float, Draft, float]] = {}
+    for draft in drafts:
+        for number, along, offset in zip(*feet(draft.centreline, tree, POINT_REACH_M), strict=True):
+            distance = math.hypot(offset, along - draft.on_track(along))
+            if draft.is_meant_by(things[number]) and distance < nearest.get(number, [math.inf])[0]:
+                nearest[number] = distance, draft, draft.on_track(along)
+    for number, thing in enumerate(things):
+        if number in nearest:
+            _, draft, along = nearest[number]
+            draft.objects.append(TrackObject(Along(along), thing.kind, thing.name, thing.direction))
+        else:
+            cause = f"the {thing.kind} is over {POINT_REACH_M:.0f} m from its track"
+            survey.findings.note(thing.where, cause, "It is left out")
 
 
 def _slope(start: float, end: float, permille: float) -> _Slope:

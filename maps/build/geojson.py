@@ -10,8 +10,10 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.tables import parse_coordinate
 from maps.build.geometry import cartesian_points, norms
-from maps.build.survey import MAX_COORDINATE_M, Passage, Post, Survey, Way
+from maps.build.survey import MAX_COORDINATE_M, Passage, PointObject, Post, Survey, Way
+from maps.build.tables import NAMELESS_TAG, object_kind
 from maps.layout import Floats
+from maps.model import ObjectKind
 
 MAX_BYTES = 500_000_000  # several times a large country's whole network
 # A drawing does not show its accuracy. Infrastructure managers' networks are good to about this.
@@ -56,16 +58,19 @@ def read_geojson(path: Path, survey: Survey) -> None:
     relations = [feature for feature in features if "netelementa" in feature.properties]
     frame = _Frame(document, path)
     ways: list[Way] = []
-    before = len(survey.posts)
+    before = len(survey.posts) + len(survey.points)
     for feature in features:
         if "netelementa" in feature.properties:
             continue
         if feature.kind in ("LineString", "MultiLineString"):
             _add_line(feature, frame, ways, in_network=bool(relations))
-        elif feature.kind == "Point" and "coordinate_m" in feature.properties:
-            survey.posts.append(_post(feature, frame))
-    if not ways and len(survey.posts) == before:
-        raise InputError("has no LineString, and no Point with a coordinate_m.", path)
+        elif feature.kind == "Point":
+            if "coordinate_m" in feature.properties:
+                survey.posts.append(_post(feature, frame))
+            if kind := object_kind(feature.text("kind")):
+                survey.points.append(_object(feature, frame, kind))
+    if not ways and len(survey.posts) + len(survey.points) == before:
+        raise InputError("has no LineString, and no Point with a coordinate_m or a kind.", path)
     elements = _by_id(ways) if relations else {}
     survey.passages += [found for one in relations for found in _passages(one, elements, survey)]
     survey.ways += ways
@@ -180,6 +185,23 @@ def _post(feature: Feature, frame: _Frame) -> Post:
         float(lon),
         feature.number("gradient_permille", -500, 500),
         feature.number("accuracy_m", 0, 100),
+        line=feature.text("line"),
+        track=feature.text("track"),
+        where=feature.where,
+    )
+
+
+def _object(feature: Feature, frame: _Frame, kind: ObjectKind) -> PointObject:
+    (lat,), (lon,) = frame.degrees([feature.coordinates], feature.where)
+    name = feature.text("name", "ref") or (feature.text("id") if kind == "tag" else None)
+    if kind == "tag" and not name:
+        raise InputError(NAMELESS_TAG, feature.where)
+    return PointObject(
+        float(lat),
+        float(lon),
+        kind,
+        name,
+        round(feature.number("direction", -1, 1) or 0),
         line=feature.text("line"),
         track=feature.text("track"),
         where=feature.where,

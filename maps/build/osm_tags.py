@@ -22,6 +22,8 @@ KINDS: dict[str, ObjectKind] = {
     "station": "station",
     "halt": "station",
     "stop": "station",
+    "balise": "tag",
+    "balise_group": "tag",
 }
 # Signals that can stop a train. Speed boards, whistle posts and the like are tagged as signals too.
 STOPPING_SIGNALS = {"main", "combined", "train_protection"}
@@ -62,7 +64,8 @@ def object_kind(tags: Tags) -> ObjectKind | None:
     if kind == "signal":
         uses = {key.split(":")[2] for key in tags if key.startswith("railway:signal:")}
         return kind if uses & STOPPING_SIGNALS or uses <= SIGNAL_DETAILS else None
-    return kind
+    # A balise with no id could never be recognised.
+    return None if kind == "tag" and not (tags.get("ref") or tags.get("name")) else kind
 
 
 def tunnel_name(tags: Tags) -> str | None:

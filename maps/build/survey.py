@@ -58,6 +58,17 @@ class ObjectRow(Row):
     direction: int = 0
 
 
+@dataclass(frozen=True, slots=True)
+class PointObject(Row):
+    """An object that is known by its place on the ground, and belongs to the nearest track."""
+
+    lat: float
+    lon: float
+    kind: ObjectKind
+    name: str | None = None
+    direction: int = 0
+
+
 class WayLimit(NamedTuple):
     first: int
     last: int
@@ -122,6 +133,7 @@ class Survey:
     gradients: list[GradientRow] = field(default_factory=list)
     limits: list[LimitRow] = field(default_factory=list)
     objects: list[ObjectRow] = field(default_factory=list)
+    points: list[PointObject] = field(default_factory=list)
     ways: list[Way] = field(default_factory=list)
     passages: list[Passage] = field(default_factory=list)
     attribution: list[str] = field(default_factory=list)

@@ -71,8 +71,14 @@ _KIND_WORDS: dict[ObjectKind, str] = {
     "station": "station, halt, stop, станція, станция, bahnhof, haltepunkt",
     "tunnel_portal": "tunnel portal, portal, tunnel, портал, тунель, тоннель, tunnelportal",
     "loop": "loop, inductive loop, шлейф, schleife",
+    "tag": "tag, rfid, rfid tag, balise, eurobalise, transponder, мітка, метка, баліза, бализа",
 }
 _KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in words.split(", ")}
+NAMELESS_TAG = "a tag needs its id, as the reader sends it, in `name`."
+
+
+def object_kind(word: str | None) -> ObjectKind | None:
+    return _KINDS.get(" ".join((word or "").lower().replace("_", " ").replace("-", " ").split()))
 
 
 def read_survey_tables(path: Path, survey: Survey) -> None:
@@ -106,9 +112,9 @@ def _objects(table: Table, among_posts: bool) -> list[ObjectRow]:
     found = []
     directed = table.has("direction")
     for at, (line, (coordinate_m, word, name, *_)) in enumerate(table.rows()):
-        kind = _KINDS.get(
-            " ".join((word or "").lower().replace("_", " ").replace("-", " ").split())
-        )
+        kind = object_kind(word)
+        if kind == "tag" and not name:
+            raise InputError(NAMELESS_TAG, table.source, line)
         if kind is not None:
             direction = direction_in(table, at) if directed else 0
             found.append(ObjectRow(coordinate_m, kind, name, direction, **_origin(table, at)))

@@ -35,8 +35,8 @@ def test_a_version_1_map_opens_whole():
 
 def test_a_newer_map_is_refused_by_its_version():
     content = bytearray(SAMPLE.read_bytes())
-    content[8] = 2
-    with pytest.raises(InputError, match=r"version 2, .* Upgrade Chainage"):
+    content[8] = 3
+    with pytest.raises(InputError, match=r"version 3, .* Upgrade Chainage"):
         map_from_bytes(content)
 
 

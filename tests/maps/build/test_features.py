@@ -152,3 +152,27 @@ def test_a_file_of_kilometre_posts_and_one_of_pickets_are_one_line(tmp_path):
     kilometres = write_posts(tmp_path / "km.csv", posts[::10])
     between = write_posts(tmp_path / "pk.csv", [post for post in posts if post not in posts[::10]])
     assert build_map([kilometres, between]).lines == ("1",)
+
+
+def test_tags_come_from_tables_geojson_and_openstreetmap(tmp_path):
+    (tmp_path / "a.osm").write_text(
+        '<osm version="0.6"><node id="1" lat="50" lon="30"/><node id="4" lat="50.01" lon="30"/>'
+        '<node id="2" lat="50.002" lon="30"><tag k="railway" v="balise"/><tag k="ref" v="7"/>'
+        '</node><node id="3" lat="50.003" lon="30"><tag k="railway" v="balise"/></node>'
+        '<way id="1"><nd ref="1"/><nd ref="2"/><nd ref="3"/><nd ref="4"/>'
+        '<tag k="railway" v="rail"/></way></osm>'
+    )
+    (tmp_path / "b.csv").write_text("coordinate_m,kind,name\n500,Balise,0042\n")
+    (tmp_path / "c.geojson").write_text(
+        '{"type": "Feature", "properties": {"kind": "RFID tag", "id": "E2"},'
+        '"geometry": {"type": "Point", "coordinates": [30.00003, 50.008]}}'
+    )
+    (track,) = build_map(sorted(tmp_path.iterdir())).tracks
+    assert [(round(at.along_m), at.kind, at.name) for at in track.objects] == [
+        (222, "tag", "7"),
+        (500, "tag", "0042"),
+        (890, "tag", "E2"),
+    ]
+    (tmp_path / "b.csv").write_text("coordinate_m,kind,name\n500,tag,\n")
+    with pytest.raises(InputError, match=r"b\.csv:2: a tag needs its id"):
+        build_map(sorted(tmp_path.iterdir()))
