@@ -10,11 +10,22 @@ from typing import Any, TypeVar
 import msgspec
 
 from drivers.errors import InputError
+from drivers.limits import MAX_DEPTH, check_nesting, read_bytes, too_deep
 
 Record = TypeVar("Record")
 
 # A train with full notch tables is about 10 kB.
 MAX_BYTES = 4_000_000
+# tomllib takes up to a kilobyte of memory for each key.
+MAX_VALUES = 300_000
+
+# The closing quotes are optional, so that an unclosed string is passed over only once.
+_TEXT_OR_REMARK = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*",
+    re.DOTALL,
+)
+_DEEP_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_DEPTH}}}")
 
 
 def read_toml(path: Path, record: type[Record]) -> Record:
@@ -22,15 +33,9 @@ def read_toml(path: Path, record: type[Record]) -> Record:
     return parse_toml(read_text(path), record, path)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     """Read a small text file as editors save it: UTF-8 with or without a BOM, or UTF-16."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.", path) from error
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"is larger than {MAX_BYTES // 1_000_000} MB. Is it the right file?", path)
+    raw = read_bytes(path, max_bytes)
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return raw.decode("utf-16" if wide else "utf-8-sig")
@@ -46,13 +51,16 @@ def parse_toml(
 
     Every number must be finite, except in the table that `may_be_infinite` names.
     """
+    _check_limits(text, path)
     try:
         table = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except ValueError as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         cause = str(error).replace(place[0], "") if place else str(error)
         line = int(place[1]) if place else max(1, len(text.splitlines()))
         raise InputError(f"not valid TOML: {cause}.", path, line) from error
+    if _is_deeper(table, MAX_DEPTH):
+        raise too_deep(path)
     finite = {name: value for name, value in table.items() if name != may_be_infinite}
     if (key := _not_finite(finite, "")) is not None:
         raise InputError(f"{key}: must be a finite number.", path, _line_of(text, key))
@@ -67,6 +75,24 @@ def parse_toml(
         cause = cause.rstrip(".")
         message = f"{key}: {cause}." if key else f"{cause}."
         raise InputError(message, path, _line_of(text, key)) from error
+
+
+def _check_limits(text: str, path: Path | str) -> None:
+    """Before parsing: tomllib's memory grows with the square of a dotted key's length."""
+    bare = _TEXT_OR_REMARK.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if deep := _DEEP_KEY.search(bare):
+        raise too_deep(path, bare.count("\n", 0, deep.start()) + 1)
+    if sum(map(bare.count, ".,=[")) > MAX_VALUES:
+        raise InputError(f"has over {MAX_VALUES:,} keys and values. Is it the right file?", path)
+    check_nesting(bare.encode(errors="replace"), path)
+
+
+def _is_deeper(value: Any, levels: int) -> bool:
+    """Headers, dotted keys and brackets add up."""
+    if not isinstance(value, dict | list):
+        return False
+    children = value.values() if isinstance(value, dict) else value
+    return not levels or any(_is_deeper(child, levels - 1) for child in children)
 
 
 def _not_finite(value: Any, key: str) -> str | None:

@@ -15,7 +15,9 @@ from maps.railmap import RailMap
 log = logging.getLogger(__name__)
 
 POINTS = Layout(
-    "points", (Column("lat", "latitude", blank=True), Column("lon", "longitude", blank=True))
+    "points",
+    (Column("lat", "latitude", blank=True), Column("lon", "longitude", blank=True)),
+    copies_other_columns=True,
 )
 ADDED = ("coordinate_m", "offset_m", "line", "track", "along_m")
 

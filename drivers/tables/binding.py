@@ -8,7 +8,7 @@ from typing import Any
 from drivers.errors import InputError, located
 from drivers.tables import scale
 from drivers.tables.grid import Grid, Row
-from drivers.tables.header import Heading, headings, misspelling, unit_named, unit_of
+from drivers.tables.header import Heading, headings, unit_named, unit_of
 from drivers.tables.layout import Column, Layout
 from drivers.tables.numbers import shows_metres_after_plus
 from drivers.tables.times import Clock
@@ -38,9 +38,10 @@ class Binding:
         for column in layout.columns:
             if column.name in found:
                 self._bind(column, found[column.name])
-            elif cell := misspelling(spare, column):
-                self._warn(f"the column {quoted(cell)} is not used. Did you mean {column.name}?")
         self._parts = {name: tied[0] for name, tied in headings(spare, _PARTS).items()}
+        if "date" in self._parts and any(f.column.kind == "time" for f in self.fields.values()):
+            taken.add(self._parts["date"].place)
+        self.places_used = taken
 
     def take_units(self, cells: Sequence[str]) -> bool:
         """Use the row under the header if it holds nothing but units."""

@@ -12,8 +12,8 @@ from drivers.tables.vocabulary import DECLARED_UNITS, FILLERS, SYNONYMS, UNITS, 
 
 # A longer cell is a title or a note.
 MAX_HEADING_CHARACTERS = 80
-# `freigth` is this like `freight`; `height` is not.
-MISSPELLING_LIKENESS = 0.85
+# `pahts` is more like `paths` than this, and `notes` is less.
+LIKENESS = 0.7
 
 _SIGNS = str.maketrans(
     {"‰": " permille ", "%": " percent ", "°": " deg ", "ä": "ae", "ö": "oe", "ü": "ue", "ё": "е"}
@@ -67,16 +67,27 @@ def headings(cells: Sequence[str], layout: Layout) -> dict[str, list[Heading]]:
     return found
 
 
-def misspelling(cells: Sequence[str], column: Column) -> str | None:
-    """The cell that was probably meant to name `column`."""
-    keys = {"".join(_tokens(cell)): cell for cell in cells}
-    close = difflib.get_close_matches(_key(column.name), keys, 1, MISSPELLING_LIKENESS)
-    return keys[close[0]] if close else None
+def nearest_column(cell: str, columns: Sequence[Column]) -> Column | None:
+    """The column that a heading was most likely meant to name, if any is like it."""
+    cell = cell[:MAX_HEADING_CHARACTERS]
+    whole = {stem for stem, _ in _readings(cell)}
+    words = set(_tokens(cell))
+
+    def likeness(known: str) -> float:
+        ratio = max(difflib.SequenceMatcher(None, stem, known).ratio() for stem in whole)
+        # `arrival time` holds a whole name, however long its other words are.
+        return max(ratio, LIKENESS) if known in words and len(known) > 1 else ratio
+
+    scores = {column: max(map(likeness, filter(None, _stems(column)))) for column in columns}
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if best and scores[best] >= LIKENESS else None
 
 
 def _match(cell: str, place: int, column: Column) -> Heading | None:
     if not cell or len(cell) > MAX_HEADING_CHARACTERS:
         return None
+    if column.heading is not None:
+        return _as_configured(cell, place, column, column.heading)
     if column.kind == "coordinate" and (plain := _PLUS_FORM.sub("", cell)) != cell:
         heading = _match(plain if _tokens(plain) else "km", place, column)
         return heading and heading._replace(text=cell, unit=None)
@@ -97,6 +108,17 @@ def _match(cell: str, place: int, column: Column) -> Heading | None:
     return None
 
 
+def _as_configured(cell: str, place: int, column: Column, heading: str) -> Heading | None:
+    """It outranks every other match, and may still carry a unit, as `WheelSpeed (km/h)` does."""
+    wanted, name = unit_of(column), _tokens(heading, frozenset())
+    is_whole = _tokens(cell, frozenset()) == name
+    for stem, unit in _readings(cell):
+        fits = unit and wanted and unit.measures == wanted.measures
+        if fits and (is_whole or stem == "".join(name)):
+            return Heading(-2 if is_whole else -1, place, cell, unit)
+    return Heading(-2, place, cell, None) if is_whole else None
+
+
 def _readings(cell: str) -> Iterator[tuple[str, Unit | None]]:
     """Each way to take a heading as a word and a unit."""
     tokens = _tokens(cell)
@@ -114,6 +136,8 @@ def _readings(cell: str) -> Iterator[tuple[str, Unit | None]]:
 
 @cache
 def _stems(column: Column) -> dict[str, int]:
+    if column.heading is not None:
+        return {_key(column.heading) or column.name: 1}
     stem, _, ending = column.name.rpartition("_")
     own = stem if ending in DECLARED_UNITS and unit_of(column) else column.name
     words = (*SYNONYMS.get(column.name, ()), *column.synonyms)

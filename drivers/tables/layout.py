@@ -12,6 +12,7 @@ class Column:
 
     A column that is not `required` may be absent. Its cells may be empty, as may those of a
     `blank` one, and are then `None`. `synonyms` add to the built-in ones and carry no unit.
+    A `heading`, such as one from the user's configuration, is the only one that names the column.
     """
 
     name: str
@@ -21,15 +22,22 @@ class Column:
     low: float | None = None
     high: float | None = None
     synonyms: tuple[str, ...] = ()
+    heading: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """A kind of table. `name` is a plural for messages, such as "speed limits"."""
+    """A kind of table. `name` is a plural for messages, such as "speed limits".
+
+    Every other column of a file is named in a warning, but for those in `unread`, which Chainage
+    itself writes into such a table, and unless the caller `copies_other_columns` to its output.
+    """
 
     name: str
     columns: tuple[Column, ...]
     may_be_empty: bool = False
+    unread: tuple[str, ...] = ()
+    copies_other_columns: bool = False
 
     @property
     def required(self) -> list[str]:

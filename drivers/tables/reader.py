@@ -13,6 +13,7 @@ from drivers.tables.grid import MAX_ROWS, Grid, Row, Sheet
 from drivers.tables.header import headings
 from drivers.tables.layout import Layout
 from drivers.tables.sheets import open_sheets
+from drivers.tables.unused import name_unused_columns
 from drivers.tables.values import quoted
 
 log = logging.getLogger(__name__)
@@ -95,6 +96,8 @@ def stream_rows(path: Path, layout: Layout, on_bad_row: Report | None = None) ->
         binding = Binding(grid, header, layout)
         body, empty = _body([binding], report), True
         while rows := list(islice(body, SAMPLE_ROWS)):
+            if empty:
+                name_unused_columns([binding], rows)
             table, bad = _convert(binding, rows, report)
             yield from (record for record in table.rows() if record[0] not in bad)
             empty = False
@@ -113,6 +116,7 @@ def _read_whole(found: _Found) -> list[Table]:
         raise InputError(f"has over {MAX_ROWS:,} rows. Split the table.", found.grid.source)
     for binding in bindings if not rows else ():
         _check_may_be_empty(binding)
+    name_unused_columns(bindings, rows)
     return [_convert(binding, rows, _raise)[0] for binding in bindings]
 
 
@@ -214,10 +218,11 @@ def _not_found(sheets: list[Sheet], layouts: Sequence[Layout], path: Path) -> In
     if not have:
         kinds = "; ".join(f"{each.name} need {', '.join(each.required)}" for each in layouts)
         return InputError(f"no row names the columns. Add a header: {kinds}.", grid.source)
-    missing = " or ".join(name for name in layout.required if name not in have)
+    names = {column.name: column.heading or column.name for column in layout.columns}
+    missing = " or ".join(names[name] for name in layout.required if name not in have)
     return InputError(
         f"no column for {missing} among {', '.join(quoted(cell) for cell in cells[:12] if cell)}. "
-        f"A table of {layout.name} needs {', '.join(layout.required)}.",
+        f"A table of {layout.name} needs {', '.join(names[name] for name in layout.required)}.",
         grid.source,
         line,
     )

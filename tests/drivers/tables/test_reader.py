@@ -192,7 +192,36 @@ def test_a_damaged_byte_in_utf8_is_not_taken_for_another_encoding(tmp_path):
 def test_a_misspelt_optional_column_is_pointed_out(tmp_path, caplog):
     table = read_table(saved(tmp_path, HEAD.replace("gradient", "gradeint") + BODY), POSTS)
     assert not table.has("gradient_permille")
-    assert "Did you mean gradient_permille?" in caplog.text
+    assert "'gradeint_permille' (did you mean gradient_permille?) is not used" in caplog.text
+
+
+def test_every_unused_column_is_named_once(tmp_path, caplog):
+    text = "date,t,lat,lon,gps_lat,Wheel speed,note,,\n2024-01-31,09:00:00,1,2,3,4,,x,\n"
+    path = saved(tmp_path, text)
+    read_table(path, FIXES)
+    list(stream_rows(path, FIXES))
+    assert caplog.messages == [
+        f"{path}:1: the columns 'gps_lat' (lat is read from 'lat'), 'Wheel speed' (did you mean "
+        "speed_mps?), 'note', 8 (no heading) are not used. Known columns: time, lat, lon, "
+        "speed_mps."
+    ]
+
+
+def test_a_column_that_something_reads_or_copies_is_not_called_unused(tmp_path, caplog):
+    path = saved(tmp_path, "from_m,to_m,gradient,vmax\n0,100,2,80\n")
+    read_tables(path, [GRADIENTS, LIMITS])
+    read_table(path, Layout("spans", SPAN, copies_other_columns=True))
+    read_table(path, Layout("spans", SPAN, unread=("gradient", "vmax")))
+    assert not caplog.text
+
+
+def test_a_configured_heading_is_the_only_name_of_its_column(tmp_path):
+    wheel = Column("wheel_mps", heading="Speed")
+    layout = Layout("log", (*FIXES.columns, wheel, Column("pulses", heading="ODO 1")))
+    path = saved(tmp_path, "t,lat,lon,speed (km/h),pulses,odo_1\n0,1,2,36,5,7\n")
+    assert values(read_table(path, layout)) == [(0, 1, 2, None, 10, 7)]
+    with pytest.raises(InputError, match="no column for ODO 1"):
+        read_table(saved(tmp_path, "t,lat,lon,speed_kmh,pulses\n0,1,2,3,4\n"), layout)
 
 
 def test_speed_is_converted_and_never_guessed(tmp_path, caplog):
