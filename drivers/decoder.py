@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from drivers.epochs import EpochMerger
-from drivers.nmea import KINDS, ZDA, ChecksumError, parse_claim
+from drivers.nmea import KINDS, VTG, ZDA, ChecksumError, parse_claim
 from drivers.readings import Reading
 from drivers.sentences import CRC_START, PARSERS, PartlyUnfitError
 
@@ -18,8 +18,9 @@ MAX_BODY_BYTES = 400
 MAX_TAIL_BYTES = MAX_BODY_BYTES + len("$LOOP,*CCCC")
 
 # A sentence ends with its check, not with a line end, which may be lost or come late.
-SENSOR = rb"\$((?:ODO|LOOP|CAB),[^$*\x00-\x1f]{1,%d}+)\*([0-9A-Fa-f]{4})" % MAX_BODY_BYTES
-NMEA = rb"(\$(?!ODO,|LOOP,|CAB,)[A-Z][ -#%%-)+-~]{3,%d}+\*[0-9A-Fa-f]{2})" % MAX_BODY_BYTES
+OWN = b"(?:%b)," % b"|".join(PARSERS)
+SENSOR = rb"\$(%b[^$*\x00-\x1f]{1,%d}+)\*([0-9A-Fa-f]{4})" % (OWN, MAX_BODY_BYTES)
+NMEA = rb"(\$(?!%b)[A-Z][ -#%%-)+-~]{3,%d}+\*[0-9A-Fa-f]{2})" % (OWN, MAX_BODY_BYTES)
 ONE_SENSOR_SENTENCE = re.compile(SENSOR + rb"\r?\n?").fullmatch
 SENTENCES = re.compile(SENSOR + b"|" + NMEA).finditer
 
@@ -93,7 +94,8 @@ class Decoder:
             return
         fields = body.split(b",")
         try:
-            readings.append(PARSERS[fields[0]](fields, t, self.port))
+            if (reading := PARSERS[fields[0]](fields, t, self.port)) is not None:
+                readings.append(reading)
             self.counts.sentences += 1
         except PartlyUnfitError as error:
             readings.append(error.reading)
@@ -105,7 +107,11 @@ class Decoder:
         # $PGRMC is Garmin's own sentence, not an RMC from a talker PG.
         standard = sentence[6:7] == b"," and sentence[1:2] != b"P"
         kind = KINDS.get(sentence[3:6]) if standard else None
-        if kind is None or (kind == ZDA and self.epochs.has_date_from_rmc()):
+        if (
+            kind is None
+            or (kind == ZDA and self.epochs.has_date_from_rmc())
+            or (kind == VTG and self.epochs.rmc_has_speed)
+        ):
             self.counts.unused += 1
             self.epochs.keep_waiting(t)
             return

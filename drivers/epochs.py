@@ -5,9 +5,10 @@ from operator import attrgetter
 
 from msgspec import Struct, field
 
-from drivers.nmea import GGA, GLL, GNS, GST, RMC, ZDA, Claim
+from drivers.nmea import GGA, GLL, GNS, GST, PVT, RMC, VTG, ZDA, Claim
 from drivers.readings import Fix
-from drivers.receiver_clock import Calendar
+from drivers.receiver_clock import Calendar, seconds_between
+from drivers.sentences import ESTIMATED
 
 # A receiver that pauses this long has finished: at 4800 baud the longest sentence takes 0.17 s.
 QUIET_S = 0.2
@@ -18,6 +19,12 @@ SAME_PLACE_DEG = 5e-4
 # 1 m of latitude: a sentence this close to an earlier epoch of its time is that epoch again.
 REPEAT_DEG = 1e-5
 REMEMBERED_EPOCHS = 8
+# With fewer, a receiver can only carry its last position forward, whatever it calls the result.
+FEWEST_SATELLITES = 3
+# GST is often sent less often than the fixes. Its error stands for them for this long.
+STATED_ERROR_S = 10.0
+# NMEA gives hundredths of a second, rounded or cut, where UBX gives nanoseconds.
+SAME_INSTANT_S = 0.0105
 
 
 class Epoch(Struct):
@@ -48,6 +55,10 @@ class EpochMerger(Struct):
     fixes: int = 0
     repeats: int = 0
     contradictions: int = 0
+    stated_error: tuple[float, float] | None = None  # time of day, standard deviation
+    rmc_has_speed: bool = False
+    heard_at: float = -math.inf
+    early_vtg: Claim | None = None
 
     def add(self, claim: Claim, t: float) -> list[Fix]:
         if claim.kind == ZDA:
@@ -55,7 +66,17 @@ class EpochMerger(Struct):
             return []
         fixes: list[Fix] = []
         epoch = self.epoch
-        if epoch is None or epoch.time_of_day_s != claim.time_of_day_s:
+        after_pause, self.heard_at = t - self.heard_at > QUIET_S, t
+        if claim.kind == VTG:
+            # It has no time. After a pause it opens the next epoch, and else belongs to this one.
+            if epoch is None or after_pause:
+                self.early_vtg = claim if self.eager else None
+                return fixes
+            claim.time_of_day_s = epoch.time_of_day_s
+        elif claim.kind == GST and claim.sigma_m is not None:
+            self.stated_error = (claim.time_of_day_s, claim.sigma_m)
+        early_vtg, self.early_vtg = self.early_vtg, None
+        if epoch is None or not _is_of(epoch, claim):
             if self._is_stale(claim):
                 self.repeats += 1
                 return fixes
@@ -63,6 +84,8 @@ class EpochMerger(Struct):
                 fixes = self.finish()
                 self._learn(epoch)
             epoch = self.epoch = Epoch(t, claim.time_of_day_s)
+            if early_vtg is not None and not after_pause:
+                epoch.claims[VTG], epoch.kinds = early_vtg, VTG
         elif epoch.finished and epoch.kinds & claim.kind:
             self.repeats += 1
         epoch.kinds |= claim.kind
@@ -75,6 +98,8 @@ class EpochMerger(Struct):
         held = epoch.claims.get(claim.kind)
         if held is None or claim.made_up or (held.lat is None and not held.made_up):
             epoch.claims[claim.kind] = claim
+        elif (claim.satellites or 0) > (held.satellites or 0):
+            held.satellites = claim.satellites
         if self.eager:
             if self._is_complete(epoch):
                 return fixes + self.finish()
@@ -83,6 +108,7 @@ class EpochMerger(Struct):
 
     def keep_waiting(self, t: float) -> None:
         """The receiver sent something else, so it has not finished."""
+        self.heard_at = t
         if self.epoch is not None and self.deadline != math.inf:
             self.deadline = min(t + QUIET_S, self.epoch.t + LONGEST_EPOCH_S)
 
@@ -98,7 +124,7 @@ class EpochMerger(Struct):
             self.contradictions += 1
             return []
         fix = self._merge(epoch)
-        self.fixes += 1
+        self.fixes += not fix.estimated
         self.earlier.append((fix.time_of_day_s, fix.lat, fix.lon))
         del self.earlier[:-REMEMBERED_EPOCHS]
         return [fix]
@@ -130,14 +156,24 @@ class EpochMerger(Struct):
         awaited = last | before
         if awaited & GGA:
             awaited &= ~(GNS | GLL)  # they would add nothing
+        if self.rmc_has_speed:
+            awaited &= ~VTG
         return bool(awaited) and not awaited & ~epoch.kinds and _claims_a_fix(epoch)
 
     def _merge(self, epoch: Epoch) -> Fix:
         # GGA first: it has the most digits, and its quality is the more exact.
-        placed = [claim for claim in epoch.claims.values() if claim.lat is not None]
-        best = min(placed, key=attrgetter("kind"))
+        claims = sorted(epoch.claims.values(), key=attrgetter("kind"))
+        placed = [claim for claim in claims if claim.lat is not None]
+        best, whole = placed[0], epoch.claims.get(PVT, placed[0])
         assert best.lat is not None and best.lon is not None
-        motion, errors = epoch.claims.get(RMC, best), epoch.claims.get(GST, best)
+        motion = next((claim for claim in claims if claim.speed_mps is not None), None)
+        self.rmc_has_speed = motion is not None and motion.kind == RMC
+        motion = motion or epoch.claims.get(RMC, best)
+        sky = best if best.kind & (GGA | GNS) else whole
+        estimated = (sky.satellites or FEWEST_SATELLITES) < FEWEST_SATELLITES or any(
+            claim.quality == ESTIMATED for claim in placed
+        )
+        day = next((claim.day for claim in placed if claim.day is not None), None)
         return Fix(
             epoch.t,
             self.port,
@@ -146,13 +182,30 @@ class EpochMerger(Struct):
             best.lon,
             motion.speed_mps,
             motion.course_deg,
-            self.calendar.utc(epoch.time_of_day_s, motion.day),
-            best.quality,
-            best.satellites,
-            best.hdop,
-            errors.sigma_m,
-            best.altitude_m,
+            self.calendar.utc(epoch.time_of_day_s, day),
+            ESTIMATED if estimated else best.quality,
+            sky.satellites,
+            sky.hdop,
+            max(self._stated_error_m(epoch), whole.sigma_m or 0.0) or None,
+            sky.altitude_m,
+            estimated=estimated,
+            speed_sigma_mps=whole.speed_sigma_mps,
         )
+
+    def _stated_error_m(self, epoch: Epoch) -> float:
+        if GST in epoch.claims:
+            return epoch.claims[GST].sigma_m or 0.0
+        if self.stated_error is None:
+            return 0.0
+        stated_at_s, sigma_m = self.stated_error
+        is_recent = abs(seconds_between(stated_at_s, epoch.time_of_day_s)) <= STATED_ERROR_S
+        return sigma_m if is_recent else 0.0
+
+
+def _is_of(epoch: Epoch, claim: Claim) -> bool:
+    apart_s = abs(epoch.time_of_day_s - claim.time_of_day_s)
+    across_protocols = bool((epoch.kinds ^ claim.kind) & PVT)
+    return apart_s == 0 or (across_protocols and apart_s < SAME_INSTANT_S)
 
 
 def _phase(epoch: Epoch) -> int:
@@ -160,13 +213,19 @@ def _phase(epoch: Epoch) -> int:
 
 
 def _claims_a_fix(epoch: Epoch) -> bool:
-    """A void GLL or GNS is no veto: some receivers send those for one constellation only."""
-    placed = False
+    """A void GLL or GNS is no veto: some receivers send those for one constellation only.
+
+    Nor is a void RMC beside an estimated GGA: before NMEA 2.3 it had no other way to say so.
+    """
+    placed = estimated = void_rmc = False
     for claim in epoch.claims.values():
-        if claim.made_up or (claim.lat is None and claim.kind & (RMC | GGA)):
+        if claim.lat is not None:
+            placed, estimated = True, estimated or claim.quality == ESTIMATED
+        elif claim.made_up or claim.kind & (GGA | PVT):
             return False
-        placed = placed or claim.lat is not None
-    return placed
+        elif claim.kind == RMC:
+            void_rmc = True
+    return placed and (estimated or not void_rmc)
 
 
 def _contradicts_itself(epoch: Epoch) -> bool:

@@ -46,6 +46,9 @@ class OdometryReading(Struct, frozen=True, gc=False, tag=True):
     count_b: int | None = None
     accel_mps2: float | None = None
     yaw_dps: float | None = None
+    # A CAN signal or a logger's column has no clock: `sensor_ms` is then its arrival, and the
+    # counts were taken this long before it.
+    age_s: float = 0.0
 
 
 # In the next four, `seq` and `sensor_ms` are None where the source has neither, as a CAN signal or

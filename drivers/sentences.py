@@ -1,4 +1,4 @@
-"""`$ODO`, `$LOOP` and `$CAB` as readings, and every reading as the sentences that carry it."""
+"""Chainage's own sentences as readings, and every reading as the sentences that carry it."""
 
 import time
 from binascii import crc_hqx
@@ -6,7 +6,18 @@ from collections.abc import Callable
 from functools import reduce
 from operator import xor
 
-from drivers.readings import Aspect, Cab, CabReading, Fix, LoopReading, OdometryReading, Reading
+from drivers.readings import (
+    Aspect,
+    Cab,
+    CabReading,
+    Fix,
+    InertialReading,
+    LoopReading,
+    OdometryReading,
+    RadarReading,
+    Reading,
+    TagReading,
+)
 
 CRC_START = 0xFFFF
 SEQ_MODULUS = 2**16
@@ -14,6 +25,8 @@ COUNT_MODULUS = 2**32
 KNOT_MPS = 1852 / 3600
 DAY_S = 86400
 
+# The rail speed record is 160 m/s, and 168 m/s with magnetic levitation.
+MAX_SPEED_MPS = 200.0
 # The widest ranges of common inertial sensors: 16 g and 2000 degrees a second.
 MAX_ACCEL_MPS2 = 160.0
 MAX_YAW_DPS = 2000.0
@@ -21,7 +34,9 @@ MAX_YAW_DPS = 2000.0
 MAX_LINE_V = 100_000.0
 MAX_NOTCH = 1000
 # A name is a key in every frame, and a frame must fit a datagram.
-MAX_LOOP_ID_BYTES = 64
+MAX_ID_BYTES = 64
+# GGA's quality for the receiver's own dead reckoning.
+ESTIMATED = 6
 
 CABS: dict[bytes, Cab | None] = {b"": None, b"a": "a", b"b": "b"}
 ASPECTS: dict[bytes, Aspect | None] = {
@@ -30,6 +45,8 @@ ASPECTS: dict[bytes, Aspect | None] = {
     b"caution": "caution",
     b"stop": "stop",
 }
+REVERSERS = {b"a": 1, b"n": 0, b"b": -1}
+REVERSER_LETTERS = {position: letter.decode() for letter, position in REVERSERS.items()}
 
 
 class PartlyUnfitError(ValueError):
@@ -66,7 +83,7 @@ def parse_odometry(fields: list[bytes], t: float, port: int) -> OdometryReading:
 
 def parse_loop(fields: list[bytes], t: float, port: int) -> LoopReading:
     _, seq, sensor_ms, name, first, second = fields[:6]
-    if not 0 < len(name) <= MAX_LOOP_ID_BYTES:
+    if not 0 < len(name) <= MAX_ID_BYTES:
         raise ValueError("unfit loop name")
     head = (t, port, *_counters(seq, sensor_ms), name.decode())
     if not first or not second:
@@ -89,14 +106,55 @@ def parse_cab(fields: list[bytes], t: float, port: int) -> CabReading:
     if not (abs(notch or 0) <= MAX_NOTCH and 0 <= (line_v or 0) <= MAX_LINE_V):
         raise ValueError("impossible value")
     counters = _counters(seq, sensor_ms)
-    return CabReading(t, port, *counters, CABS[cab], notch, line_v, ASPECTS[aspect])
+    # Older senders may have a field of their own here, so an unknown word is no fault.
+    reverser = REVERSERS.get(fields[7].lower()) if len(fields) > 7 else None
+    return CabReading(t, port, *counters, CABS[cab], notch, line_v, ASPECTS[aspect], reverser)
 
 
-PARSERS: dict[bytes, Callable[[list[bytes], float, int], Reading]] = {
+def parse_inertial(fields: list[bytes], t: float, port: int) -> InertialReading:
+    _, seq, sensor_ms, *texts = fields[:9]
+    limits = (MAX_ACCEL_MPS2,) * 3 + (MAX_YAW_DPS,) * 3
+    ax, ay, az, gx, gy, gz = values = [_within(*pair) for pair in zip(texts, limits, strict=True)]
+    reading = InertialReading(t, port, *_counters(seq, sensor_ms), (ax, ay, az), (gx, gy, gz))
+    if values.count(None) > texts.count(b""):
+        raise PartlyUnfitError(reading)
+    return reading
+
+
+def parse_radar(fields: list[bytes], t: float, port: int) -> RadarReading | None:
+    """None while the radar has no echo, which it says by an empty speed."""
+    _, seq, sensor_ms, speed_text = fields[:4]
+    counters = _counters(seq, sensor_ms)
+    if not speed_text:
+        return None
+    if not 0 <= (speed_mps := float(speed_text)) <= MAX_SPEED_MPS:
+        raise ValueError("impossible speed")
+    return RadarReading(t, port, *counters, speed_mps)
+
+
+def parse_tag(fields: list[bytes], t: float, port: int) -> TagReading:
+    _, seq, sensor_ms, name = fields[:4]
+    if not 0 < len(name := name.strip()) <= MAX_ID_BYTES:
+        raise ValueError("unfit tag name")
+    return TagReading(t, port, *_counters(seq, sensor_ms), name.decode())
+
+
+PARSERS: dict[bytes, Callable[[list[bytes], float, int], Reading | None]] = {
     b"ODO": parse_odometry,
     b"LOOP": parse_loop,
     b"CAB": parse_cab,
+    b"IMU": parse_inertial,
+    b"RDR": parse_radar,
+    b"TAG": parse_tag,
 }
+
+
+def _within(text: bytes, limit: float) -> float | None:
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return value if abs(value) <= limit else None
 
 
 def _counters(seq_text: bytes, ms_text: bytes) -> tuple[int, int]:
@@ -128,7 +186,7 @@ def nmea_sentence(body: str) -> bytes:
 def encode(reading: Reading) -> list[bytes]:
     """The sentences that carry `reading`, each with its line end. Counters are wrapped.
 
-    A fix gives RMC and GGA, and GST if it has a `sigma_m`.
+    A fix gives RMC and GGA, and GST if it has a `sigma_m`. A wheel's speed has no sentence.
     """
     if isinstance(reading, Fix):
         return [nmea_sentence(body) for body in _fix_bodies(reading)]
@@ -141,11 +199,25 @@ def encode(reading: Reading) -> list[bytes]:
         name = "LOOP"
         changes = reading.change or (None, None)
         fields = [reading.loop_id, *(_number(change, ".4f") for change in changes)]
-    else:
+    elif isinstance(reading, InertialReading):
+        name = "IMU"
+        fields = [_number(value, ".4f") for value in (*reading.accel_mps2, *reading.gyro_dps)]
+    elif isinstance(reading, RadarReading):
+        name, fields = "RDR", [f"{reading.speed_mps:.3f}"]
+    elif isinstance(reading, TagReading):
+        name, fields = "TAG", [reading.tag_id]
+    elif isinstance(reading, CabReading):
         name = "CAB"
         fields = [reading.cab or "", _number(reading.notch, "d"), _number(reading.line_v, ".0f")]
         fields.append(reading.aspect or "")
-    counters = f"{reading.seq % SEQ_MODULUS},{reading.sensor_ms % COUNT_MODULUS}"
+        if reading.reverser is not None:
+            fields.append(REVERSER_LETTERS[reading.reverser])
+    else:
+        return []
+    # A reading from a source with no counters is counted by its time.
+    sensor_ms = round(reading.t * 1000) if reading.sensor_ms is None else reading.sensor_ms
+    seq = sensor_ms if reading.seq is None else reading.seq
+    counters = f"{seq % SEQ_MODULUS},{sensor_ms % COUNT_MODULUS}"
     return [sensor_sentence(",".join([name, counters, *fields]))]
 
 
@@ -157,9 +229,10 @@ def _fix_bodies(fix: Fix) -> list[str]:
     date = "" if fix.utc is None else time.strftime("%d%m%y", time.gmtime(round(fix.utc, 3)))
     knots = None if fix.speed_mps is None else fix.speed_mps / KNOT_MPS
     motion = f"{_number(knots, '.3f')},{_number(fix.course_deg, '.2f')}"
-    sky = f"{fix.quality or 1},{_number(fix.satellites, '02d')},{_number(fix.hdop, '.2f')}"
+    quality, mode = (ESTIMATED, "E") if fix.estimated else (fix.quality or 1, "A")
+    sky = f"{quality},{_number(fix.satellites, '02d')},{_number(fix.hdop, '.2f')}"
     bodies = [
-        f"GNRMC,{clock},A,{place},{motion},{date},,,A",
+        f"GNRMC,{clock},A,{place},{motion},{date},,,{mode}",
         f"GNGGA,{clock},{place},{sky},{_number(fix.altitude_m, '.1f')},M,,M,,",
     ]
     if fix.sigma_m is not None:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field, structs
 
+from drivers.rig import Can, Port, Signal, check_together
 from drivers.toml_file import read_toml
 
 Seconds = Annotated[float, Meta(gt=0, le=3600)]
@@ -13,11 +14,6 @@ Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
     """An unknown key is an error: a misspelt one would otherwise leave a default in force."""
-
-
-class Port(Section, frozen=True):
-    device: Annotated[str, Meta(min_length=1)]
-    baud: Annotated[int, Meta(ge=300, le=4_000_000)] = 115200
 
 
 class Wheel(Section, frozen=True):
@@ -83,6 +79,8 @@ class Config(Section, frozen=True):
     # Whether 204,750 m reads "km 204 pk 8" (completed) or "km 205 pk 8" (current).
     km_numbering: Literal["completed", "current"] = "completed"
     port: tuple[Port, ...] = ()
+    can: Can | None = None
+    signal: tuple[Signal, ...] = ()
     wheel: Wheel = field(default_factory=Wheel)
     imu: Imu = field(default_factory=Imu)
     gnss: Gnss = field(default_factory=Gnss)
@@ -91,6 +89,9 @@ class Config(Section, frozen=True):
     loops: Loops = field(default_factory=Loops)
     output: Output = field(default_factory=Output)
     record: Record | None = None
+
+    def __post_init__(self) -> None:
+        check_together(self.signal)
 
 
 def load_config(path: Path) -> Config:
@@ -106,7 +107,11 @@ def load_config(path: Path) -> Config:
         map=placed(config.map),
         state_dir=placed(config.state_dir),
         rules=placed(config.rules),
-        port=tuple(structs.replace(port, device=placed(port.device)) for port in config.port),
+        port=tuple(
+            port if "://" in port.device else structs.replace(port, device=placed(port.device))
+            for port in config.port
+        ),
+        can=config.can and structs.replace(config.can, dbc=placed(config.can.dbc)),
         loops=structs.replace(config.loops, model=placed(config.loops.model)),
         output=structs.replace(config.output, key_file=placed(config.output.key_file)),
         record=config.record and structs.replace(config.record, dir=placed(config.record.dir)),

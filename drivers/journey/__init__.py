@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from drivers.decoder import Decoder
+from drivers.decoder import OWN, Decoder
 from drivers.errors import InputError, located
 from drivers.journey import gpx, recorded, self_timed, table, text_log
 from drivers.journey.source import Source
@@ -17,7 +17,7 @@ from drivers.tables import layout_of
 
 log = logging.getLogger(__name__)
 
-SENTENCE_START = re.compile(rb"\$(?:[A-Z]{5}|ODO|LOOP|CAB),")
+SENTENCE_START = re.compile(rb"\$(?:[A-Z]{5},|%b)" % OWN)
 GPX_START = re.compile(rb"\s*<.{0,4000}?(?<=[<:])gpx[\s>]", re.DOTALL)
 # With one of these in its first lines, a file was meant as a table, and is told what it lacks.
 TABLE_WORDS = re.compile(rb"(?i)(?<![a-z])(?:lat|lon|latitude|longitude)(?![a-z])")

@@ -5,10 +5,9 @@ import math
 from pathlib import Path
 
 from drivers.errors import InputError, located
-from drivers.nmea import MAX_SPEED_MPS
 from drivers.readings import Fix
 from drivers.receiver_clock import trusted
-from drivers.sentences import DAY_S
+from drivers.sentences import DAY_S, ESTIMATED, MAX_SPEED_MPS
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +67,7 @@ class LoggedFixes:
             satellites=None if satellites is None else int(satellites),
             hdop=hdop,
             altitude_m=altitude,
+            estimated=quality == ESTIMATED,
         )
         return [fix]
 

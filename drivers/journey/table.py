@@ -5,6 +5,7 @@ from pathlib import Path
 
 from drivers.journey.logged_fix import LoggedFixes
 from drivers.readings import Fix
+from drivers.sentences import ESTIMATED
 from drivers.tables import Column, Layout, stream_rows
 
 FIXES = Layout(
@@ -25,7 +26,7 @@ MORE = ("speed_mps", "course_deg", "hdop", "altitude_m")
 # Of NovAtel's position types. Its RTK labels are not passed on: real logs have them on
 # positions that are 300 m out.
 NO_FIX = "NONE"
-ESTIMATED = {"PROPAGATED": 6}
+QUALITIES = {"PROPAGATED": ESTIMATED}
 
 
 def fixes(path: Path) -> Iterator[Fix]:
@@ -35,5 +36,5 @@ def fixes(path: Path) -> Iterator[Fix]:
             logged.leave_out(line)
         else:
             values = dict(zip(MORE, more, strict=True))
-            yield from logged.fix(line, time_s, lat, lon, values, ESTIMATED.get(label))
+            yield from logged.fix(line, time_s, lat, lon, values, QUALITIES.get(label))
     logged.account("has no row with a time, a latitude and a longitude.")

@@ -47,7 +47,8 @@ def run(args: argparse.Namespace) -> int:
     from drivers.journey import open_journey
 
     journey = open_journey(args.journey)
-    fixes = journey.fixes()
+    # A receiver's own dead reckoning is listed only where the user's table had it as a row.
+    fixes = (fix for fix in journey.fixes() if not fix.estimated or journey.form == "table")
     if args.output is None:
         count = _write(fixes, sys.stdout)
     else:

@@ -153,6 +153,16 @@ def test_logs_of_real_trains_give_every_row():
     assert sum(fix.quality == 6 for fix in fixes) / len(fixes) == pytest.approx(0.582, abs=1e-3)
 
 
+def test_dead_reckoning_reaches_the_core_from_a_table_and_from_sentences(journey, chainage):
+    table = journey("t,lat,lon,position_type\n0,50,30,SINGLE\n1,50.5,30,PROPAGATED\n")
+    rows = [(fix.t, fix.lat, fix.estimated) for fix in table]
+    sentences = journey(b"".join(line for _, line in table.sentences()))
+    assert (
+        [(f.t, f.lat, f.estimated) for f in sentences] == rows == [(0, 50, False), (1, 50.5, True)]
+    )
+    assert len(chainage("fixes", sentences.path).out.splitlines()) == 2
+
+
 def test_the_fixes_command_writes_a_row_an_epoch_which_is_a_journey_again(chainage, tmp_path):
     (tmp_path / "in.nmea").write_bytes(NMEA)
     assert chainage("fixes", tmp_path / "in.nmea", "-o", tmp_path / "out.csv").status == 0

@@ -40,7 +40,8 @@ def test_every_receiver_gives_its_expected_fixes_and_none_without_a_fix(read):
             rows = list(csv.DictReader(file))
         fixes = defaultdict(list)
         for fix in read(log):
-            fixes[round(fix.time_of_day_s, 2)].append(fix)
+            if not fix.estimated:
+                fixes[round(fix.time_of_day_s, 2)].append(fix)
         if fixes and not rows:
             wrong[log.stem] = "a fix from a log that has none"
         elif missed := [

@@ -9,7 +9,15 @@ from hypothesis import strategies as st
 
 from drivers.decoder import Decoder
 from drivers.journey import open_journey
-from drivers.readings import CabReading, Fix, LoopReading, OdometryReading
+from drivers.readings import (
+    CabReading,
+    Fix,
+    InertialReading,
+    LoopReading,
+    OdometryReading,
+    RadarReading,
+    TagReading,
+)
 from drivers.sentences import encode, nmea_sentence, sensor_sentence
 
 
@@ -83,7 +91,11 @@ def test_empty_fields_are_unknown_and_not_zero():
         rmc("081001", at="10027.0000,N,03031.0000,E"),
         rmc("081001", at="5027.0000,,03031.0000,E"),
         rmc("081001", at="5072.0000,N,03031.0000,E"),
+        rmc("081001", at="50.4500,N,30.5167,E"),
         rmc("251001"),
+        sensor_sentence("RDR,1,2,-1"),
+        sensor_sentence("IMU,1,2,0,0,9.8"),
+        sensor_sentence("TAG,1,2,"),
         rmc("081001").replace(b"5027", b"5037"),
         rmc("081001")[:-5] + b"\r\n",
         rmc("081001")[:30],
@@ -101,10 +113,79 @@ def test_swapped_digits_pass_the_checksum_but_not_the_epochs_other_sentence():
 
 
 @pytest.mark.parametrize(
-    "made_up", [*(rmc("081000", end=mode) for mode in "ESMN"), gga("081000", quality=6)]
+    "made_up", [*(rmc("081000", end=mode) for mode in "SMNUV"), gga("081000", quality=8)]
 )
-def test_an_estimated_or_simulated_position_is_no_fix(made_up):
+def test_a_simulated_void_or_unsafe_position_is_no_fix(made_up):
     assert heard(made_up) == []
+
+
+def test_the_newer_mode_letters_are_fixes_of_their_quality():
+    fixes = heard(*(rmc(f"08100{n}", n, end=mode) for n, mode in enumerate("RFPC")))
+    assert [(fix.quality, fix.estimated) for fix in fixes] == [(q, False) for q in (4, 5, 3, 1)]
+
+
+def sky(satellites, talker="GP"):
+    return nmea_sentence(f"{talker}GGA,081000,{place(0)},1,{satellites},0.8,170.0,M,,M,,")
+
+
+@pytest.mark.parametrize(
+    ("epoch", "estimated"),
+    [
+        (rmc("081000", end="E"), True),
+        (nmea_sentence(f"GPRMC,081000,V,{place(0)},38.9,90.0,070625,,,E"), True),
+        (nmea_sentence("GPRMC,081000,V,,,,,,,070625,,") + gga("081000", quality=6), True),
+        (nmea_sentence(f"GNGNS,081000,{place(0)},EN,00,,,,,"), True),
+        (sky("02") + rmc("081000"), True),
+        (sky("02") + sky("07", "GL") + rmc("081000"), False),
+        (sky("03"), False),
+        (sky("00"), False),
+    ],
+    ids=range(8),
+)
+def test_a_receivers_own_dead_reckoning_comes_marked(epoch, estimated):
+    assert [(f.estimated, f.quality == 6) for f in heard(epoch)] == [(estimated, estimated)]
+
+
+def gst(clock, sigma):
+    return nmea_sentence(f"GPGST,{clock},,,,,{sigma},0.5,")
+
+
+@pytest.mark.parametrize("sigma", [0.6, 35, 3_750_000])
+def test_a_stated_error_of_any_size_comes_with_the_fix(sigma):
+    assert heard(gga("081000") + gst("081000", sigma))[0].sigma_m == sigma
+
+
+def test_an_error_that_is_stated_seldom_stands_for_the_fixes_after_it():
+    seconds = [gga(f"0810{n:02d}", n) + (gst("081004", 35) if n == 4 else b"") for n in range(17)]
+    assert [fix.sigma_m for fix in heard(*seconds)] == [None] * 5 + [35] * 10 + [None] * 2
+
+
+@pytest.mark.parametrize(
+    "epoch",
+    [
+        lambda n, vtg: gga(f"08100{n}", n) + vtg,
+        lambda n, vtg: vtg + gga(f"08100{n}", n),
+        lambda n, vtg: rmc(f"08100{n}", n, motion=",") + vtg + gga(f"08100{n}", n),
+    ],
+)
+@pytest.mark.parametrize(
+    "form", ["90.0,T,,M,,N,{kmh},K,A", "90.0,T,,,{kn},N,,", "90,88,{kn},{kmh}"]
+)
+def test_vtg_gives_the_speed_of_its_own_epoch_where_rmc_has_none(epoch, form):
+    vtgs = [nmea_sentence("GPVTG," + form.format(kmh=1.852 * kn, kn=kn)) for kn in range(30, 35)]
+    fixes = heard(*(epoch(n, vtg) for n, vtg in enumerate(vtgs)))
+    assert [fix.speed_mps * 3600 / 1852 for fix in fixes] == pytest.approx(range(30, 35))
+    assert {fix.course_deg for fix in fixes} == {90}
+
+
+def test_a_void_vtg_is_not_a_speed_of_zero():
+    (fix,) = heard(gga("081000") + nmea_sentence("GPVTG,000.0,T,,M,000.0,N,000.0,K,N"))
+    assert fix.speed_mps is None
+
+
+@pytest.mark.parametrize(("written", "lon"), [("24.0000", 0.4), ("6.0", 0.1), ("106.0", 1.1)])
+def test_an_angle_needs_no_leading_zeros(written, lon):
+    assert heard(rmc("081000", at=f"5130.0,N,{written},E"))[0].lon == pytest.approx(lon)
 
 
 def test_a_sentence_right_behind_a_binary_frame_is_read():
@@ -185,6 +266,11 @@ def test_the_check_of_sensor_sentences_is_ccitt_false():
         LoopReading(0.0, 0, 1, 2, "L1", None),
         CabReading(0.0, 0, 1, 2, "b", -3, 27500.0, "caution"),
         CabReading(0.0, 0, 1, 2),
+        CabReading(0.0, 0, 1, 2, reverser=-1),
+        InertialReading(0.0, 0, 1, 2, (0.125, None, -9.75), (0.0, -0.5, 1.25)),
+        RadarReading(0.0, 0, 1, 2, 33.125),
+        TagReading(0.0, 0, 1, 2, "B-17/2"),
+        Fix(0.0, 0, 3600.0, 50.5, 30.25, quality=6, estimated=True),
         Fix(0.0, 0, 3600.25, -33.5, -179.75, None, 12.5, 1767229200.25, 4, 9, 0.7, 0.02, -5.0),
     ],
 )
@@ -197,12 +283,15 @@ def test_a_reading_survives_its_sentences_however_they_are_cut_up(reading):
 def test_a_broken_value_costs_no_more_than_it_must_and_never_frees_a_loop():
     wheels, loop = heard(sensor_sentence("ODO,1,2,3,4,nan,0") + sensor_sentence("LOOP,1,2,L,-1,0"))
     assert (wheels.count_a, wheels.accel_mps2, loop.change) == (3, None, None)
+    (inertial,) = heard(sensor_sentence("IMU,1,2,inf,0,9.8,0,x,1") + sensor_sentence("RDR,1,2,"))
+    assert (inertial.accel_mps2, inertial.gyro_dps) == ((None, 0, 9.8), (0, None, 1))
 
 
 FIELDS = st.sampled_from(
     [*"ANEWSVa0 ", "", "1", "-1", "nan", "inf", "1e999", "9" * 40, "081000", "5027.5", "070625"]
 )
-NAMES = ["GPRMC", "GNGGA", "GPGLL", "GNGNS", "GPGST", "GPZDA", "ODO", "LOOP", "CAB"]
+NAMES = ["GPRMC", "GNGGA", "GPGLL", "GNGNS", "GPGST", "GPZDA", "GPVTG"]
+NAMES += ["ODO", "LOOP", "CAB", "IMU", "RDR", "TAG"]
 
 
 @st.composite
