@@ -10,12 +10,13 @@ from heapq import heappop, heappush
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from msgspec import Struct
 
 from drivers.errors import InputError
 from drivers.tables import Column, Layout, read_table
-from maps.ahead.pieces import Heading
+from maps.ahead.pieces import Heading, Network
 from maps.limits import why_not_on_map
 from maps.railmap import RailMap
 
@@ -77,6 +78,16 @@ class _Way(NamedTuple):
 
 # The best way found to each of some places.
 Ways = dict[Heading, _Way]
+
+
+_networks: WeakKeyDictionary[RailMap, Network] = WeakKeyDictionary()
+
+
+def network_of(railmap: RailMap) -> Network:
+    """Made once for each map."""
+    if railmap not in _networks:
+        _networks[railmap] = Network(railmap.tracks)
+    return _networks[railmap]
 
 
 def read_route(path: Path, railmap: RailMap | None = None) -> tuple[RouteRow, ...]:
@@ -171,7 +182,7 @@ def _follow(
         entered.add(at)
         if at in goals:
             found[at] = way
-        for leave_m, onto in _exits(railmap, at, goals):
+        for leave_m, onto in _exits(network_of(railmap), at, goals):
             run_m = abs(leave_m - at.along_m)
             stray_m = 0.0 if at.track in named else strayed_m + run_m
             cost = run_m if at.track in named else UNNAMED_COST * run_m
@@ -184,14 +195,13 @@ def _follow(
     return found
 
 
-def _exits(railmap: RailMap, at: Heading, goals: Sequence[Heading]) -> list[tuple[float, Heading]]:
+def _exits(network: Network, at: Heading, goals: Sequence[Heading]) -> list[tuple[float, Heading]]:
     """Each link or goal ahead on a track: where it lies, and the place that it leads to."""
-    exits = [
-        (link.along_m, Heading(link.to_track, link.to_along_m, link.to_direction))
-        for link in railmap.tracks[at.track].links
-        if link.direction == at.direction
-    ] + [(goal.along_m, goal) for goal in goals if goal[::2] == at[::2]]
-    return [(along, onto) for along, onto in exits if at.direction * (along - at.along_m) >= 0]
+    return [*network.exits(at)] + [
+        (goal.along_m, goal)
+        for goal in goals
+        if goal[::2] == at[::2] and at.direction * (goal.along_m - at.along_m) >= 0
+    ]
 
 
 def _apart_m(railmap: RailMap, one: Heading, other: Heading) -> float:

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 from maps.ahead.pieces import Piece
-from maps.model import Gradient, Limit, Track, TrackObject
+from maps.model import Gradient, Limit, Track, TrackObject, TrainClass
 
 # Places on the axis are rounded to a millimetre, so that what meets on the map meets here.
 DIGITS = 3
@@ -53,8 +53,13 @@ class _Stretches(Generic[Stretch]):
 
 
 class Features:
-    def __init__(self, tracks: Sequence[Track], temporary: Mapping[int, Sequence[Limit]]) -> None:
-        self._tracks, self._temporary = tracks, temporary
+    def __init__(
+        self,
+        tracks: Sequence[Track],
+        temporary: Mapping[int, Sequence[Limit]],
+        train_class: TrainClass | None = None,
+    ) -> None:
+        self._tracks, self._temporary, self._class = tracks, temporary, train_class
         self._limits: dict[int, _Stretches[Limit]] = {}
         self._gradients: dict[int, _Stretches[Gradient]] = {}
 
@@ -62,8 +67,8 @@ class Features:
         """Permanent and temporary limits for the piece's direction, in m/s."""
         number = piece.track
         if number not in self._limits:
-            both = (*self._temporary.get(number, ()), *self._tracks[number].limits)
-            self._limits[number] = _Stretches(both)
+            permanent = self._tracks[number].limits_for(self._class)
+            self._limits[number] = _Stretches((*self._temporary.get(number, ()), *permanent))
         for limit in self._limits[number].touching(*_bounds(piece)):
             from_m, to_m = _clipped(piece, limit.from_m, limit.to_m)
             # A limit that only begins where the piece ends lies on rail that is not run.

@@ -1,4 +1,4 @@
-"""The rail that a train may be on or may come to, laid along one axis.
+"""The one walk along the track: the rail that a train may be on or may come to, on one axis.
 
 The axis rises in the running direction. Every branch of a switch is laid on the same stretch of
 it, each at the shortest distance by which it can be reached. So a yard costs as much as it has
@@ -6,9 +6,9 @@ tracks, not as much as it has ways through.
 """
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -24,6 +24,9 @@ class Heading(NamedTuple):
     track: int
     along_m: float
     direction: int
+
+    def turned(self) -> "Heading":
+        return Heading(self.track, self.along_m, -self.direction)
 
 
 class Piece(NamedTuple):
@@ -44,6 +47,17 @@ class Piece(NamedTuple):
 
     def heading_at(self, x_m: float) -> Heading:
         return Heading(self.track, self.from_m + self.direction * (x_m - self.x_m), self.direction)
+
+    def turned(self) -> "Piece":
+        """The same rail run the other way, on the axis that runs the other way."""
+        return Piece(self.track, self.to_m, self.from_m, -self.direction, -self.end_x_m)
+
+
+def laid(legs: Iterable[tuple[int, float, float]], x_m: float = 0.0) -> Iterator[Piece]:
+    """Legs of (track, from, to), end to end from a place on the axis."""
+    for track, from_m, to_m in legs:
+        yield (piece := Piece(track, from_m, to_m, 1 if to_m > from_m else -1, x_m))
+        x_m = piece.end_x_m
 
 
 class Spread(NamedTuple):
@@ -76,7 +90,26 @@ class Network:
             for link in track.links
         ]
         self._onwards = _graph(links)
-        self._backwards = _graph((_turned(to), _turned(start)) for start, to in links)
+        self._backwards = _graph((to.turned(), start.turned()) for start, to in links)
+
+    def next_junction(self, at: Heading) -> float | None:
+        """Metres along of the first place beyond `at` where a train can leave its track."""
+        keys = self._onwards.get((at.track, at.direction), _NO_JUNCTIONS).keys
+        place = bisect_right(keys, at.direction * at.along_m)
+        return at.direction * keys[place] if place < len(keys) else None
+
+    def ways_on(self, at: Heading) -> list[Heading]:
+        """Each way on from a place: `at` itself first, if its track goes on, then its links."""
+        junctions = self._onwards.get((at.track, at.direction), _NO_JUNCTIONS)
+        place = bisect_left(junctions.keys, key := at.direction * at.along_m)
+        links = junctions.ways[place] if junctions.keys[place : place + 1] == [key] else []
+        return [at, *links] if abs(self.end_m(at) - at.along_m) > STUB_M else list(links)
+
+    def exits(self, at: Heading) -> Iterator[tuple[float, Heading]]:
+        """Each link from `at` to its track's end: where it lies, and the place that it leads to."""
+        keys, ways = self._onwards.get((at.track, at.direction), _NO_JUNCTIONS)
+        for place in range(bisect_left(keys, at.direction * at.along_m), len(keys)):
+            yield from ((at.direction * keys[place], onto) for onto in ways[place])
 
     def ahead(
         self, starts: Iterable[tuple[float, Heading]], until_x_m: float, beyond_fork_m: float
@@ -92,10 +125,8 @@ class Network:
     ) -> list[Piece]:
         """`first` and then a route's legs of (track, from, to), as far as the train runs on."""
         pieces = [first]
-        for track, from_m, to_m in legs:
-            last = pieces[-1]
-            piece = Piece(track, from_m, to_m, 1 if to_m > from_m else -1, last.end_x_m)
-            if piece.x_m >= until_x_m or not self._runs_on(last, piece):
+        for piece in laid(legs, first.end_x_m):
+            if piece.x_m >= until_x_m or not self._runs_on(pieces[-1], piece):
                 break
             pieces.append(piece)
         last = pieces[-1]
@@ -109,9 +140,8 @@ class Network:
         if piece.track == last.track and piece.direction != last.direction:
             return False
         # At a track's end the route's word stands in for a link that the map lacks.
-        return abs(self._end_m(end) - end.along_m) <= STUB_M or any(
-            (link.along_m, link.direction, link.to_track) == (*end[1:], piece.track)
-            for link in self.tracks[last.track].links
+        return abs(self.end_m(end) - end.along_m) <= STUB_M or any(
+            way.track == piece.track for way in self.ways_on(end) if way is not end
         )
 
     def behind(
@@ -122,12 +152,9 @@ class Network:
         `came_by` is asked about each branch, looking back along it from the switch. If it knows
         none of them, all are taken.
         """
-        turned = [(-x_m, _turned(start))]
+        turned = [(-x_m, start.turned())]
         spread = self._spread(self._backwards, turned, -back_to_x_m, math.inf, came_by)
-        return [
-            Piece(piece.track, piece.to_m, piece.from_m, -piece.direction, -piece.end_x_m)
-            for piece in spread.pieces
-        ]
+        return [piece.turned() for piece in spread.pieces]
 
     def _spread(
         self,
@@ -159,7 +186,7 @@ class Network:
                     heappush(waiting, (x_m, choice, choice is way))
                 continue
             is_linked = place < len(junctions.keys)
-            to_m = way.direction * junctions.keys[place] if is_linked else self._end_m(way)
+            to_m = way.direction * junctions.keys[place] if is_linked else self.end_m(way)
             room_m = max(0.0, until_x_m - x_m)
             if abs(to_m - way.along_m) > room_m:
                 to_m, is_linked, goes_on = way.along_m + way.direction * room_m, False, True
@@ -172,15 +199,11 @@ class Network:
     def _choices(
         self, way: Heading, links: list[Heading], is_known: Callable[[Heading], bool] | None
     ) -> list[Heading]:
-        choices = [*links, way] if abs(self._end_m(way) - way.along_m) > STUB_M else links
+        choices = [*links, way] if abs(self.end_m(way) - way.along_m) > STUB_M else links
         return (is_known and list(filter(is_known, choices))) or choices
 
-    def _end_m(self, way: Heading) -> float:
+    def end_m(self, way: Heading) -> float:
         return self.tracks[way.track].length_m if way.direction > 0 else 0.0
-
-
-def _turned(way: Heading) -> Heading:
-    return way._replace(direction=-way.direction)
 
 
 def _graph(links: Iterable[tuple[Heading, Heading]]) -> Graph:

@@ -94,13 +94,15 @@ def _journey(args: argparse.Namespace) -> "Journey":
     if args.map:
         from maps.file import load_map
         from maps.route import read_route, resolve_route
-        from onboard.offline.simulation.on_map import way_on_map
+        from onboard.offline.simulation.on_map import way_on_map, with_red_signal
 
         railmap = load_map(args.map)
         way = way_on_map(
             railmap, args.route and resolve_route(railmap, read_route(args.route, railmap))
         )
-        return simulate(_changed(fitted(scenario, way.rail.length_m), args), args.seed, way)
+        scenario = fitted(scenario, way.rail.length_m)
+        scenario = with_red_signal(scenario, way) if args.cab else scenario
+        return simulate(_changed(scenario, args), args.seed, way)
     if kind == THREE_LINES.name:
         return three_lines(args.seed, _changed(scenario, args))
     return simulate(_changed(scenario, args), args.seed)

@@ -73,7 +73,7 @@ def cab_readings(world: World, port: int, chance: Chance) -> list[CabReading]:
 def _aspects(world: World, t: Floats) -> list[Aspect]:
     """The first signal beyond the train's next halt is at danger, and the one before it warns."""
     motion, direction = world.motion, _first_direction(world)
-    objects = world.scenario.line.objects
+    objects = (*world.scenario.line.objects, *world.way.objects)
     signals = np.sort([direction * place_m for place_m, kind, _ in objects if kind == "signal"])
     # The wait before it sets off is no halt: the way ahead is set.
     resting = (motion.velocity_mps == 0) & (motion.run_m > 0)

@@ -97,6 +97,7 @@ class Way:
     sections: tuple[Section, ...]
     limits: tuple[tuple[float, float, float], ...] = ()  # from, to, km/h
     tunnels_m: tuple[tuple[float, float], ...] = ()
+    objects: tuple[tuple[float, str, str], ...] = ()  # a given map's: place, kind and name
 
     def section_at(self, way_m: Floats) -> np.ndarray:
         starts = [section.way_m[0] for section in self.sections[1:]]

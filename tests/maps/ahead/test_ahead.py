@@ -1,11 +1,14 @@
 import math
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from maps.ahead.features import Features, Span, lowest
+from maps.ahead.itinerary import Itinerary
 from maps.ahead.pieces import Heading, Network, Piece
 from maps.model import Gradient, Limit, Link, Track, TrackObject
+from tests.maps.railways import SWITCH_M, junction, line_with, number_of
 
 
 def ladder(rungs):
@@ -76,3 +79,27 @@ def test_the_lowest_value_under_a_train_is_found_at_every_place(rows, length_m):
     for x in (whole + 0.5 for whole in range(70)):
         under = [span.value for span in spans if span.from_m < x < span.to_m + length_m]
         assert [row.value for row in found if row.from_m < x < row.to_m] == sorted(under)[:1]
+
+
+def test_the_ways_on_from_a_switch_and_from_a_buffer_stop():
+    network, main = Network(junction().tracks), number_of(junction(), "main")
+    switch_m = network.next_junction(Heading(main, 100.0, 1))
+    assert switch_m == pytest.approx(SWITCH_M, abs=1)
+    assert [way.track for way in network.ways_on(Heading(main, switch_m, 1))] == [main, 1 - main]
+    assert network.next_junction(Heading(main, switch_m, 1)) is None
+    assert network.ways_on(Heading(main, 0.0, -1)) == []
+
+
+def test_an_itinerary_meets_things_in_running_order_and_for_its_own_direction():
+    railmap = line_with(
+        limits=[(1000, 2000, 36, None, -1), (3000, 3500, 72, None, 1)],
+        gradients=[(0, 4000, 5)],
+        objects=[(500, "signal", "up", 1), (1500, "signal", "B", -1), (4500, "signal", "A", 0)],
+    )
+    way = Itinerary(railmap, [(0, 5000.0, 200.0)])
+    assert [span[:3] for span in way.limits()] == [(3000, 4000, 10)]
+    assert [span[:3] for span in way.limits(oncoming=True)] == [(1500, 2000, 20)]
+    assert way.gradients() == [(0, 1000, 0, False), (1000, 4800, -5, True)]
+    assert [(at.x_m, at.thing.name) for at in way.objects("signal")] == [(500, "A"), (3500, "B")]
+    (run,) = way.labels()
+    assert run.coordinate_m[[0, -1]] == pytest.approx([5000, 200], abs=0.1)
