@@ -80,7 +80,8 @@ class Itinerary:
         for piece in self.pieces:
             order, line = piece.direction, self.railmap.tracks[piece.track].line
             for along, labels in unbroken_runs(self.railmap.labels(piece.track))[::order]:
-                knots = np.unique(np.clip(along, *sorted((piece.from_m, piece.to_m))))[::order]
+                low_m, high_m = sorted((piece.from_m, piece.to_m))
+                knots = np.unique(np.clip(along, low_m, high_m))[::order]
                 if len(knots) > 1:
                     x_m = piece.x_m + order * (knots - piece.from_m)
                     yield LabelRun(line, x_m, np.interp(knots, along, labels))

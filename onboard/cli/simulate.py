@@ -12,13 +12,20 @@ Kinds:
   spoof-drag         for 4 km, fixes are dragged at 0.5 m/s
   three-lines        a switch in a tunnel, and a jump whose labels overlap
 
+Kinds with the physics of a real railway (docs/simulation.md):
+  creep creep-slow-onset creep-one-wheel creep-tunnel-3 creep-tunnel-8
+  slide-no-gradients slide-wrong-gradients locked autumn askew antenna-offset
+  smoothing urban extrapolating standing bridges
+
 Faults:
   outage jump drag ramped-drag false-wear reflection repeated-time bad-values
   slip locked-wheels odometry-restart odometry-silent repeated-seq
   backlog power-off loop-fault loop-silent
+  wrong-course held-fix speed-unit accelerometer-inverted gyro-unit
 
 Harder worlds:
   rates noise delay wear survey straight fast tunnel-start ramp elsewhere
+  held-slip slide lock gradients rough-ride mounting smoothing town bridges
   doubled one-wheel gnss-alone
 
 Example:
@@ -80,9 +87,9 @@ def run(args: argparse.Namespace) -> int:
 def _journey(args: argparse.Namespace) -> "Journey":
     from onboard.offline.simulation.journey import simulate
     from onboard.offline.simulation.network import THREE_LINES, three_lines
-    from onboard.offline.simulation.presets import HARDSHIPS, KINDS, fitted, harder
+    from onboard.offline.simulation.presets import HARD_KINDS, HARDSHIPS, KINDS, fitted, harder
 
-    kinds = KINDS | {THREE_LINES.name: THREE_LINES}
+    kinds = KINDS | HARD_KINDS | {THREE_LINES.name: THREE_LINES}
     kind = args.kind or ("open-sky" if args.map else "tunnel")
     _check_names("kind", [kind], kinds)
     _check_names("harder world", args.harder, HARDSHIPS)

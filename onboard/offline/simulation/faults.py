@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -31,11 +31,24 @@ DEFAULTS: dict[FaultKind, tuple[float, float]] = {
     "power-off": (120, 0),
     "loop-fault": (10, 0),
     "loop-silent": (10, 0),
+    "wrong-course": (1, 150),
+    "held-fix": (20, 0),
+    "speed-unit": (math.inf, 3.6),
+    "accelerometer-inverted": (math.inf, 0),
+    "gyro-unit": (math.inf, math.pi / 180),
 }
 SPOOFS = ("jump", "drag", "ramped-drag", "false-wear")
-WITHOUT_FIXES = ("outage", "repeated-time", "power-off")
-OF_RECEIVERS = (*SPOOFS, "outage", "reflection", "repeated-time", "bad-values")
-OF_ODOMETERS = ("slip", "locked-wheels", "odometry-restart", "odometry-silent", "repeated-seq")
+WITHOUT_FIXES = ("outage", "repeated-time", "power-off", "held-fix")
+OF_RECEIVERS: tuple[str, ...] = (*SPOOFS, "outage", "reflection", "repeated-time", "bad-values")
+OF_RECEIVERS += ("wrong-course", "held-fix", "speed-unit")
+OF_ODOMETERS: tuple[str, ...] = (
+    "slip",
+    "locked-wheels",
+    "odometry-restart",
+    "odometry-silent",
+    "repeated-seq",
+)
+OF_ODOMETERS += ("accelerometer-inverted", "gyro-unit")
 OF_LOOPS = ("loop-fault", "loop-silent")
 
 _AMOUNT = r"(\d+(?:\.\d+)?)(s|m|km)?"
@@ -45,7 +58,7 @@ _SPELLING = re.compile(rf"([a-z-]+)@{_AMOUNT}(?:\+{_AMOUNT})?(?:=([-+]?\d+(?:\.\
 class Episode(NamedTuple):
     """A fault, placed in time."""
 
-    kind: FaultKind
+    kind: FaultKind | Literal["slide"]
     from_s: float
     to_s: float
     size: float

@@ -11,11 +11,13 @@ from drivers.readings import Reading
 from drivers.sentences import encode
 from maps.build.survey import Survey
 from onboard.offline.scoring import Truth
+from onboard.offline.simulation.adhesion import slide_episodes, slip_episodes
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import place_faults
+from onboard.offline.simulation.ground import radar_readings, tag_readings
 from onboard.offline.simulation.lineside import cab_readings, loop_readings
 from onboard.offline.simulation.motion import drive_along
-from onboard.offline.simulation.odometer import odometry, slip_episodes
+from onboard.offline.simulation.odometer import odometry
 from onboard.offline.simulation.receiver import fixes
 from onboard.offline.simulation.scenario import Scenario
 from onboard.offline.simulation.survey import survey
@@ -46,7 +48,7 @@ class Journey:
 def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journey:
     """Drive along a line made up from the seed, or along a `way` that the scenario is `fitted` to.
 
-    Ports count from 0: the receivers, the odometers, then one for the loops and the cab.
+    Ports count from 0: the receivers, the odometers, then one for all the rest.
     """
     chance = Chance(seed, scenario.name)
     way = way or made_up_way(scenario.line, chance.of("line"))
@@ -67,6 +69,10 @@ def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journ
         sent += loop_readings(world, number, port, chance.of(f"loop {number}"))
     if scenario.cab:
         sent += cab_readings(world, port, chance.of("cab"))
+    if scenario.radar is not None:
+        sent += radar_readings(world, scenario.radar, port, chance.of("radar"))
+    if scenario.tag_reader is not None:
+        sent += tag_readings(world, scenario.tag_reader, port, chance.of("tags"))
     sent.sort(key=_arrival)
     return Journey(
         readings=[each for each in sent if not isinstance(each, Unfit)],
@@ -94,6 +100,8 @@ def _world(scenario: Scenario, way: Way, chance: Chance) -> World:
     episodes = place_faults(scenario, motion)
     if scenario.slippery is not None:
         episodes += slip_episodes(scenario.slippery, motion, chance.of("slip"))
+    episodes += slide_episodes(scenario.adhesion, motion, chance.of("slide"))
+    held_slip = chance.of("held").within(scenario.adhesion.held_slip)
     facing = scenario.drive.facing or chance.of("facing").sign()
     first_s = round(chance.within((0, min(1, motion.duration_s / 2))), 2)
-    return World(scenario, way, motion, facing, first_s, episodes)
+    return World(scenario, way, motion, facing, first_s, episodes, held_slip)

@@ -71,11 +71,11 @@ def drive_along(way: Way, drive: Drive, train_length_m: float, chance: Chance) -
     for number, stop_m in enumerate(stops_m):
         rolling = drive.rolling_start and number == 0
         if not rolling:
-            driver.rest()
+            driver.rest(drive.stop_s if number and drive.stop_s is not None else drive.rest_s)
         direction = 1 if stop_m >= driver.way_m[-1] else -1
         allowed = _allowed_speeds(way, direction, train_length_m, driver.braking_mps2)
         driver.run_to(stop_m, direction, allowed, rolling)
-    driver.rest()
+    driver.rest(drive.rest_s)
     velocity, way_m = np.array(driver.velocity_mps), np.array(driver.way_m)
     accel = np.append(np.diff(velocity) / STEP_S, 0)
     run_m = np.append(0, np.cumsum(np.abs(np.diff(way_m))))
@@ -101,8 +101,8 @@ class _Driver:
         self.braking_mps2 = chance.within(drive.braking_mps2)
         self.way_m, self.velocity_mps = array("d", [drive.start_m]), array("d", [0.0])
 
-    def rest(self) -> None:
-        steps = round(self._drive.rest_s / STEP_S) + 1
+    def rest(self, for_s: float) -> None:
+        steps = round(for_s / STEP_S) + 1
         self.way_m.extend(steps * [self.way_m[-1]])
         self.velocity_mps.extend(steps * [0.0])
 

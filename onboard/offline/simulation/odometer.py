@@ -1,55 +1,35 @@
-"""An odometry unit: worn wheels that creep and slip, inertial sensors, and a clock of its own."""
+"""An odometry unit: worn wheels that creep and slip, and a clock of its own."""
 
 import math
 from itertools import repeat
 
 import numpy as np
 
-from drivers.readings import OdometryReading
+from drivers.readings import InertialReading, OdometryReading
 from drivers.sentences import COUNT_MODULUS, SEQ_MODULUS
 from onboard.offline.scoring import Floats
+from onboard.offline.simulation.adhesion import held_ratio
 from onboard.offline.simulation.chance import Chance
-from onboard.offline.simulation.faults import Episode, among, during
-from onboard.offline.simulation.motion import STEP_S, Motion, specific_force
-from onboard.offline.simulation.scenario import Odometer, Slippery
+from onboard.offline.simulation.faults import among, during
+from onboard.offline.simulation.inertial import in_axes, inertial
+from onboard.offline.simulation.motion import STEP_S, specific_force
 from onboard.offline.simulation.world import World
 
 SIZE_WANDER_S = 300
-BIAS_DRIFT_S = 600
 # Counters and the clock start this close to their wrap, so that most journeys cross it.
 PULSES_TO_WRAP = 80_000
 MS_TO_WRAP = 200_000
-# Wheels lose their grip only under at least this much traction or braking, and when rolling.
-SLIP_EFFORT_MPS2 = 0.25
-SLIP_SPEED_MPS = 1.0
-
-
-def slip_episodes(slippery: Slippery, motion: Motion, chance: Chance) -> list[Episode]:
-    effort = motion.accel_mps2 * np.sign(motion.velocity_mps)
-    straining = (np.abs(effort) > SLIP_EFFORT_MPS2) & (np.abs(motion.velocity_mps) > SLIP_SPEED_MPS)
-    times, efforts = motion.t[straining], effort[straining]
-    episodes: list[Episode] = []
-    ready_s = 0.0
-    while True:
-        index = np.searchsorted(times, ready_s) + round(chance.within(slippery.gap_s) / STEP_S)
-        if index >= len(times):
-            return episodes
-        from_s = float(times[index])
-        ready_s = from_s + chance.within(slippery.lasts_s)
-        depth = math.copysign(chance.within(slippery.depth), efforts[index])
-        axle = ("a", "b", None)[chance.rng.integers(3)]
-        episodes.append(Episode("slip", from_s, ready_s, depth, None, axle))
 
 
 def odometry(
     world: World, unit: int, port: int, chance: Chance, drawn: dict[str, float]
-) -> list[OdometryReading]:
+) -> list[OdometryReading | InertialReading]:
     """The unit's readings. Its hidden parameters are noted in `drawn`."""
     odometer = world.scenario.odometers[unit]
     t = world.times(odometer.rate_hz)
     pulses = [_pulses(world, unit, axle, t, chance.of(axle), drawn) for axle in "ab"]
     seq, sensor_ms, count_a, count_b = _counters(world, unit, t, pulses, chance)
-    accel, yaw = _inertial(world, odometer, t, chance.of("inertial"), drawn)
+    force, turn = inertial(world, unit, t, chance.of("inertial"), drawn)
 
     source = np.arange(len(t))
     for episode in among(world.episodes, "repeated-seq", unit=unit):
@@ -59,19 +39,27 @@ def odometry(
     heard = world.powered(t) & ~silent & (chance.rng.random(len(t)) >= odometer.loss)
     latency = chance.each_within(odometer.latency_s, len(t))
     source = source[heard]
-    return list(
+    stamps = (
+        world.arrival((t + latency)[heard]),
+        [port] * len(source),
+        seq[source].tolist(),
+        sensor_ms[source].tolist(),
+    )
+    within = odometer.imu_axes is None
+    sent: list[OdometryReading | InertialReading] = list(
         map(
             OdometryReading,
-            world.arrival((t + latency)[heard]),
-            repeat(port),
-            seq[source].tolist(),
-            sensor_ms[source].tolist(),
+            *stamps,
             count_a[source].tolist(),
             count_b[source].tolist() if odometer.axles == 2 else repeat(None),
-            accel[source].tolist() if odometer.accelerometer else repeat(None),
-            yaw[source].tolist() if odometer.gyro else repeat(None),
+            force[source, 0].tolist() if odometer.accelerometer and within else repeat(None),
+            turn[source, 2].tolist() if odometer.gyro and within else repeat(None),
         )
     )
+    if odometer.imu_axes is not None:
+        forces, turns = (in_axes(each[source], *odometer.imu_axes) for each in (force, turn))
+        sent += map(InertialReading, *stamps, map(tuple, forces), map(tuple, turns))
+    return sent
 
 
 def _pulses(
@@ -85,6 +73,7 @@ def _pulses(
     effort = specific_force(world.way, motion.way_m, motion.accel_mps2) * np.sign(step_m)
     turning = 1 + wear + chance.wander(odometer.size_wander, SIZE_WANDER_S, motion.t)
     turning *= 1 + creep * effort
+    turning *= 1 + held_ratio(world, effort, chance.of("cycle"))
     middle = motion.t + STEP_S / 2
     for episode in among(world.episodes, "slip", "locked-wheels", unit=unit):
         if episode.axle in (None, axle):
@@ -92,9 +81,10 @@ def _pulses(
             phase = np.pi * (middle[within] - episode.from_s) / (episode.to_s - episode.from_s)
             grip = 1 + episode.size * np.sin(phase) if episode.kind == "slip" else 0
             turning[within] *= np.maximum(grip, 0)
+    step_m = world.facing * step_m if odometer.signed else np.abs(step_m)
     rolled_m = np.append(0, np.cumsum(step_m * turning)[:-1])
     pulse_m = math.pi * odometer.diameter_mm / 1000 / odometer.pulses_per_turn
-    return world.facing * np.interp(t, motion.t, rolled_m) / pulse_m
+    return np.interp(t, motion.t, rolled_m) / pulse_m
 
 
 def _counters(
@@ -110,19 +100,3 @@ def _counters(
         first = int(np.searchsorted(t, episode.to_s))
         counters[:, first:] -= counters[:, first : first + 1].copy()
     return counters % np.array([[SEQ_MODULUS], *3 * [[COUNT_MODULUS]]])
-
-
-def _inertial(
-    world: World, odometer: Odometer, t: Floats, chance: Chance, drawn: dict[str, float]
-) -> tuple[Floats, Floats]:
-    way_m, velocity, accel = world.motion.at(t)
-    rail = world.way.rail
-    drawn["accel_bias_mps2"] = chance.sign() * chance.within(odometer.accel_bias_mps2)
-    drawn["gyro_bias_dps"] = chance.sign() * chance.within(odometer.gyro_bias_dps)
-    force = world.facing * specific_force(world.way, way_m, accel) + drawn["accel_bias_mps2"]
-    force += chance.wander(odometer.accel_drift_mps2, BIAS_DRIFT_S, t)
-    force += chance.noise(odometer.accel_noise_mps2, len(t))
-    yaw = np.degrees(velocity * rail.at(rail.curvature, way_m)) + drawn["gyro_bias_dps"]
-    yaw += chance.wander(odometer.gyro_drift_dps, BIAS_DRIFT_S, t)
-    yaw += chance.noise(odometer.gyro_noise_dps, len(t))
-    return np.round(force, 3), np.round(yaw, 3)

@@ -1,6 +1,7 @@
 """The standard kinds of journey, and the ways in which a world can be harder than they are."""
 
 from collections.abc import Callable
+from typing import Any
 
 from msgspec import structs
 
@@ -50,6 +51,70 @@ KINDS = {
     )
 }
 
+_CLIMB = Scenario(line=Line(climbs=((12_000, 16_000, 20),)))
+_HELD = {"held_slip": 0.05, "held_m": (12_000, 16_000)}
+_CLIMB_UNDER_COVER = vary(_CLIMB, tunnels_m=[(11_000, 18_000)], drive={"stops_m": [6000, -500]})
+_STOP_UNDER_COVER = Scenario(
+    drive=Drive(stops_m=(6000, 14_000, -500)), tunnels_m=((11_000, 18_000),)
+)
+_ONE_WHEEL = {"axles": 1, "accelerometer": False, "gyro": False}
+_SLIDE = {"slide": (0.12, 0.18)}
+_ROUGH_RIDE = {"vibration_mps2": 0.25, "shocks_per_minute": 1, "hunting_dps": 0.4, "warming": 1}
+
+
+def _kind(name: str, scenario: Scenario, **changes: Any) -> tuple[str, Scenario]:
+    return name, vary(scenario, name=name, **changes)
+
+
+# Journeys with the physics of a real railway. Nothing in the configuration tells what is odd.
+HARD_KINDS = dict(
+    [
+        _kind("creep", _CLIMB, adhesion=_HELD),
+        _kind("creep-slow-onset", _CLIMB, adhesion=_HELD | {"onset_s": 20}),
+        _kind("creep-one-wheel", _CLIMB, adhesion=_HELD, odometers=_ONE_WHEEL),
+        _kind("creep-tunnel-3", _CLIMB_UNDER_COVER, adhesion=_HELD | {"held_slip": 0.03}),
+        _kind("creep-tunnel-8", _CLIMB_UNDER_COVER, adhesion=_HELD | {"held_slip": 0.08}),
+        _kind(
+            "slide-no-gradients",
+            _STOP_UNDER_COVER,
+            adhesion=_SLIDE,
+            line={"states_gradient": False},
+        ),
+        _kind(
+            "slide-wrong-gradients",
+            _STOP_UNDER_COVER,
+            adhesion=_SLIDE,
+            line={"gradient_error_permille": 5},
+        ),
+        _kind("locked", _STOP_UNDER_COVER, adhesion={"slide": 1, "slide_s": (10, 60)}),
+        _kind(
+            "autumn",
+            _STOP_UNDER_COVER,
+            adhesion=_SLIDE,
+            line={"cant_mm": 150, "survey_error_m": 2, "gradient_error_permille": 2},
+            odometers=_ROUGH_RIDE | {"askew_deg": 1.5},
+            receivers={"speed_lag_s": 0.3, "extrapolates_s": 5, "cuttings_m": [(8000, 9500)]},
+        ),
+        _kind("askew", _STOP_UNDER_COVER, line={"cant_mm": 150}, odometers={"askew_deg": 5}),
+        _kind("antenna-offset", _STOP_UNDER_COVER, odometers={"lead_m": 8}),
+        _kind("smoothing", _STOP_UNDER_COVER, receivers={"speed_lag_s": 0.5}),
+        _kind("urban", Scenario(), receivers={"urban_m": (10, 30)}),
+        _kind(
+            "extrapolating",
+            _STOP_UNDER_COVER,
+            receivers={"extrapolates_s": 1e6},
+            odometers=_ONE_WHEEL,
+        ),
+        _kind(
+            "standing",
+            Scenario(line=Line(length_m=6000)),
+            drive={"stops_m": [3000, -500], "stop_s": 1800},
+            receivers={"standing_m": 5},
+        ),
+        _kind("bridges", Scenario(), tunnels_m=[(m, m + 40) for m in range(700, 20_000, 700)]),
+    ]
+)
+
 
 def vary_spoof(scenario: Scenario, seed: int) -> Scenario:
     """Jumps and drags go either way, and drags are as slow as 0.25 m/s."""
@@ -70,7 +135,11 @@ def fitted(scenario: Scenario, length_m: float) -> Scenario:
     drive = scenario.drive
     return vary(
         scenario,
-        line={"length_m": length_m},
+        line={
+            "length_m": length_m,
+            "climbs": [(scaled(a), scaled(b), rise) for a, b, rise in scenario.line.climbs],
+        },
+        adhesion={"held_m": [min(ratio * end_m, 1e6) for end_m in scenario.adhesion.held_m]},
         drive={"start_m": scaled(drive.start_m), "stops_m": list(map(scaled, drive.stops_m))},
         tunnels_m=[list(map(scaled, tunnel)) for tunnel in scenario.tunnels_m],
         loops_m=list(map(scaled, scenario.loops_m)),
@@ -156,8 +225,67 @@ def _elsewhere(scenario: Scenario, chance: Chance) -> Scenario:
     return vary(scenario, line={"lat": chance.within((-70, 70)), "lon": chance.sign() * 179.95})
 
 
+def _held_slip(scenario: Scenario, chance: Chance) -> Scenario:
+    from_m = scenario.line.length_m * chance.within((0.2, 0.7))
+    to_m = from_m + chance.within((1000, 4000))
+    return vary(
+        scenario,
+        line={"climbs": [(from_m, to_m, chance.within((18, 28)))]},
+        adhesion={
+            "held_slip": (0.02, 0.08),
+            "held_m": (from_m, to_m),
+            "onset_s": chance.within((1, 20)),
+        },
+    )
+
+
+def _slide(scenario: Scenario, _: Chance) -> Scenario:
+    return vary(scenario, adhesion={"slide": (0.05, 0.25), "slide_s": (10, 45)})
+
+
+def _lock(scenario: Scenario, _: Chance) -> Scenario:
+    return vary(scenario, adhesion={"slide": 1, "slide_s": (5, 60)})
+
+
+def _gradients(scenario: Scenario, chance: Chance) -> Scenario:
+    line = {"states_gradient": chance.sign() > 0, "gradient_error_permille": chance.within((1, 5))}
+    return vary(scenario, line=line)
+
+
+def _rough_ride(scenario: Scenario, chance: Chance) -> Scenario:
+    ride = {key: size * chance.within((0.3, 1.3)) for key, size in _ROUGH_RIDE.items()}
+    return vary(scenario, odometers=ride)
+
+
+def _mounting(scenario: Scenario, chance: Chance) -> Scenario:
+    mounting = {"askew_deg": chance.within((0, 5)), "lead_m": chance.within((-8, 8))}
+    return vary(scenario, line={"cant_mm": chance.within((50, 150))}, odometers=mounting)
+
+
+def _smoothing(scenario: Scenario, chance: Chance) -> Scenario:
+    lag_s, for_s = chance.within((0.1, 0.6)), float(chance.rng.choice([0, 5, 30, 1e6]))
+    return vary(scenario, receivers={"speed_lag_s": lag_s, "extrapolates_s": for_s})
+
+
+def _town(scenario: Scenario, chance: Chance) -> Scenario:
+    from_m = scenario.line.length_m * chance.within((0.1, 0.8))
+    sky = {"urban_m": (10, chance.within((10, 30))), "standing_m": chance.within((0, 5))}
+    return vary(
+        scenario,
+        drive={"stop_s": chance.within((20, 400))},
+        receivers=sky
+        | {"cuttings_m": [(from_m, from_m + 1500)], "states_sigma": chance.sign() > 0},
+    )
+
+
+def _bridges(scenario: Scenario, chance: Chance) -> Scenario:
+    apart_m, length_m = round(chance.within((500, 1500))), chance.within((20, 80))
+    bridges = [(m, m + length_m) for m in range(apart_m, int(scenario.line.length_m), apart_m)]
+    return vary(scenario, tunnels_m=[*scenario.tunnels_m, *bridges])
+
+
 def _one_wheel(scenario: Scenario, _: Chance) -> Scenario:
-    return vary(scenario, odometers={"axles": 1, "accelerometer": False, "gyro": False})
+    return vary(scenario, odometers=_ONE_WHEEL)
 
 
 def _gnss_alone(scenario: Scenario, _: Chance) -> Scenario:
@@ -180,6 +308,15 @@ HARDSHIPS: dict[str, Callable[[Scenario, Chance], Scenario]] = {
     "tunnel-start": _tunnel_start,
     "ramp": _ramp,
     "elsewhere": _elsewhere,
+    "held-slip": _held_slip,
+    "slide": _slide,
+    "lock": _lock,
+    "gradients": _gradients,
+    "rough-ride": _rough_ride,
+    "mounting": _mounting,
+    "smoothing": _smoothing,
+    "town": _town,
+    "bridges": _bridges,
     "doubled": _doubled,
     "one-wheel": _one_wheel,
     "gnss-alone": _gnss_alone,

@@ -7,9 +7,11 @@ from msgspec import structs
 
 from drivers.readings import Fix
 from drivers.sentences import DAY_S, encode, nmea_sentence
-from onboard.offline.scoring import Floats
+from onboard.offline.scoring import Floats, Mask
 from onboard.offline.simulation.chance import Chance
-from onboard.offline.simulation.faults import SPOOFS, Episode, among, during
+from onboard.offline.simulation.faults import OF_RECEIVERS, SPOOFS, Episode, among, during
+from onboard.offline.simulation.scenario import Receiver
+from onboard.offline.simulation.way import GEOD
 from onboard.offline.simulation.world import Unfit, World
 
 DELAY_JITTER_S = 0.015
@@ -20,6 +22,10 @@ PORTAL_M = 80.0
 REFLECTED_SHARE = 0.6
 # A ramped drag takes this long to reach its speed.
 RAMP_S = 60.0
+CUTTING_TIMES = 3.0
+URBAN_SPELL_S, URBAN_GAP_S = (10, 60), (40, 160)
+# Multipath at rest changes as the satellites move.
+STANDING_S = 300.0
 # Nothing in these betrays a reflection or a spoof.
 SKY = {"quality": 1, "satellites": 12, "hdop": 0.9, "altitude_m": 412.0}
 # Places in an RMC sentence.
@@ -35,12 +41,15 @@ def fixes(
     drawn["delay_s"] = chance.within(receiver.delay_s)
     arrivals = world.arrival(t + drawn["delay_s"] + chance.rng.uniform(0, DELAY_JITTER_S, len(t)))
     utcs = np.round(world.scenario.start_utc + (t - world.first_s), 3).tolist()
-    lat, lon, speed, course = (column.tolist() for column in _measure(world, unit, t, chance))
 
     def in_force(kind: str) -> np.ndarray:
         return during(among(world.episodes, kind, unit=unit), t)
 
     void = world.covered(world.motion.at(t)[0]) | in_force("outage")
+    measured = np.array(_measure(world, unit, t, chance))
+    void &= ~_extrapolate(measured, t, void, receiver.extrapolates_s)
+    _miswire(measured, t, among(world.episodes, *OF_RECEIVERS, unit=unit))
+    lat, lon, speed, course, sigma = measured.tolist()
     stuck, garbled = in_force("repeated-time"), in_force("bad-values")
     sent: list[Fix | Unfit] = []
     for index in np.flatnonzero(world.powered(t)).tolist():
@@ -61,6 +70,7 @@ def fixes(
                 if receiver.doppler and speed[index] >= COURSE_FROM_MPS
                 else None,
                 utc=utc,
+                sigma_m=round(sigma[index], 2) if receiver.states_sigma else None,
                 **SKY,  # type: ignore[arg-type]
             )
             sent.append(_garble(fix, index) if garbled[index] else fix)
@@ -68,15 +78,20 @@ def fixes(
 
 
 def _measure(world: World, unit: int, t: Floats, chance: Chance) -> tuple[Floats, ...]:
-    """Latitude, longitude, speed and course. Errors are complex: north + i·east."""
+    """Latitude, longitude, speed, course and sigma. Errors are complex: north + i·east."""
     receiver, rail = world.scenario.receivers[unit], world.way.rail
     way_m, velocity, _ = world.motion.at(t)
+    velocity = world.motion.at(np.maximum(t - receiver.speed_lag_s, 0))[1]
 
     def noise(sigma: float) -> np.ndarray:
         return chance.noise(sigma, len(t)) + 1j * chance.noise(sigma, len(t))
 
     north, east = (chance.wander(receiver.wander_m, receiver.wander_s, t) for _ in "ne")
     error = north + 1j * east + noise(receiver.noise_m)
+    worse = np.ones(len(t))
+    for cutting in receiver.cuttings_m:
+        worse[(way_m >= min(cutting)) & (way_m <= max(cutting))] = CUTTING_TIMES
+    error = worse * error + _multipath(receiver, t, velocity, chance.of("multipath"))
     astray = np.exp(2j * np.pi * chance.rng.random(len(t)))
     reflected = world.covered(way_m, PORTAL_M) & (chance.rng.random(len(t)) < REFLECTED_SHARE)
     error += reflected * astray * chance.each_within(receiver.reflection_m, len(t))
@@ -89,7 +104,44 @@ def _measure(world: World, unit: int, t: Floats, chance: Chance) -> tuple[Floats
     heading = np.exp(1j * np.radians(rail.at(rail.heading_deg, way_m)))
     doppler = velocity * heading + noise(receiver.doppler_noise_mps)
     lat, lon = rail.point(way_m, error.imag, error.real)
-    return lat, lon, np.abs(doppler), np.degrees(np.angle(doppler)) % 360
+    sigma = worse * np.hypot(receiver.wander_m, receiver.noise_m)
+    return lat, lon, np.abs(doppler), np.degrees(np.angle(doppler)) % 360, sigma
+
+
+def _multipath(receiver: Receiver, t: Floats, velocity: Floats, chance: Chance) -> np.ndarray:
+    """Among buildings, spells with a steady error. At rest, one that builds up."""
+    error = np.zeros(len(t), dtype=complex)
+    to_s = 0.0
+    while max(receiver.urban_m) and to_s < t[-1]:
+        from_s = to_s + chance.within(URBAN_GAP_S)
+        to_s = from_s + chance.within(URBAN_SPELL_S)
+        size = chance.within(receiver.urban_m) * np.exp(2j * np.pi * chance.rng.random())
+        error[(t >= from_s) & (t < to_s)] = size
+    stood_s = t - np.maximum.accumulate(np.where(velocity != 0, t, 0))
+    north, east = (chance.wander(receiver.standing_m / 2, STANDING_S, t) for _ in "ne")
+    return error - np.expm1(-stood_s / STANDING_S) * (north + 1j * east)
+
+
+def _extrapolate(measured: Floats, t: Floats, void: Mask, for_s: float) -> Mask:
+    """Carry the last fix straight on into each outage. Returns the fixes that were made up."""
+    last = np.maximum.accumulate(np.where(void, -1, np.arange(len(t))))
+    made_up = void & (last >= 0) & (t - t[last] <= for_s)
+    if made_up.any():
+        lat, lon, speed, course, _ = measured[:, made_up] = measured[:, last[made_up]]
+        run_m = speed * (t - t[last])[made_up]
+        measured[1, made_up], measured[0, made_up], _ = GEOD.fwd(lon, lat, course, run_m)
+    return made_up
+
+
+def _miswire(measured: Floats, t: Floats, episodes: list[Episode]) -> None:
+    for episode in episodes:
+        within = episode.covers(t)
+        if episode.kind == "held-fix":
+            measured[:, within] = measured[:, [max(int(within.argmax()) - 1, 0)]]
+        elif episode.kind == "speed-unit":
+            measured[2, within] *= episode.size
+        elif episode.kind == "wrong-course":
+            measured[3, within] = (measured[3, within] + episode.size) % 360
 
 
 def _spoof(world: World, episode: Episode, t: Floats) -> tuple[Floats | float, Floats | float]:

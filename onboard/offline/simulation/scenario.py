@@ -12,6 +12,7 @@ from msgspec import Meta, Struct, field
 
 from drivers.errors import InputError
 from maps.model import ObjectKind
+from onboard.config import Axis
 
 # As many as the daemon follows without being told their names.
 MAX_LOOPS = 64
@@ -25,6 +26,7 @@ Speed = Annotated[float, Meta(ge=0.5, le=150)]
 Effort = Annotated[float, Meta(ge=0.05, le=3)]
 Radius = Annotated[float, Meta(ge=50, le=1e6)]
 Wear = Annotated[float, Meta(ge=-0.5, le=0.5)]
+Permille = Annotated[float, Meta(ge=-100, le=100)]
 Range = tuple[Size, Size]
 
 FaultKind = Literal[
@@ -45,6 +47,11 @@ FaultKind = Literal[
     "power-off",
     "loop-fault",
     "loop-silent",
+    "wrong-course",
+    "held-fix",
+    "speed-unit",
+    "accelerometer-inverted",
+    "gyro-unit",
 ]
 
 
@@ -62,11 +69,14 @@ class Line(Record, frozen=True):
     straight: bool = False
     radius_m: tuple[Radius, Radius] = (400, 2500)
     gradient_permille: Annotated[float, Meta(ge=0, le=100)] = 12
+    climbs: tuple[tuple[Size, Size, Permille], ...] = ()  # from, to, and the gradient there
+    cant_mm: Annotated[float, Meta(ge=0, le=300)] = 0  # in the sharpest curves
     post_spacing_m: Annotated[float, Meta(ge=5, le=5000)] = 100
     post_scatter_m: Size = 0  # how far along the rail a post stands from its label
     survey_error_m: Size = 0.3
     states_accuracy: bool = True
     states_gradient: bool = True
+    gradient_error_permille: Annotated[float, Meta(ge=0, le=100)] = 0
     surveyed_m: Positive | None = None  # posts end here, so the train leaves the map
     limits: tuple[tuple[Size, Size, Annotated[float, Meta(ge=5, le=600)]], ...] = ()  # in km/h
     objects: tuple[tuple[Size, ObjectKind, str], ...] = ()
@@ -82,6 +92,7 @@ class Drive(Record, frozen=True):
     braking_mps2: tuple[Effort, Effort] = (0.45, 0.55)
     jerk_mps3: Annotated[float, Meta(ge=0.2, le=1000)] = 1
     rest_s: Annotated[float, Meta(ge=0, le=86_400)] = 20
+    stop_s: Annotated[float, Meta(ge=0, le=86_400)] | None = None  # on the way; None: `rest_s`
     rolling_start: bool = False  # the journey begins at speed
     facing: Literal[-1, 1] | None = None  # of cab A along the way; None: by the seed
 
@@ -107,6 +118,31 @@ class Odometer(Record, frozen=True):
     gyro_noise_dps: Size = 0.05
     gyro_bias_dps: Range = (0.015, 0.04)
     gyro_drift_dps: Size = 0.005
+    signed: bool = True  # False: the counts rise whichever way the train runs
+    # The inertial sensors' axes as `[imu]` names them. They are then sent as `$IMU`.
+    imu_axes: tuple[Axis, Axis] | None = None
+    askew_deg: Annotated[float, Meta(ge=0, le=30)] = 0  # in pitch and in yaw, of either sign
+    lead_m: Annotated[float, Meta(ge=-50, le=50)] = 0  # as `[gyro] lead_m`
+    vibration_mps2: Size = 0  # at 20 m/s
+    shocks_per_minute: Annotated[float, Meta(ge=0, le=60)] = 0  # from the couplers
+    hunting_dps: Size = 0  # at 20 m/s
+    warming: Size = 0  # biases grow by this many times their greatest size
+
+
+class Radar(Record, frozen=True):
+    rate_hz: Rate = 10
+    scale_error: Range = (0, 0.02)  # of either sign
+    scale_wander: Share = 0.001  # with the ballast
+    noise_mps: Size = 0.05
+    blind_below_mps: Size = 0.3
+
+
+class TagReader(Record, frozen=True):
+    """It reads the objects of kind `tag`, which are counted from 0 along the way."""
+
+    missed: tuple[int, ...] = ()
+    misplaced_m: tuple[tuple[int, Signed], ...] = ()  # which, and how far from its mapped place
+    scatter_m: Size = 0.3
 
 
 class Receiver(Record, frozen=True):
@@ -118,6 +154,22 @@ class Receiver(Record, frozen=True):
     doppler: bool = True
     doppler_noise_mps: Size = 0.05
     reflection_m: Range = (10, 25)
+    speed_lag_s: Annotated[float, Meta(ge=0, le=5)] = 0  # it smooths its speed
+    extrapolates_s: Size = 0  # under cover it goes straight on for this long, and calls it a fix
+    urban_m: Range = (0, 0)  # spells of 10 to 60 s with fixes this far off
+    standing_m: Size = 0  # multipath that builds up at rest
+    cuttings_m: tuple[Range, ...] = ()  # where its errors are three times as large
+    states_sigma: bool = False  # it sends GST
+
+
+class Adhesion(Record, frozen=True):
+    """What traction control and slide protection make of a poor rail, on both axles."""
+
+    held_slip: tuple[Share, Share] = (0, 0)  # held wherever the wheels pull hard
+    held_m: Range = (0, 1e6)  # within this stretch
+    onset_s: Positive = 2
+    slide: tuple[Share, Share] = (0, 0)  # held, and cycling, before each stop; 1: the wheels lock
+    slide_s: Range = (20, 40)
 
 
 class Slippery(Record, frozen=True):
@@ -150,7 +202,10 @@ class Scenario(Record, frozen=True):
     drive: Drive = field(default_factory=Drive)
     odometers: Annotated[tuple[Odometer, ...], Meta(max_length=2)] = (Odometer(),)
     receivers: Annotated[tuple[Receiver, ...], Meta(max_length=2)] = (Receiver(),)
+    radar: Radar | None = None
+    tag_reader: TagReader | None = None
     tunnels_m: tuple[Range, ...] = ()
+    adhesion: Adhesion = field(default_factory=Adhesion)
     slippery: Slippery | None = None
     faults: tuple[Fault, ...] = ()
     loops_m: Annotated[tuple[Size, ...], Meta(max_length=MAX_LOOPS)] = ()  # named L1, L2, …

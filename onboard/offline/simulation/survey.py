@@ -13,6 +13,8 @@ from onboard.offline.simulation.way import Way
 
 # Tables need a positive accuracy, even for an exact survey.
 BEST_ACCURACY_M = 0.01
+# A wrong gradient stays wrong for about this far.
+GRADE_ERROR_M = 800.0
 # A label this close beyond a section's end still counts as on it.
 END_TOLERANCE_M = 1e-3
 
@@ -54,7 +56,8 @@ def posts(way: Way, line: Line, chance: Chance) -> list[Post]:
         way_m = np.interp(label, labels, places)
         errors = (chance.noise(line.survey_error_m, len(label)) for _ in "en")
         lat, lon = np.round(way.rail.point(way_m, *errors), 8)
-        permille = np.round(order * 1000 * way.rail.at(way.gradient, way_m), 1)
+        misstated = chance.of("grades").wander(line.gradient_error_permille, GRADE_ERROR_M, way_m)
+        permille = np.round(order * 1000 * way.rail.at(way.gradient, way_m) + misstated, 1)
         for index in np.flatnonzero(way_m <= (line.surveyed_m or math.inf)):
             place = float(label[index]), float(lat[index]), float(lon[index])
             gradient = float(permille[index]) if line.states_gradient else None

@@ -151,4 +151,8 @@ def made_up_gradient(line: Line, rail: Rail, chance: Chance) -> Floats:
         knots += [start_m, end_m]
         values += 2 * [chance.within((-1, 1)) * line.gradient_permille / 1000]
         start_m = end_m + GRADE_RAMP_M
-    return np.interp(rail.way_m, knots, values)
+    gradient = np.interp(rail.way_m, knots, values)
+    for from_m, to_m, permille in line.climbs:
+        within = np.minimum(rail.way_m - from_m, to_m - rail.way_m) / GRADE_RAMP_M + 0.5
+        gradient += np.clip(within, 0, 1) * (permille / 1000 - gradient)
+    return gradient

@@ -28,6 +28,7 @@ class World:
     facing: int  # of cab A, along the way
     first_s: float  # the first whole second of UTC, which is `scenario.start_utc`
     episodes: list[Episode]
+    held_slip: float = 0.0  # what traction control holds on this journey
 
     def times(self, rate_hz: float) -> Floats:
         return np.arange(self.first_s, self.motion.duration_s, 1 / rate_hz)
