@@ -12,7 +12,7 @@ import hashlib
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -38,16 +38,20 @@ COLLECT_AFTER = 50_000
 damaged_caches: list[str] = []
 
 
-def kernel(signature: str, *, allocates: bool = False) -> Callable[[Function], Function]:
+def kernel(
+    signature: str, *, allocates: bool = False, names: Mapping[str, Any] | None = None
+) -> Callable[[Function], Function]:
     """Compile now, for this signature alone, so that nothing compiles in the middle of a run.
 
     Unless `allocates` is set, the kernel cannot make arrays, and pays for no reference counts.
+    `names` are further types that the signature may name, such as records.
     """
+    typed = eval(signature, dict(names or {}), vars(numba.types))
 
     def compile_now(function: Function) -> Function:
         def build(cached: bool) -> Function:
             with _rare_collections():
-                return numba.njit(signature, cache=cached, **OPTIONS, _nrt=allocates)(function)
+                return numba.njit(typed, cache=cached, **OPTIONS, _nrt=allocates)(function)
 
         try:
             return _through_cache(function, build)

@@ -9,7 +9,16 @@ from typing import Any
 
 import msgspec
 
-from drivers.readings import Aspect, Cab, CabReading, Fix, LoopReading, OdometryReading, Reading
+from drivers.readings import (
+    Aspect,
+    Cab,
+    CabReading,
+    Fix,
+    LoopReading,
+    OdometryReading,
+    Reading,
+    TagReading,
+)
 from maps.railmap import RailMap
 from maps.route import RouteRow
 from onboard.config import Config
@@ -65,22 +74,29 @@ class Core:
         self._own = _Own()
         map_id = None if railmap is None else railmap.id
         self._blank: Frame = {"v": 1, "kind": "position", "run": run, "seq": 0, "t": 0.0}
+        self._blank["vehicle"] = config.vehicle
         self._blank |= {"map": map_id, **BLANK, "cab": None, "aspect": None, "occupancy": {}}
 
     def step(self, now: float, readings: Sequence[Reading]) -> Frame:
         """`now` never falls, and no reading has arrived after it."""
-        own, locator = self._own, self._locator
+        own, locator, sensors = self._own, self._locator, self._locator.sensors
         if self._waiting or len(readings) > FEWEST_READINGS:
             readings = self._within_budget(now, readings)
         for reading in readings:
             if type(reading) is OdometryReading:
-                locator.take_odometry(reading)
+                # NaN, for no step, is not equal to itself.
+                if (due := sensors.take_odometry(reading)) == due:
+                    locator.step(due)
             elif type(reading) is Fix:
                 locator.take_fix(reading, max(reading.t, own.ticked_at))
             elif type(reading) is LoopReading:
                 self._occupancy.add(reading)
             elif type(reading) is CabReading:
                 self._hear_cab(reading)
+            elif type(reading) is TagReading:
+                locator.take_tag(reading)
+            elif (due := sensors.take_sample(reading)) == due:
+                locator.step(due)
         frame = self._next_frame(now)
         alarms = describe(locator, now, frame)
         if occupancy := self._occupancy.states(now):
@@ -168,6 +184,7 @@ class Core:
         own = self._own
         if own.cab_seqs.get(reading.port) != reading.seq:
             own.cab_seqs[reading.port] = reading.seq
+            self._locator.set_reverser(reading.reverser)
             own.cab, own.aspect, own.cab_until = (
                 reading.cab,
                 reading.aspect,

@@ -24,12 +24,18 @@ class FrameError(ValueError):
     """These bytes are not a frame that can be believed."""
 
 
+class _Source(Struct):
+    used: bool
+    test_ratio: Number = None
+
+
 class _Position(Struct, tag_field="kind", tag="position"):
     run: str | int
     seq: Annotated[int, Meta(ge=0)]
     t: float
     mode: Literal["init", "gnss", "blind", "lost"]
     map: str | None = None
+    vehicle: str | None = None
     utc: Number = None
     gnss: Literal["ok", "none", "rejected"] | None = None
     gnss_reason: str | None = None
@@ -52,6 +58,8 @@ class _Position(Struct, tag_field="kind", tag="position"):
     lon: Number = None
     occupancy: dict[str, Literal["free", "occupied", "fault"]] = {}
     alarms: list[str] = []
+    aiding: dict[str, _Source] | None = None
+    modes: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         for low, high in (

@@ -193,12 +193,11 @@ def _judge_on_the_ground(
         and frame.get("line") != truth.line[row]
         for row, frame in enumerate(frames)
     ]
-    holds = (below <= 0) & (above >= 0)
     reach_m = np.maximum(along - low, high - along)
     apart &= ~np.isnan(errors)
     errors[apart] = ground_m[apart]
-    relabel = apart & ~(np.array(rival, dtype=bool) & holds)
-    below[relabel], above[relabel] = (ground_m - reach_m)[relabel], (ground_m + reach_m)[relabel]
+    off_m = np.where(rival, 0, ground_m)
+    below[apart], above[apart] = (off_m - reach_m)[apart], (off_m + reach_m)[apart]
 
 
 def _column(frames: list[Frame], key: str) -> Floats:

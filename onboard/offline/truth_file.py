@@ -7,7 +7,8 @@ import numpy as np
 from drivers.tables import Column, Layout, read_table
 from onboard.offline.scoring import Truth
 
-SKIES = ("ok", "none", "spoofed")
+# The last three are fixes that are poor or made up, through no one's design.
+SKIES = ("ok", "none", "spoofed", "shaded", "reflected", "extrapolated")
 
 TRUTH = Layout(
     "true positions",
@@ -28,7 +29,7 @@ def read_truth(path: Path) -> Truth:
     skies = [(text or "ok").lower() for text in table["gnss"]]
     for row, sky in enumerate(skies):
         if sky not in SKIES:
-            raise table.error(row, f"gnss is {sky!r}. Write ok, none or spoofed.")
+            raise table.error(row, f"gnss is {sky!r}. Write one of {', '.join(SKIES)}.")
     order = np.argsort(table["time"], kind="stable")
 
     def numbers(key: str) -> np.ndarray:

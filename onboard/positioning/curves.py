@@ -5,7 +5,7 @@ import math
 from maps.jit import READ_ONLY, kernel, subkernel
 from maps.kernels import rail_at, survey_at
 from onboard.fuzzy.rules import Floats
-from onboard.positioning.filter.kalman import wrapped
+from onboard.positioning.kalman import wrapped
 from onboard.positioning.switches import Switches
 
 # The alarm comes while a driver can still react, and then brake gently.

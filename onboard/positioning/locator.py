@@ -8,91 +8,89 @@ import msgspec
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.readings import Fix, OdometryReading
+from drivers.readings import Fix, TagReading
 from maps.railmap import RailMap
 from maps.route import RouteRow, resolve_route
 from onboard.config import Config
 from onboard.fuzzy.rules import Floats
-from onboard.positioning import bank as rows
-from onboard.positioning import memory, placing
-from onboard.positioning.bank import Bank
-from onboard.positioning.filter import fixes
-from onboard.positioning.filter import state as s
-from onboard.positioning.filter.estimate import EVENTS, LOST, SIGMAS, Estimate, estimate
-from onboard.positioning.odometry import slots as u
-from onboard.positioning.satellites import Satellites, SatelliteState
+from onboard.positioning import counters, memory, mixture, placing
+from onboard.positioning import state as s
+from onboard.positioning.aiding.tag import take_tag
+from onboard.positioning.estimate import DUE, HAS_SPEED, LOST_M, Estimate, estimate
+from onboard.positioning.mixture import Mixture
+from onboard.positioning.satellites import Satellites, Sky
+from onboard.positioning.sensors import Sensors
+from onboard.positioning.step import step_to
 from onboard.positioning.switches import Switches
-from onboard.positioning.trust import Trust
 from onboard.positioning.watch import Watch
-from onboard.positioning.wheels import Wheels, WheelState
 
 
 class _Snapshot(msgspec.Struct):
     shared: bytes
-    rows: bytes
-    oriented: bool
+    filters: bytes
     units: dict[int, bytes]
-    wheels: WheelState
-    satellites: SatelliteState
+    sky: Sky
     watch: Watch
-    waiting_memory: memory.Memory | None
 
 
 class Locator:
     def __init__(self, config: Config, railmap: RailMap | None, model: Floats) -> None:
         self.config, self.railmap = config, railmap
-        self.bank = Bank(railmap, model, config.gyro.lead_m)
+        self.bank = Mixture(config, railmap, model)
         self.switches = None if railmap is None else Switches(railmap)
-        self.wheels = Wheels(config.wheel, self.bank)
-        self.satellites = Satellites(self.bank, self.switches, self.wheels, config.gnss)
+        self.sensors = Sensors(self.bank, config.imu)
+        self.satellites = Satellites(self.bank, self.switches)
         self.watch = Watch()
-        self.waiting_memory: memory.Memory | None = None  # until the unit that it is of has spoken
+        self.reports: list[tuple[int, int]] = []  # each track in doubt, and the facing on it
+        self._tags = {} if railmap is None else _tags(railmap)
+        self._list_reports()
 
-    def take_odometry(self, reading: OdometryReading) -> None:
-        if self.waiting_memory is not None:
-            self._recall(self.waiting_memory, reading.port)
-        if events := self.wheels.take(reading):
+    def step(self, t: float) -> None:
+        """Step the filters to a time that a sensor has said is due."""
+        bank = self.bank
+        if events := step_to(bank.filters, bank.all_shared, bank.data, bank.model, t):
             self._handle(events)
 
     def take_fix(self, fix: Fix, now: float) -> None:
-        bank = self.bank
-        if fix.speed_mps == 0 and self.wheels.turn():
-            # Some receivers say 0 below a walking pace, and some always.
-            fix = msgspec.structs.replace(fix, speed_mps=None)
-        if not self.satellites.hear(fix, now):
+        if (receiver := self.satellites.hear(fix, now)) is None:
             return
-        self.wheels.compare(now)
-        driver = self.wheels.driver
-        self._handle(fixes.reach(bank.shared, bank.table, bank.data, bank.model, driver, fix.t))
-        self.satellites.take(fix)
-        along_m = rows.along_m(bank.leader)
-        clear = bank.leader.item(s.CLEAR_FROM) <= along_m <= bank.leader.item(s.CLEAR_TO)
-        self._handle(0 if clear and len(bank.rows) == 1 else s.CROSSED)
-        if not self.satellites.all_is_well():
-            self.watch.due = -math.inf
+        placed = self._is_placed(max(fix.t, now))
+        self._handle(self.satellites.fuse(fix, receiver, placed))
+        self.watch.after_fix(self.satellites)
+
+    def take_tag(self, tag: TagReading) -> None:
+        places, t = self._tags.get(tag.tag_id, []), tag.t - tag.age_s
+        if self.switches is None or len(places) != 1:
+            self.watch.note_tag("tag_unknown", tag.t)
+            return
+        if not self._is_placed(tag.t):
+            self._place(places, placing.UNPLACED_M, (1, -1))
+        self._handle(take_tag(*self.bank.arguments, t, *self.switches.railmap.point(*places[0])))
+        if self.bank.leader["test_ratios"][s.BY_TAG] > 1:
+            self.watch.note_tag("tag_misplaced", tag.t)
+
+    def set_reverser(self, reverser: int | None) -> None:
+        self.bank.shared["reverser"] = reverser or 0
 
     def estimate(self, now: float, rank: int = 0) -> Estimate:
-        """What the hypothesis at `rank` says. Ask for the best one first."""
-        bank = self.bank
+        """What the bank says of the track at `rank`. Ask for the best one first."""
+        if now < self.watch.due:
+            found = estimate(self.bank.all_shared, self.bank.data, rank, now)
+            if found[0] != DUE:
+                return found
+            self.step(now)
         if now >= self.watch.due:
-            self.watch.make_round(self.satellites, now, self.config.curves.max_lateral_mps2)
-        found = estimate(
-            bank.shared, bank.table, bank.data, bank.model, self.wheels.driver, rank, now
-        )
-        if rank or not found[0] & (EVENTS | LOST):
-            return found
-        if found[0] & LOST:
-            bank.lose_place()
-        else:
-            self._handle(found[0])
-        return estimate(bank.shared, bank.table, bank.data, bank.model, self.wheels.driver, 0, now)
+            self.watch.make_round(self.satellites, self.config, now)
+        return self._estimate(now, rank)
 
     def set_model(self, model: Floats) -> None:
         """What was learned was added to the old rules, so other rules start it afresh."""
-        before = memory.basis(self.bank, self.wheels.pulse_m)
+        before = memory.basis(self.bank)
         self.bank.model = model
-        if memory.basis(self.bank, self.wheels.pulse_m) != before:
-            self.wheels.forget()
+        if memory.basis(self.bank) != before:
+            self.watch.learned = []
+            for f in self.bank.live:
+                mixture.forget_wheels(f, model)
 
     def set_route(self, route: Sequence[RouteRow] | None) -> None:
         if self.switches is None:
@@ -111,83 +109,93 @@ class Locator:
         if not places:
             where = "the map" if line is None else f"line {line}"
             raise InputError(f"{where} has no coordinate {coordinate_m:g} m.")
-        facings = (1, -1) if facing is None else (facing,)
-        placing.put_on_map(self.bank, self.switches, places, accuracy_m / SIGMAS, facings)
-        self.bank.oriented |= facing is not None
-        self.bank.replace(self.bank.rows)
-        self.watch.due, self.watch.just_placed = -math.inf, True
-        state = self.satellites.state
-        state.trust, state.fresh_until = Trust(doubt="outage"), -math.inf
-        state.finding.found(on_map=True)
+        label_m = railmap.survey(*places[0])[3]
+        sigma_m = math.hypot(accuracy_m / placing.SIGMAS, label_m)
+        self._place(places, sigma_m, (1, -1) if facing is None else (facing,))
+        self.satellites.state.fresh_until = -math.inf
 
     def learned(self) -> Any:
-        """From the older recent witness, which a spoof that has only just begun has not reached."""
-        if self.waiting_memory is not None:
-            return msgspec.to_builtins(self.waiting_memory)
-        bank, place = self.bank, None
-        if self.railmap is not None and bank.track >= 0:
-            track = self.railmap.tracks[bank.track].id
-            place = memory.LastPlace(track, rows.along_m(bank.leader), bank.facing or 0)
-        born = self.satellites.state.trust.witnesses.born
-        kept = not bank.coasting and bank.track != s.NOWHERE
-        lane = min(s.RECENT_WITNESSES, key=born.__getitem__) if kept else s.MAIN
-        return memory.remember(bank, lane, self.wheels.pulse_m, self.wheels.state.driver, place)
+        """The wheels as they were a while ago, before any spoof that has only just begun."""
+        if self.watch.waiting is not None:
+            return msgspec.to_builtins(self.watch.waiting)
+        saved = self.watch.learned[0] if self.watch.learned else memory.remember(self.bank)
+        track, facing = self.reports[0]
+        if self.railmap is not None and track >= 0:
+            along_m = mixture.along_m(self.bank.leader)
+            place = memory.LastPlace(self.railmap.tracks[track].id, along_m, facing)
+            saved = msgspec.structs.replace(saved, place=place)
+        return msgspec.to_builtins(saved)
 
     def resume(self, data: Any) -> None:
         saved = memory.parse(data)
-        if saved.basis == memory.basis(self.bank, self.wheels.pulse_m):
-            self.waiting_memory = saved if saved.port is not None else None
+        if saved.basis == memory.basis(self.bank) and saved.port is not None:
+            self.watch.waiting, self.watch.due = saved, -math.inf
         if saved.place is not None and self.railmap is not None:
             for track in self.railmap.tracks_of(None, saved.place.track):
-                self.satellites.state.finding.hint = track, saved.place.along_m, saved.place.facing
+                self.satellites.state.hint = track, saved.place.along_m, saved.place.facing
 
     def snapshot(self) -> bytes:
-        bank = self.bank
-        return msgspec.msgpack.encode(
-            _Snapshot(
-                bank.shared.tobytes(),
-                bank.table[: len(bank.rows)].tobytes(),
-                bank.oriented,
-                {port: unit.tobytes() for port, unit in self.wheels.units.items()},
-                self.wheels.state,
-                self.satellites.state,
-                self.watch,
-                self.waiting_memory,
-            )
-        )
+        bank, sky = self.bank, self.satellites.state
+        units = {key: unit.tobytes() for key, unit in self.sensors.units.items()}
+        saved = _Snapshot(bank.all_shared.tobytes(), bank.live.tobytes(), units, sky, self.watch)
+        return msgspec.msgpack.encode(saved)
 
     def restore(self, data: bytes) -> None:
         """Raises `ValueError` if the snapshot is not of this layout, or not of this map."""
         saved, bank = msgspec.msgpack.decode(data, type=_Snapshot), self.bank
-        table = np.frombuffer(saved.rows).reshape(-1, s.ROW_SIZE)
-        tracks = 0 if self.railmap is None else len(self.railmap.tracks)
-        known = np.isin(table[:, s.TRACK], range(s.NOWHERE, tracks))
-        if not (len(table) and known.all()):
+        filters = np.frombuffer(saved.filters, s.FILTER)
+        shared = np.frombuffer(saved.shared, s.SHARED).reshape(1)
+        tracks = range(s.NOWHERE, 0 if self.railmap is None else len(self.railmap.tracks))
+        if not (shared["count"][0] == len(filters) > 0 and np.isin(filters["track"], tracks).all()):
             raise ValueError("the snapshot names a track that the map lacks")
-        bank.shared[:], bank.table[: len(table)] = np.frombuffer(saved.shared), table
-        bank.shared[s.COUNT], bank.oriented = len(table), saved.oriented
-        bank.take_stock()
-        self.wheels.units = {
-            port: np.frombuffer(unit).reshape(u.UNIT_SIZE).copy()
-            for port, unit in saved.units.items()
+        self.sensors.units = {
+            key: np.frombuffer(unit, counters.UNIT).reshape(1).copy()
+            for key, unit in saved.units.items()
         }
-        if saved.wheels.driver in self.wheels.units:
-            self.wheels.driver = self.wheels.units[saved.wheels.driver]
-        self.wheels.state, self.satellites.state = saved.wheels, saved.satellites
-        self.watch, self.waiting_memory = saved.watch, saved.waiting_memory
+        bank.all_shared[:], bank.filters[: len(filters)] = shared, filters
+        self.satellites.state, self.watch = saved.sky, saved.watch
+        self._list_reports()
 
-    def _recall(self, saved: memory.Memory, port: int) -> None:
-        self.waiting_memory = None
-        if port == saved.port or len(self.config.port) <= 1:
-            memory.recall(self.bank, saved)
-            self.wheels.state.resumed = True
+    def _estimate(self, now: float, rank: int) -> Estimate:
+        bank = self.bank
+        if (found := estimate(bank.all_shared, bank.data, rank, now))[0] != DUE:
+            return found
+        self.step(now)
+        return estimate(bank.all_shared, bank.data, rank, now)
+
+    def _is_placed(self, now: float) -> bool:
+        """Whether the leader has a place, however far off its rivals may be."""
+        f, aided = self.bank.leader, self._estimate(now, 0)[0] & HAS_SPEED
+        bounded = placing.SIGMAS * mixture.sigma(f, s.ALONG) < LOST_M
+        return bool(aided and bounded and f["track"] != s.NOWHERE)
+
+    def _place(self, places: list[placing.Place], sigma_m: float, facings: Sequence[int]) -> None:
+        assert self.switches is not None
+        f = placing.template(self.bank, afresh=False)
+        self._handle(self.bank.replace(placing.on_map(f, self.switches, places, sigma_m, facings)))
+        self.satellites.state.was_placed = self.watch.just_placed = True
+        self.watch.due = -math.inf
 
     def _handle(self, events: int) -> None:
         bank, switches = self.bank, self.switches
-        if events & s.RESCORED:
-            bank.rank()
-        if switches is None or bank.track < 0:
+        if not events:
             return
-        left_rails = events & s.LEFT_RAILS and bank.leader[s.MISFITS]
-        if left_rails or (events & s.CROSSED and switches.follow(bank)):
-            placing.leave_map(bank, switches)
+        self.watch.due = -math.inf
+        if events > s.CHANGED and switches is not None:
+            left = events & s.CROSSED and switches.follow(bank)
+            if (left or events & s.STRAYED) and bank.leader["track"] >= 0:
+                placing.leave_map(bank, switches)
+        self._list_reports()
+
+    def _list_reports(self) -> None:
+        bank = self.bank
+        self.reports = bank.track_facings[: bank.shared["report_count"]].tolist()
+
+
+def _tags(railmap: RailMap) -> dict[str, list[placing.Place]]:
+    tags: dict[str, list[placing.Place]] = {}
+    for number, track in enumerate(railmap.tracks):
+        for each in track.objects:
+            if each.kind == "tag" and each.name:
+                tags.setdefault(each.name, []).append((number, each.along_m))
+    return tags

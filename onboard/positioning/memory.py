@@ -6,18 +6,18 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from onboard.positioning import bank as rows
-from onboard.positioning import motion
-from onboard.positioning.bank import Bank
-from onboard.positioning.filter import learning
-from onboard.positioning.filter import state as s
+from onboard.positioning import mixture, motion
+from onboard.positioning import state as s
+from onboard.positioning.aiding.wheel import WEAR_SIGMA
+from onboard.positioning.mixture import CREEP_SIGMA, Mixture
 
 Share = Annotated[float, Meta(ge=-1, le=1)]
 Sigma = Annotated[float, Meta(ge=0, le=1)]
+Learned = tuple[Share, Sigma]
 
 # Between two runs the weather changes, and the wheels may have been turned a little.
-STALE_SIGMAS = {"wear": 0.003, "traction_creep": 0.005, "braking_creep": 0.005}
-STATES = {"wear": s.WEAR, "traction_creep": s.TRACTION, "braking_creep": s.BRAKING}
+STALE_WEAR, STALE_CREEP = 0.003, 0.005
+HALF = s.CREEP_STATES // 2
 
 
 class LastPlace(Struct, frozen=True):
@@ -32,27 +32,27 @@ class Memory(Struct, frozen=True):
     version: Literal[1]
     basis: str  # a digest of the wheel's nominal size and of the rules that were added to
     port: int | None
-    wear: tuple[Share, Sigma]
-    traction_creep: tuple[Share, Sigma]
-    braking_creep: tuple[Share, Sigma]
+    wear: Learned
+    traction_creep: Learned  # of the first rule of each kind
+    braking_creep: Learned
     place: LastPlace | None = None
+    # Of each rule's state. Where these are missing, all rules of a kind take its first rule's.
+    creeps: Annotated[tuple[Learned, ...], Meta(max_length=s.CREEP_STATES)] = ()
 
 
-def basis(bank: Bank, pulse_m: float) -> str:
-    numbers = [pulse_m, *bank.model[: motion.INPUTS], *bank.model[motion.CREEPS :]]
+def basis(bank: Mixture) -> str:
+    numbers = [bank.shared["pulse_m"], *bank.model[: motion.INPUTS], *bank.model[motion.CREEPS :]]
     return hashlib.sha256(",".join(f"{n:.9g}" for n in numbers).encode()).hexdigest()[:16]
 
 
-def remember(
-    bank: Bank, lane: int, pulse_m: float, port: int | None, place: LastPlace | None
-) -> Any:
-    means, covariance = rows.means(bank.leader)[lane], rows.covariances(bank.leader)[lane]
-    wear, traction, braking = (
-        (means.item(state), max(covariance.item(state, state), 0.0) ** 0.5)
-        for state in STATES.values()
+def remember(bank: Mixture) -> Memory:
+    f, source = bank.leader, int(bank.shared["signals"][s.AXLE_A]["source"])
+    wear, *creeps = (
+        (_bounded(bank, state, f["mean"].item(state)), min(mixture.sigma(f, state), 1.0))
+        for state in (s.WEAR, *range(s.CREEP, s.CREEP + s.CREEP_STATES))
     )
-    memory = Memory(1, basis(bank, pulse_m), port, wear, traction, braking, place)
-    return msgspec.to_builtins(memory)
+    port = None if source < 0 else source // 2
+    return Memory(1, basis(bank), port, wear, creeps[0], creeps[HALF], None, tuple(creeps))
 
 
 def parse(data: Any) -> Memory:
@@ -62,12 +62,16 @@ def parse(data: Any) -> Memory:
         raise ValueError(f"not what was learned about the wheels: {error}") from error
 
 
-def recall(bank: Bank, memory: Memory) -> None:
+def recall(bank: Mixture, memory: Memory) -> None:
     if not bank.model[motion.MAX_WEAR]:
         return
-    for name, state in STATES.items():
-        value, sigma = getattr(memory, name)
-        bound = bank.model[motion.MAX_WEAR if state == s.WEAR else motion.MAX_CREEP]
-        first_sigma = learning.WEAR_SIGMA if state == s.WEAR else learning.CREEP_SIGMA
-        sigma = min(max(sigma, STALE_SIGMAS[name]), first_sigma)
-        bank.reset(state, min(max(value, -bound), bound), sigma)
+    creeps = memory.creeps or HALF * (memory.traction_creep,) + HALF * (memory.braking_creep,)
+    for state, (value, sigma) in [(s.WEAR, memory.wear), *enumerate(creeps, s.CREEP)]:
+        stale, first = (STALE_WEAR, WEAR_SIGMA) if state == s.WEAR else (STALE_CREEP, CREEP_SIGMA)
+        for f in bank.live:
+            mixture.reset(f, state, _bounded(bank, state, value), min(max(sigma, stale), first))
+
+
+def _bounded(bank: Mixture, state: int, value: float) -> float:
+    bound = float(bank.model[motion.MAX_WEAR if state == s.WEAR else motion.MAX_CREEP])
+    return min(max(value, -bound), bound)

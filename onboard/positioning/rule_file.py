@@ -13,6 +13,7 @@ from drivers.toml_file import parse_toml
 from onboard.config import Section
 from onboard.fuzzy.rules import Floats, Rule, Trapezoid, pack
 from onboard.positioning import motion
+from onboard.positioning.state import CREEP_STATES
 
 Four = tuple[float, float, float, float]
 Input = Literal["speed", "turn", "effort"]
@@ -43,6 +44,7 @@ class _Rule(Section, frozen=True):
     dx: Four
     dy: Four
     creep: Literal["traction", "braking"] | None = None
+    load: Annotated[float, Meta(ge=0, le=100)] = motion.USUAL_LOAD
 
 
 class _File(Section, frozen=True):
@@ -64,13 +66,23 @@ def parse_rules(text: str, name: str) -> Floats:
         model[motion.MAX_WEAR] = file.learning.max_wear
         model[motion.MAX_CREEP] = file.learning.max_creep
     model[motion.CREEPS :][: len(file.rule)] = [CREEPS[rule.creep] for rule in file.rule]
+    model[motion.LOADS :][: len(file.rule)] = [rule.load for rule in file.rule]
+    model[motion.STATES :][: len(file.rule)] = _creep_states(file)
     try:
         model = np.concatenate([model, _packed(file)])
         _check_everywhere(file, model)
     except ValueError as error:
         raise InputError(f"{error}.", name) from error
-    model[motion.INPUTS : motion.CREEPS] = 0
+    model[motion.INPUTS : motion.LOADS] = 0
     return model
+
+
+def _creep_states(file: _File) -> list[int]:
+    """The first half of the states is for traction, and the second for braking."""
+    half = CREEP_STATES // 2
+    turns = {"traction": itertools.cycle(range(half))}
+    turns["braking"] = itertools.cycle(range(half, CREEP_STATES))
+    return [next(turns[rule.creep]) if rule.creep else -1 for rule in file.rule]
 
 
 def _packed(file: _File) -> Floats:
@@ -98,7 +110,7 @@ def _place(file: _File, number: int, axis: Input) -> int | None:
 
 def _check_everywhere(file: _File, model: Floats) -> None:
     for speed, turn, effort in itertools.product(*(_samples(file, axis) for axis in REACH)):
-        gain, *_, fired = motion.probe(model, speed, math.radians(turn), effort)
+        gain, *_, fired, _ = motion.probe(model, speed, math.radians(turn), effort)
         place = f"at speed {speed:g}, turn {turn:g} and effort {effort:g}"
         if not fired:
             raise ValueError(f"no rule fires {place}. The rules must cover every input")

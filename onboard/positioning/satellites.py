@@ -1,280 +1,242 @@
-"""The way of a fix: from its receiver, past the integrity checks, into the filter."""
+"""The receivers: which one is used, what its fix is worth, and whether it was believed."""
 
 import math
 
 from msgspec import Struct, field
 
 from drivers.readings import Fix
-from onboard.config import Gnss
-from onboard.positioning import bank as rows
-from onboard.positioning import delay, placing
-from onboard.positioning.bank import DOUBT, Bank
-from onboard.positioning.blame import wheels_are_to_blame
-from onboard.positioning.debts import DEBT_M, Curves
-from onboard.positioning.evidence import Evidence, all_evidence, most_lenient
-from onboard.positioning.filter import fixes
-from onboard.positioning.filter import state as s
-from onboard.positioning.filter.fusing import fuse
-from onboard.positioning.finding import Finding
-from onboard.positioning.integrity import judge
+from onboard.positioning import mixture, modes, seeding
+from onboard.positioning import state as s
+from onboard.positioning.aiding.fix import COURSE_MPS, Observed, take_fix
+from onboard.positioning.aiding.wheel import STANDING_MPS
+from onboard.positioning.fix_quality import BAD_TIMING_S
+from onboard.positioning.mixture import Mixture
+from onboard.positioning.placing import SIGMAS, Hint
+from onboard.positioning.protection import FREE_SIGMAS
 from onboard.positioning.receiver import Receiver
-from onboard.positioning.straying import ESTIMATED, FURTHEST_NEIGHBOUR_M, Straying
 from onboard.positioning.switches import Switches
-from onboard.positioning.trust import DRAG_PROBATION_S, PROBATION_S, YOUNG_S, Trust, Verdict
-from onboard.positioning.wheels import Wheels
 
-# The intervals have room for a receiver that wanders by this much, or by as much as it lately has.
-ADMITTED_M, ADMITTED_S = 1.9, 300.0
-# An interval this wide may reach tracks that no hypothesis is on.
-WIDE_SIGMA_M = 8.0
-# Two receivers may differ by this many sigmas of one. A spare takes over after this long.
-RECEIVER_SIGMAS, HAND_OVER_S = 6.0, 12.0
+# Fixes are called rejected below the first probability, and believed again above the second.
+REJECTED, BELIEVED = 0.5, 0.9
+# This long after an outage, fixes that are in doubt are only settling.
+SETTLING_S = 5.0
+# A spare's last fix counts for this long. It must agree this often before it takes over.
+SPARE_S, SPARE_FIXES = 3.0, 3
+# A receiver's first fixes teach its noise even if they are rejected: they may be for that noise.
+FIRST_FIXES = 20
 
 
-class SatelliteState(Struct):
+class Spare(Struct):
+    heard_at: float = -math.inf
+    apart_m: float = 0.0  # along the leader's track, where it disagrees with the leader
+    agreed: int = 0
+
+
+class Sky(Struct):
     receivers: dict[int, Receiver] = {}
-    active: int | None = None
-    active_since: float = 0.0
-    reason: str | None = None  # why the last fix is not believed
-    fresh_until: float = -math.inf  # for how long that verdict stands
-    trust: Trust = field(default_factory=Trust)
-    straying: Straying = field(default_factory=Straying)
-    finding: Finding = field(default_factory=Finding)
-    admitted_m2: float = ADMITTED_M**2
-    chord_from: Fix | None = None
-    dissent: tuple[float, float] | None = None  # until when a spare disagrees, and where it is
+    port: int | None = None  # of the receiver in use
+    spare: Spare = field(default_factory=Spare)
+    started_at: float | None = None
+    fused_at: float | None = None
+    settled_at: float = -math.inf
+    fresh_until: float = -math.inf
+    reason: str | None = None  # why the last fix was not believed
+    was_placed: bool = False
+    hint: Hint | None = None
     utc_offset_s: float | None = None
-    delay_prior: delay.Prior | None = None  # while it stands
+    course: float = math.nan  # of the last fix, if it was believed
+    alarms: list[str] = []
 
 
 class Satellites:
-    def __init__(self, bank: Bank, switches: Switches | None, wheels: Wheels, gnss: Gnss) -> None:
-        self.bank, self.switches, self.wheels, self.delay_s = bank, switches, wheels, gnss.delay_s
-        bank.shared[s.SPEED_LAG_S] = gnss.speed_lag_s
-        self.railmap = None if switches is None else switches.railmap
-        self.state = SatelliteState()
+    def __init__(self, bank: Mixture, switches: Switches | None) -> None:
+        self.bank, self.switches, self.state = bank, switches, Sky()
 
-    def hear(self, fix: Fix, now: float) -> bool:
-        """Note a fix's arrival, and say whether to `take` it once the filter has reached it."""
-        state = self.state
-        receiver = state.receivers.get(fix.port) or state.receivers.setdefault(fix.port, Receiver())
-        # Our own dead reckoning is better than the receiver's.
-        if not receiver.hear(fix) or (fix.quality == ESTIMATED and not self.bank.coasting):
+    def hear(self, fix: Fix, now: float) -> Receiver | None:
+        """The fix's receiver, if the fix is to be fused."""
+        sky = self.state
+        receiver = sky.receivers.get(fix.port) or sky.receivers.setdefault(fix.port, Receiver())
+        if not receiver.hear(fix):
+            return None
+        late, due = receiver.is_late(now), receiver.is_due()
+        invented = receiver.quality.repeats > 0
+        if due and not late:
+            elapsed_s = receiver.taken_at - (receiver.used_at or -math.inf)
+            receiver.used_at = receiver.taken_at
+            invented = receiver.quality.is_invented(fix, elapsed_s)
+        if fix.port != sky.port and (invented or not self._takes_over(fix, receiver, now)):
+            return None
+        sky.fresh_until = fix.t + receiver.silent_after_s
+        # One repeat is no cause for alarm.
+        if late or receiver.quality.repeats > 2:
+            sky.reason = "late" if late else "adrift"
+        if late or invented or not due:
+            return None
+        return receiver
+
+    def fuse(self, fix: Fix, receiver: Receiver, placed: bool) -> int:
+        """Returns the bank's events."""
+        bank, sky, shared = self.bank, self.state, self.bank.shared
+        wheeled = bank.wheeled
+        if fix.estimated and (wheeled or not placed):
+            sky.reason = "adrift"
+            return 0
+        observed = self._observe(fix, receiver, wheeled)
+        checked = wheeled or not math.isnan(observed.speed_mps)
+        aside_m, survey_m = self._aside(fix)
+        if placed:
+            seeds = (
+                [] if fix.estimated else seeding.rivals(bank, self.switches, fix, aside_m, checked)
+            )
+        elif seeds := seeding.first_filters(bank, self.switches, fix, sky.hint, checked):
+            shared["count"], sky.hint, sky.was_placed = 0, None, True
+        else:
+            sky.reason = "off_track"
+            return 0
+        speed_miss = self._speed_miss(observed)
+        shared["fresh_until"], sky.fused_at = sky.fresh_until, observed.t
+        events = take_fix(*bank.arguments, observed, bank.append(seeds))
+        if observed.after_outage:
+            sky.settled_at = observed.t + SETTLING_S
+        sky.reason = self._reason(observed, aside_m)
+        sky.course = math.nan
+        if sky.reason is None or receiver.quality.samples < FIRST_FIXES:
+            on_track = placed and bank.leader["track"] >= 0
+            receiver.quality.learn(aside_m if on_track else None, survey_m, speed_miss)
+        if sky.reason is None:
+            sky.course = observed.course
+            delay_s = 0.0 if fix.self_timed else bank.leader["mean"].item(s.DELAY)
+            receiver.vouch_for_utc(fix, delay_s)
+            if (offset_s := receiver.trusted_utc_offset_s()) is not None:
+                sky.utc_offset_s = offset_s
+        return events
+
+    def room_m(self, now: float) -> tuple[float, float]:
+        """How much further the interval must reach each way, and set the receivers' alarms."""
+        sky, apart_m, timing_m = self.state, 0.0, 0.0
+        sky.alarms = []
+        if now - sky.spare.heard_at < SPARE_S and now <= sky.fresh_until:
+            apart_m = sky.spare.apart_m
+            if apart_m or (
+                sky.spare.agreed >= SPARE_FIXES and sky.reason not in (None, "settling")
+            ):
+                sky.alarms.append("receivers_disagree")
+        if sky.port is not None:
+            quality = sky.receivers[sky.port].quality
+            if quality.speed_is_wrong:
+                sky.alarms.append("gnss_speed_implausible")
+            if quality.timing_s > BAD_TIMING_S:
+                # Times that scatter are cut or rounded, and so are off on average too.
+                timing_m = 2 * quality.timing_s * abs(self.bank.leader["mean"].item(s.SPEED))
+                sky.alarms.append("gnss_time_implausible")
+        return max(-apart_m, 0.0) + timing_m, max(apart_m, 0.0) + timing_m
+
+    def _observe(self, fix: Fix, receiver: Receiver, wheeled: bool) -> Observed:
+        sky, quality, t = self.state, receiver.quality, receiver.taken_at
+        before = sky.started_at if sky.fused_at is None else sky.fused_at
+        elapsed_s = max(t - (t if before is None else before), 0.1)
+        own_speed = abs(self.bank.leader["mean"].item(s.SPEED))
+        quality.stood_s = quality.stood_s + elapsed_s if own_speed < STANDING_MPS else 0.0
+        speed = math.nan if fix.speed_mps is None or quality.speed_is_wrong else fix.speed_mps
+        if speed == 0 and wheeled and own_speed > STANDING_MPS:
+            # Some receivers say 0 below a walking pace, and some always.
+            speed = math.nan
+        course = quality.chord_course
+        if fix.course_deg is not None and speed >= COURSE_MPS:
+            course = math.radians(90 - fix.course_deg)
+        return Observed(
+            t,
+            elapsed_s,
+            float(elapsed_s > receiver.silent_after_s),
+            float(not fix.self_timed),
+            float(fix.estimated),
+            float(quality.samples < FIRST_FIXES and fix.sigma_m is None),
+            fix.lat,
+            fix.lon,
+            speed,
+            course,
+            *quality.errors(fix),
+            quality.timing_s,
+            quality.doppler_mps(fix),
+        )
+
+    def _locate(self, fix: Fix) -> tuple[float, float]:
+        """Along and aside, on the leader's track."""
+        assert self.switches is not None
+        f = self.bank.leader
+        return self.switches.railmap.locate(int(f["track"]), mixture.along_m(f), fix.lat, fix.lon)
+
+    def _aside(self, fix: Fix) -> tuple[float, float]:
+        """The fix's offset from the leader's track, and the survey's error there."""
+        if self.switches is None or (track := int(self.bank.leader["track"])) < 0:
+            return 0.0, 0.0
+        along_m, aside_m = self._locate(fix)
+        return aside_m, self.switches.railmap.survey(track, along_m)[2]
+
+    def _speed_miss(self, fix: Observed) -> float | None:
+        """The fix's speed less the leader's, where that is good enough to judge it by."""
+        f = self.bank.leader
+        if not fix.speed_mps > COURSE_MPS or mixture.sigma(f, s.SPEED) > fix.speed_mps / 10:
+            return None
+        if not self.bank.wheeled:
+            return None
+        speed, accel, delay_s, lag_s = f["mean"][[s.SPEED, s.ACCEL, s.DELAY, s.LAG]].tolist()
+        ahead_s = fix.t - self.bank.shared["time"] - fix.delayed * delay_s - lag_s
+        return fix.speed_mps - abs(speed + accel * float(ahead_s))
+
+    def _reason(self, fix: Observed, aside_m: float) -> str | None:
+        sky, f = self.state, self.bank.leader
+        belief = self.bank.shared["belief"]
+        if belief > (REJECTED if sky.reason is None else BELIEVED):
+            outlier = not math.isnan(fix.speed_mps) and f["test_ratios"][s.BY_DOPPLER] > 1
+            return "speed" if outlier else None
+        mode = modes.SOUND + int(
+            self.bank.shared["probabilities"][modes.SOUND : modes.DIRECT].argmax()
+        )
+        if fix.estimated or mode == modes.ADRIFT:
+            return "adrift"
+        if fix.t < sky.settled_at and belief > 1 - BELIEVED:
+            return "settling"
+        if mode == modes.DRAGGED:
+            return "drag"
+        if abs(aside_m) > SIGMAS * fix.wander_m:
+            return "off_track"
+        return "jump" if mode == modes.SOUND else "position"
+
+    def _takes_over(self, fix: Fix, receiver: Receiver, now: float) -> bool:
+        """A spare takes over from a silent receiver, or from a rejected one if it agrees itself."""
+        sky, bank = self.state, self.bank
+        f, spare = bank.leader, sky.spare
+        if sky.port is not None and f["track"] != s.NOWHERE:
+            ahead_s = receiver.taken_at - bank.shared["time"] - bank.shared["nominal"][1]
+            moved_m = f["mean"].item(s.SPEED) * float(ahead_s)
+            if f["track"] >= 0:
+                along_m, aside_m = self._locate(fix)
+                apart_m = along_m - mixture.along_m(f) - int(f["facing"]) * moved_m
+            else:
+                east_m, north_m = bank.in_plane(fix.lat, fix.lon)
+                aside_m = math.hypot(east_m - f["mean"][s.ALONG], north_m - f["mean"][s.NORTH])
+                apart_m, aside_m = 0.0, max(aside_m - abs(moved_m), 0)
+            late_m = FREE_SIGMAS[1] * f["mean"].item(s.SPEED)
+            doubt_m = math.hypot(receiver.quality.errors(fix)[0], mixture.sigma(f, s.ALONG), late_m)
+            agrees = math.hypot(apart_m, aside_m) < SIGMAS * doubt_m
+            spare.heard_at, spare.agreed = fix.t, spare.agreed + 1 if agrees else 0
+            spare.apart_m = 0.0 if agrees else apart_m or aside_m
+        failing = sky.reason not in (None, "settling") and spare.agreed >= SPARE_FIXES
+        if now <= sky.fresh_until and not failing:
             return False
-        if fix.port != state.active and fix.t > state.fresh_until:
-            self._activate(fix)
-        late = receiver.is_late(now) and not fix.self_timed
-        if fix.port == state.active:
-            state.fresh_until = fix.t + receiver.silent_after_s
-            if late:
-                state.reason = "late"
-        return receiver.is_due() and not late
+        if sky.port is not None:
+            self._forget_receiver()
+        sky.port, sky.spare = fix.port, Spare()
+        return True
 
-    def take(self, fix: Fix) -> None:
-        receiver = self.state.receivers[fix.port]
-        since_s = 0.0 if receiver.used_at is None else abs(receiver.taken_at - receiver.used_at)
-        receiver.used_at = receiver.taken_at
-        self._describe(fix, receiver)
-        if fix.port != self.state.active:
-            self._compare_spare(fix)
-        elif self.bank.track == s.NOWHERE:
-            self._find(fix, receiver)
-        else:
-            self._judge(fix, receiver, since_s)
-
-    def all_is_well(self) -> bool:
-        """Whether the last fix has left the room and the slow alarms as they were."""
-        state = self.state
-        return (
-            state.reason is None and state.trust.unbroken_s > YOUNG_S and len(state.receivers) == 1
-        )
-
-    def _activate(self, fix: Fix) -> None:
-        state, leader = self.state, self.bank.leader
-        if state.active is not None:
-            learned = rows.mean(leader, s.DELAY), rows.sigma(leader, s.DELAY)
-            state.receivers[state.active].delay_s = learned
-            state.trust.change_receiver(fix.t)
-        state.active, state.active_since = fix.port, fix.t
-        state.fresh_until = fix.t + state.receivers[fix.port].silent_after_s
-        prior = state.receivers[fix.port].delay_s or delay.configured(self.delay_s)
-        state.delay_prior = None if fix.self_timed else prior
-        self.bank.reset(s.DELAY, *(state.delay_prior or (0.0, 0.0)))
-
-    def _describe(self, fix: Fix, receiver: Receiver) -> None:
-        shared, course = self.bank.shared, fix.course_deg
-        shared[s.FIX_AGE_S] = shared.item(s.TIME) - receiver.taken_at
-        shared[s.FIX_COURSE] = math.nan if course is None else math.radians(90 - course)
-        shared[s.WHITE_NOISE] = receiver.white_m**2
-        shared[s.WANDER_NOISE] = max(receiver.wander_m(fix), self.state.straying.sigma_m) ** 2
-        shared[s.DOPPLER_NOISE] = receiver.doppler_mps**2
-
-    def _measure(self, fix: Fix, since_s: float = 0.0) -> list[Evidence]:
-        bank, speed = self.bank, math.nan if fix.speed_mps is None else fix.speed_mps
-        fixes.measure(bank.shared, bank.table, bank.data, fix.lat, fix.lon, speed, since_s)
-        return all_evidence(bank)
-
-    def _places(self, fix: Fix, at_least_m: float = 0.0) -> list[placing.Place]:
-        offset_m = fixes.GATE * math.sqrt(self.bank.shared.item(s.WANDER_NOISE))
-        return placing.places_near(self.switches, fix, max(offset_m, at_least_m))
-
-    def _judge(self, fix: Fix, receiver: Receiver, since_s: float) -> None:
-        bank, state = self.bank, self.state
-        self._widen_choice(fix)
-        evidence = self._measure(fix, since_s)
-        rank = most_lenient(evidence)
-        if wheels_are_to_blame(self.wheels, fix, evidence[rank], state.trust.doubt == "drag"):
-            state.trust.end_doubt()
-            evidence = self._measure(fix)
-            rank = most_lenient(evidence)
-        seen, period_s = evidence[rank], max(receiver.period_s or 1.0, min(since_s, 0.5))
-        curves = Curves(bank, self.railmap, self.wheels.driver, min(since_s, period_s))
-        verdict = judge(state.trust, bank, rank, seen, curves, fix.t, period_s)
-        taken = verdict in (Verdict.TAKE, Verdict.TAKE_AFRESH)
-        state.straying.note(bank, fix, seen, taken, receiver.wander_m(fix))
-        state.reason = state.trust.reason or ("adrift" if state.straying.adrift else None)
-        self._learn_noise(receiver, evidence, seen, taken or state.trust.may_be_noise(fix.t))
-        at_portal = state.trust.doubt == "outage" and fix.t - state.trust.doubt_since < PROBATION_S
-        if not at_portal and state.straying.has_departed(bank, seen):
-            self._depart(fix, receiver)
-        elif verdict is Verdict.START_AGAIN:
-            self._start_again(fix, receiver, rank, seen)
-        elif verdict is Verdict.MEASURE_AGAIN:
-            self._fuse_first(fix, receiver)
-        elif taken:
-            self._fuse(fix, receiver, min(since_s, period_s), afresh=verdict is Verdict.TAKE_AFRESH)
-            self.wheels.borne_out(min(since_s, period_s))
-            self._rejoin(fix, receiver)
-
-    def _widen_choice(self, fix: Fix) -> None:
-        bank = self.bank
-        if self.switches is None or bank.track < 0:
-            return
-        if bank.coasting and rows.sigma(bank.leader, s.ALONG) > WIDE_SIGMA_M:
-            placing.add_within_reach(bank, self.switches, self._places(fix))
-        if self.state.straying.suggests_neighbour(fix.t):
-            nearer_m = abs(self.state.straying.aside_m) / 2
-            placing.add_neighbours(bank, self.switches, fix, nearer_m)
-
-    def _learn_noise(
-        self, receiver: Receiver, evidence: list[Evidence], seen: Evidence, is_noise: bool
-    ) -> None:
-        bank, offset_m, speed_miss = self.bank, None, None
-        rank = min(range(len(evidence)), key=lambda rank: abs(evidence[rank].aside_m))
-        nearest = evidence[rank]
-        if is_noise and not self.state.straying.adrift:
-            if bank.track >= 0 and abs(nearest.aside_m) < FURTHEST_NEIGHBOUR_M:
-                # The offset is to the left of cab A, which two hypotheses may see differently.
-                offset_m = bank.rows[rank].item(s.FACING) * nearest.aside_m
-            moves = abs(rows.mean(bank.leader, s.SPEED)) > fixes.COURSE_MPS
-            if moves and bank.shared.item(s.MODE) == s.ROLLING and not math.isnan(seen.speed_mps):
-                speed_miss = seen.speed_mps
-        receiver.learn_noise(offset_m, nearest.map_sigma_m, speed_miss)
-
-    def _start_again(self, fix: Fix, receiver: Receiver, rank: int, seen: Evidence) -> None:
-        """A place that fixes had borne out for a while is owed, unless curves rule it out."""
-        old, bank = self.state.trust, self.bank
-        refuted = old.run is not None and old.run.votes > DOUBT
-        owed = (
-            old.trusted_s > DRAG_PROBATION_S and bank.track >= 0 and seen.on_track and not refuted
-        )
-        track, behind_m = bank.track, seen.along_m * bank.rows[rank].item(s.FACING)
-        bank.shared[[s.ROUGHNESS, s.OVERRULED]] = 1, 0
-        self._start(fix, receiver, self._places(fix, placing.FIRST_OFFSET_M))
-        if owed and bank.track == track and abs(behind_m) > DEBT_M:
-            self.state.trust.debt.follow(bank)
-            self.state.trust.debt.add(-behind_m * bank.leader.item(s.FACING), fix.t)
-
-    def _depart(self, fix: Fix, receiver: Receiver) -> None:
-        """A speed or wheels bear out that the train has left the map. A bare position does not."""
-        if fix.speed_mps is not None or not self.bank.coasting:
-            self._start(fix, receiver, [])
-        else:
-            self.bank.lose_place()
-            self.state.reason = "off_track"
-
-    def _find(self, fix: Fix, receiver: Receiver) -> None:
-        state, railmap = self.state, self.railmap
-        state.straying = Straying()
-        self._describe(fix, receiver)
-        places = self._places(fix, 0.0 if state.finding.was_on_map else placing.FIRST_OFFSET_M)
-        state.reason = state.finding.objection(fix, bool(places), railmap, not self.bank.coasting)
-        if state.reason is None:
-            self._start(fix, receiver, places)
-
-    def _start(self, fix: Fix, receiver: Receiver, places: list[placing.Place]) -> None:
-        state = self.state
-        if state.trust.doubt == "drag":
-            self.wheels.forget()
-        waited = self.bank.track == s.NOWHERE and state.finding.has_waited(fix.t)
-        state.trust = Trust(judged_at=fix.t, at_portal=waited or state.trust.at_portal)
-        state.straying = Straying(fix.t)
-        if places and self.switches is not None:
-            placing.put_on_map(self.bank, self.switches, places, hint=state.finding.hint)
-            receiver.expect_offset(self.switches.railmap.locate(*places[0], fix.lat, fix.lon)[1])
-        else:
-            placing.put_off_map(self.bank, fix.lat, fix.lon)
-        state.finding.found(bool(places))
-        state.chord_from = None
-        self._describe(fix, receiver)
-        self._fuse_first(fix, receiver)
-        self.bank.table[:, s.LAG_M] = 0
-
-    def _fuse_first(self, fix: Fix, receiver: Receiver) -> None:
-        # A first fix places the train, even if its speed does not fit.
-        if all(seen.objection() == "speed" for seen in self._measure(fix) if seen.on_track):
-            self.bank.table[:, [s.FIX_SPEED, s.SPEED_MISS]] = math.nan
-        self._fuse(fix, receiver, 0.0, afresh=True)
-        self.state.trust.witnesses.renew_all(self.bank, fix.t)
-        self.state.trust.end_doubt()
-        self.state.reason = None
-
-    def _fuse(self, fix: Fix, receiver: Receiver, step_s: float, *, afresh: bool) -> None:
-        bank, state = self.bank, self.state
-        self._admit_worse_sky(step_s)
-        fuse(bank.shared, bank.table, bank.model, afresh, step_s)
-        bank.rank()
-        # Wheels that were turned since the last run draw the delay too, and would hide behind it.
-        prior = None if self.wheels.on_trial else state.delay_prior
-        if prior and delay.give_up_if_refuted(bank, prior):
-            state.delay_prior = None
-        receiver.vouch_for_utc(fix, rows.mean(bank.leader, s.DELAY))
-        state.utc_offset_s = receiver.trusted_utc_offset_s()
-        if bank.track != s.OFF_MAP or bank.leader.item(s.HEADING_KNOWN):
-            state.chord_from = None
-        elif placing.find_heading(bank, fix, state.chord_from or fix) or not state.chord_from:
-            state.chord_from = fix
-
-    def _admit_worse_sky(self, step_s: float) -> None:
-        """A receiver that proves noisier than was thought has been believed too much so far."""
-        state, wander_m2 = self.state, self.bank.shared.item(s.WANDER_NOISE)
-        if wander_m2 > state.admitted_m2 and self.bank.track >= 0 and step_s:
-            self.bank.doubt_sky(wander_m2 / state.admitted_m2 - 1, state.admitted_m2)
-        fading_m2 = state.admitted_m2 * (1 - step_s / ADMITTED_S)
-        state.admitted_m2 = max(wander_m2, fading_m2, ADMITTED_M**2)
-
-    def _rejoin(self, fix: Fix, receiver: Receiver) -> None:
-        self.state.finding.was_on_map = self.bank.track >= 0
-        if self.switches is not None and self.bank.track == s.OFF_MAP:
-            places = [p for p in self._places(fix) if placing.joins(self.bank, self.switches, p)]
-            if places:
-                self._start(fix, receiver, places)
-
-    def _compare_spare(self, fix: Fix) -> None:
-        state, last = self.state, self.state.straying
-        if self.bank.track == s.NOWHERE:
-            return
-        seen, along_m = self._measure(fix)[0], last.along_m if state.reason else 0.0
-        # The spare's delay is not learned, and may differ from the active one's.
-        delay_m = delay.DELAY_SIGMA_S * rows.mean(self.bank.leader, s.SPEED)
-        wander_m = math.sqrt(self.bank.shared.item(s.WANDER_NOISE))
-        aside_m = seen.aside_m - last.aside_m if self.bank.track >= 0 else seen.aside_m
-        if math.hypot(seen.along_m - along_m, aside_m) > RECEIVER_SIGMAS * math.hypot(
-            wander_m, delay_m
-        ):
-            furthest_m = max(seen.along_m, along_m, key=abs)
-            until = fix.t + state.receivers[fix.port].silent_after_s
-            state.dissent = until, math.copysign(max(abs(furthest_m), wander_m), furthest_m)
-        stuck_s = last.t - max(state.trust.doubt_since, state.active_since)
-        if state.trust.reason and stuck_s > HAND_OVER_S and seen.objection() is None:
-            self._activate(fix)
+    def _forget_receiver(self) -> None:
+        shared = self.bank.shared
+        for f in self.bank.live:
+            f["modes"][s.FIXES :] = modes.FIRST_MODES[s.FIXES :]
+            for state in (s.OFFSET_EAST, s.OFFSET_NORTH, s.SHIFT, s.DRAG):
+                mixture.reset(f, state, 0.0, 0.0)
+            for state in (s.WANDER_EAST, s.WANDER_NORTH):
+                mixture.reset(f, state, 0.0, math.sqrt(shared["wander"]))
+            for part in (1, 2):
+                mixture.reset(f, s.LEAD + part, shared["nominal"][part], FREE_SIGMAS[part])

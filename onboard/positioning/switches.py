@@ -1,4 +1,4 @@
-"""Hypotheses that pass switches and the ends of tracks."""
+"""Filters that pass switches and the ends of tracks."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
@@ -6,18 +6,21 @@ from collections.abc import Iterator, Sequence
 from maps.model import Link
 from maps.railmap import RailMap
 from maps.route import Leg
-from onboard.fuzzy.rules import Floats
-from onboard.positioning import bank as rows
-from onboard.positioning.bank import DOUBT, Bank
-from onboard.positioning.filter import state as s
-from onboard.positioning.filter.estimate import OVERHANG_M, SIGMAS
+from onboard.positioning import mixture
+from onboard.positioning import state as s
+from onboard.positioning.mixture import Mixture
+from onboard.positioning.protection import IN_DOUBT
+from onboard.positioning.state import Filter
 
-# A branch off the route is followed, and is in doubt only once something speaks for it.
-OFF_ROUTE_SCORE = DOUBT + 1
+# Scores are log weights. A branch off the route is followed, and is in doubt only once something
+# speaks for it.
+OFF_ROUTE_SCORE = 1.5 - IN_DOUBT
 # Where nothing speaks for either, the train more often keeps to its track than leaves it.
 BRANCH_SCORE = 1.0
 # Most tracks that end in the map end at a buffer stop.
-DEAD_END_SCORE = DOUBT + 1
+DEAD_END_SCORE = OFF_ROUTE_SCORE
+# A filter this far beyond the end of its track has left it.
+OVERHANG_M = 5.0
 # A route names a switch by its picket, so it is asked a little way beyond it.
 PROBE_M, ROUTE_MARGIN_M = 2.0, 200.0
 # However the map is tangled, one step follows no more links than this.
@@ -26,11 +29,10 @@ MAX_CROSSINGS = 256
 END_M = 0.01
 
 
-def moved(row: Floats, track: int, along_m: float, facing: int) -> Floats:
-    """A copy of a hypothesis on another track, with its main lane at `along_m`."""
-    copy = row.copy()
-    rows.means(copy)[:, s.ALONG] += facing * along_m - rows.mean(row, s.ALONG)
-    copy[s.TRACK], copy[s.FACING] = track, facing
+def moved(f: Filter, track: int, along_m: float, facing: int) -> Filter:
+    """A copy of a filter at another place."""
+    copy = f.copy()
+    copy["mean"][s.ALONG], copy["track"], copy["facing"] = facing * along_m, track, facing
     return copy
 
 
@@ -50,34 +52,36 @@ class Switches:
             for leg in self.route.get(track, ())
         )
 
-    def fence(self, row: Floats, along_m: float, direction: int = 1) -> None:
+    def fence(self, f: Filter, along_m: float, direction: int = 1) -> None:
         """Set the stretch free of links that a train at `along_m` runs into."""
-        track = self.railmap.tracks[int(row[s.TRACK])]
+        track = self.railmap.tracks[int(f["track"])]
         search = bisect_right if direction > 0 else bisect_left
         place = search(track.links, along_m, key=lambda link: link.along_m)
-        row[s.CLEAR_FROM] = track.links[place - 1].along_m if place else -OVERHANG_M
+        f["clear_from"] = track.links[place - 1].along_m if place else -OVERHANG_M
         beyond = place == len(track.links)
-        row[s.CLEAR_TO] = track.length_m + OVERHANG_M if beyond else track.links[place].along_m
+        f["clear_to"] = track.length_m + OVERHANG_M if beyond else track.links[place].along_m
 
-    def settle(self, row: Floats, along_m: float) -> None:
-        """Fence a hypothesis that has just been put on a track, from within the track's ends."""
-        length_m = self.railmap.tracks[int(row[s.TRACK])].length_m
-        self.fence(row, min(max(along_m, END_M), length_m - END_M))
+    def settle(self, f: Filter, along_m: float) -> None:
+        """Fence a filter that has just been put on a track, from within the track's ends."""
+        length_m = self.railmap.tracks[int(f["track"])].length_m
+        self.fence(f, min(max(along_m, END_M), length_m - END_M))
 
-    def follow(self, bank: Bank) -> bool:
-        """Branch each hypothesis at the links it has passed. True if the best has left the map."""
-        if bank.track < 0:
-            return False
-        waiting, settled = list(bank.rows), []
+    def follow(self, bank: Mixture) -> bool:
+        """Branch each filter at the links that it has passed. True if the best has left the map."""
+        waiting, settled = list(bank.live), []
         for _ in range(MAX_CROSSINGS):
             if not waiting:
                 break
-            row = waiting.pop()
-            ways = self._cross(row)
+            f = waiting.pop()
+            ways = self._cross(f)
             waiting += ways
-            settled += [] if ways else [row]
+            settled += [] if ways else [f]
         bank.replace(settled + waiting)
-        return self._beyond_m(bank.leader) > OVERHANG_M + SIGMAS * rows.sigma(bank.leader, s.ALONG)
+        report = bank.shared["reports"][0]
+        if report["track"] < 0:
+            return False
+        length_m = self.railmap.tracks[report["track"]].length_m
+        return bool(max(-report["high"], report["low"] - length_m) > OVERHANG_M)
 
     def onward(self, track: int, link_m: float, direction: int) -> list[tuple[int, float, int]]:
         """Each way on from a place with links, as a track, metres along it and a direction."""
@@ -106,12 +110,12 @@ class Switches:
                 return link.along_m, ways[0] if len(ways) == 1 else None
         return end_m, None
 
-    def around(self, row: Floats, reach_m: float) -> Iterator[tuple[int, float, int]]:
-        """The tracks within reach of a hypothesis along the rail, ahead of it or behind.
+    def around(self, f: Filter, reach_m: float) -> Iterator[tuple[int, float, int]]:
+        """The tracks within reach of a filter along the rail, ahead of it or behind.
 
-        With each come the hypothesis's place in that track's metres, and its facing there.
+        With each come the filter's place in that track's metres, and its facing there.
         """
-        start = (int(row[s.TRACK]), rows.along_m(row), int(row[s.FACING]))
+        start = (int(f["track"]), mixture.along_m(f), int(f["facing"]))
         waiting = [(*start, start[1], direction) for direction in (1, -1)]
         seen = {start[0]}
         while waiting and len(seen) < MAX_CROSSINGS:
@@ -135,29 +139,26 @@ class Switches:
         last = bisect_right(links, high_m, key=lambda link: link.along_m)
         return [link for link in links[first:last] if link.direction == direction]
 
-    def _cross(self, row: Floats) -> list[Floats]:
-        """What a hypothesis becomes at the fence that it has passed; nothing if there is none."""
-        track, along_m = int(row[s.TRACK]), rows.along_m(row)
-        if row[s.CLEAR_FROM] <= along_m <= row[s.CLEAR_TO]:
+    def _cross(self, f: Filter) -> list[Filter]:
+        """What a filter becomes at the fence that it has passed; nothing if there is none."""
+        track, along_m = int(f["track"]), mixture.along_m(f)
+        guide_m = along_m + f["facing"] * f["guide_m"]
+        if track < 0 or f["clear_from"] <= guide_m <= f["clear_to"]:
             return []
-        direction = 1 if along_m > row[s.CLEAR_TO] else -1
-        fence_m = float(row[s.CLEAR_TO if direction > 0 else s.CLEAR_FROM])
+        direction = 1 if guide_m > f["clear_to"] else -1
+        fence_m = float(f["clear_to" if direction > 0 else "clear_from"])
         if not 0 <= fence_m <= self.railmap.tracks[track].length_m:
-            row[s.SCORE] -= 0 if row[s.DEAD_END] else DEAD_END_SCORE
-            row[s.DEAD_END] = True
+            f["log_weight"] -= 0 if f["dead_end"] else DEAD_END_SCORE
+            f["dead_end"] = True
             return []
         ways, branches = self.onward(track, fence_m, direction), []
         for (to_track, to_m, to_direction), keeps in zip(ways, self.routed(ways), strict=True):
             turn = direction * to_direction
             there_m = to_m + turn * (along_m - fence_m)
-            branch = moved(row, to_track, there_m, int(row[s.FACING]) * turn)
-            branch[s.SCORE] -= 0 if keeps else OFF_ROUTE_SCORE
-            branch[s.SCORE] -= BRANCH_SCORE if ways[0][0] == track != to_track else 0
-            branch[s.DEAD_END] = False
+            branch = moved(f, to_track, there_m, int(f["facing"]) * turn)
+            branch["log_weight"] -= 0 if keeps else OFF_ROUTE_SCORE
+            branch["log_weight"] -= BRANCH_SCORE if ways[0][0] == track != to_track else 0
+            branch["dead_end"] = False
             self.fence(branch, to_m, to_direction)
             branches.append(branch)
         return branches
-
-    def _beyond_m(self, row: Floats) -> float:
-        along_m = rows.along_m(row)
-        return max(-along_m, along_m - self.railmap.tracks[int(row[s.TRACK])].length_m)

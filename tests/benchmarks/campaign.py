@@ -1,8 +1,8 @@
 """Seeded journeys through the real map builder and core, scored against their truth.
 
-Standard worlds must meet the accuracy targets. Harder worlds must keep the truth inside the
-intervals, and must give a position wherever fixes have been good for a minute. All data is
-simulated.
+Standard worlds, and the kinds with a real railway's physics, must meet their targets. Harder worlds
+are drawn at random from all of these. They must keep the truth inside the intervals, and must give
+a position wherever fixes have been good for a minute. All data is simulated.
 
 Example:
   python -m tests.benchmarks.campaign --jobs 2
@@ -10,6 +10,7 @@ Example:
 """
 
 import argparse
+import math
 import sys
 import traceback
 from collections import defaultdict
@@ -22,10 +23,11 @@ import numpy as np
 from tqdm import tqdm
 
 from maps.build.builder import build_survey
+from onboard.config import Config, Wheel
 from onboard.offline.scoring import score
 from onboard.offline.simulation.files import write_journey
 from onboard.offline.simulation.journey import simulate
-from onboard.offline.simulation.presets import HARDSHIPS, KINDS, harder, vary_spoof
+from onboard.offline.simulation.presets import HARD_KINDS, HARDSHIPS, KINDS, harder, vary_spoof
 from onboard.offline.simulation.trial import frames_of
 from tests.benchmarks.baselines import kilometre_chords, textbook_kalman
 
@@ -37,6 +39,22 @@ class Targets(NamedTuple):
 
 
 FULL, ONE_WHEEL = Targets(2, 6, 10), Targets(4, 12, 20)
+# For the median journey: its worst error, and its widest half-interval.
+RAILWAY = {
+    **dict.fromkeys(["creep", "creep-slow-onset"], (5, 20)),
+    "creep-one-wheel": (10, 100),
+    **dict.fromkeys(["creep-tunnel-3", "creep-tunnel-8"], (30, 80)),
+    **dict.fromkeys(["slide-no-gradients", "slide-wrong-gradients"], (8, 30)),
+    "locked": (20, 150),
+    "autumn": (12, 40),
+    **dict.fromkeys(["askew", "antenna-offset", "smoothing", "urban"], (6, 15)),
+    "extrapolating": (math.inf, math.inf),
+    **dict.fromkeys(["standing", "bridges"], (5, 12)),
+}
+UNPLACED_SHARE = 0.01
+ALL_KINDS = KINDS | HARD_KINDS
+# Frames between the rows of the truth are not scored, and the filters' steps follow the sensors.
+RATE_HZ = 10
 SPEED_P95_KMH = 1.0
 # A truth row is a second.
 RECOVERY_ROWS = 60
@@ -67,11 +85,9 @@ class Result(NamedTuple):
 
 
 def hardships_for(kind, seed):
-    """One in turn, and for every third seed another at random."""
-    chosen = {IN_TURN[seed // len(KINDS) % len(IN_TURN)]}
+    """One in turn, and up to three more at random."""
     rng = np.random.default_rng(seed)
-    if seed % 3 == 0:
-        chosen.add(IN_TURN[rng.integers(len(IN_TURN))])
+    chosen = {IN_TURN[seed // len(ALL_KINDS) % len(IN_TURN)], *rng.choice(IN_TURN, rng.integers(4))}
     if kind == "spoof-drag" and (rng.random() < 0.5 or "gnss-alone" in chosen):
         # With no second sensor, nothing can tell a drag from motion.
         chosen = chosen - {"gnss-alone"} | {"ramp"}
@@ -79,31 +95,35 @@ def hardships_for(kind, seed):
 
 
 def run_case(case):
-    scenario = harder(vary_spoof(KINDS[case.kind], case.seed), case.seed, *case.hardships)
+    scenario = harder(vary_spoof(ALL_KINDS[case.kind], case.seed), case.seed, *case.hardships)
     journey = simulate(scenario, case.seed)
     if case.keep:
         write_journey(journey, case.keep / "-".join([case.kind, str(case.seed), *case.hardships]))
+    # The target for one wheel is for a vehicle that holds no slip.
+    plain_wheel = case.kind == "tunnel-one-wheel" and not case.hardships
+    config = Config(rate_hz=RATE_HZ, wheel=Wheel(held_slip=0) if plain_wheel else Wheel())
     try:
-        ours = score(frames_of(journey, build_survey(journey.survey)), journey.truth)
+        ours = score(frames_of(journey, build_survey(journey.survey), config), journey.truth)
     except Exception:
         return Result(case, [f"raised {traceback.format_exc(-1).strip()}"])
-    plain = journey.readings, journey.survey.posts, journey.world.facing
-    chords = score(kilometre_chords(*plain), journey.truth)
-    kalman = score(textbook_kalman(*plain), journey.truth)
-    return Result(
+    result = Result(
         case,
         misses(case, ours),
-        ours.error_m(case.kind),
+        ours.error_m(case.kind) if case.kind in KINDS and not case.hardships else ours.max_m,
         ours.widest_m,
         ours.speed_p95_mps and 3.6 * ours.speed_p95_mps,
         len(journey.truth.t),
         len(ours.outside),
         len(ours.speed_outside),
         len(ours.unplaced),
-        chords.error_m(case.kind),
-        kalman.error_m(case.kind),
-        len(kalman.outside),
     )
+    if case.hardships:
+        return result
+    plain = journey.readings, journey.survey.posts, journey.world.facing
+    chords = score(kilometre_chords(*plain), journey.truth)
+    kalman = score(textbook_kalman(*plain), journey.truth)
+    errors = (b.error_m(case.kind) if case.kind in KINDS else b.max_m for b in (chords, kalman))
+    return Result(*result[:-3], *errors, len(kalman.outside))
 
 
 def targets_of(kind):
@@ -116,6 +136,8 @@ def misses(case, ours):
         good = np.array(ours.truth.gnss) == "ok"
         settled = np.convolve(good, np.ones(RECOVERY_ROWS))[: len(good)] == RECOVERY_ROWS
         unplaced = np.intersect1d(unplaced, ours.truth.t[settled])
+    elif case.kind in RAILWAY and len(unplaced) <= UNPLACED_SHARE * len(ours.truth.t):
+        unplaced = []
     found = [
         f"{len(times)} rows {what} (t = {times[0]:.0f} to {times[-1]:.0f} s)"
         for times, what in (
@@ -125,7 +147,7 @@ def misses(case, ours):
         )
         if len(times)
     ]
-    if not case.hardships:
+    if not case.hardships and case.kind in KINDS:
         targets = targets_of(case.kind)
         for name, value, limit, unit in (
             ("error", ours.error_m(case.kind), targets.worst_m, "m"),
@@ -141,6 +163,7 @@ HEADS = (
     "runs",
     "median m",
     "worst m",
+    "median ±m",
     "widest ±m",
     "km/h p95",
     "rows",
@@ -159,13 +182,15 @@ def figure(results, key, summarise):
 
 
 def print_table(title, groups, with_targets):
-    print(f"\n{title}\n{'':<17}" + "".join(f"{head:>11}" for head in HEADS))
+    print(f"\n{title}\n{'':<22}" + "".join(f"{head:>11}" for head in HEADS))
     for name, results in groups.items():
         counts = ("rows", "outside", "speed_outside", "unplaced")
         cells = [
             len(results),
             figure(results, "error_m", median),
-            *(figure(results, key, max) for key in ("error_m", "widest_m", "speed_p95_kmh")),
+            figure(results, "error_m", max),
+            figure(results, "widest_m", median),
+            *(figure(results, key, max) for key in ("widest_m", "speed_p95_kmh")),
             *(figure(results, key, sum) for key in counts),
             *(figure(results, key, median) for key in ("chords_m", "kalman_m")),
             figure(results, "kalman_outside", sum),
@@ -173,12 +198,14 @@ def print_table(title, groups, with_targets):
         texts = [
             "-" if c is None else f"{c:.1f}" if isinstance(c, float) else str(c) for c in cells
         ]
-        limits = {6: 0, 7: 0}
-        if with_targets:
-            limits |= dict(enumerate((*targets_of(name), SPEED_P95_KMH), 1)) | {8: 0}
+        limits = {7: 0, 8: 0}
+        if with_targets and name in RAILWAY:
+            limits |= dict(zip((1, 3), RAILWAY[name], strict=True))
+        elif with_targets:
+            limits |= dict(zip((1, 2, 4, 5, 9), (*targets_of(name), SPEED_P95_KMH, 0), strict=True))
         for column, limit in limits.items():
             texts[column] += f" ≤{limit:g}"
-        print(f"{name:<17}" + "".join(f"{text:>11}" for text in texts))
+        print(f"{name:<22}" + "".join(f"{text:>11}" for text in texts))
 
 
 def report(results):
@@ -205,8 +232,15 @@ def report(results):
         if found
     ]
     for kind, group in by_kind.items():
-        if (figure(group, "error_m", median) or 0) > targets_of(kind).median_m:
-            lines.append(f"{kind}: the median error is above {targets_of(kind).median_m} m")
+        limits = RAILWAY.get(kind) or (targets_of(kind).median_m, math.inf)
+        for key, name, limit in zip(
+            ("error_m", "widest_m"), ("error", "reach"), limits, strict=True
+        ):
+            if (figure(group, key, median) or 0) > limit:
+                lines.append(f"{kind}: the median {name} is above {limit} m")
+    if drawn := [result.widest_m or 0 for result in results if result.case.hardships]:
+        shares = ", ".join(f"{m:.0f}" for m in np.percentile(drawn, (25, 50, 75, 95)))
+        print(f"\nThe harder journeys' widest half-intervals at p25, p50, p75 and p95: {shares} m.")
     print(f"\n{len(results)} journeys, {len(lines)} misses.", *lines, sep="\n")
     return len(lines)
 
@@ -225,9 +259,9 @@ def main(argv=None):
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add, worlds = parser.add_argument, ["standard", "harder"]
-    add("--count", type=int, default=210, help="journeys in each world (default 210)")
+    add("--count", type=int, default=230, help="journeys in each world (default 230)")
     add("--first-seed", type=int, default=0, help="seeds count up from here")
-    add("--kinds", nargs="+", choices=KINDS, default=list(KINDS), help="taken in turn")
+    add("--kinds", nargs="+", choices=ALL_KINDS, default=list(ALL_KINDS), help="taken in turn")
     add("--worlds", nargs="+", choices=worlds, default=worlds, help="default: both")
     add("--harder", nargs="+", choices=HARDSHIPS, help="only harder worlds, with just these")
     add("--jobs", type=int, default=1, help="processes (default 1)")

@@ -38,7 +38,7 @@ def test_each_target_can_be_missed(monkeypatch, capsys, keys, miss):
     offsets = {"coordinate_m": 0, "min_m": -5, "max_m": 5} | keys
     offsets = {"speed_mps": 0, "speed_min_mps": -1, "speed_max_mps": 1} | offsets
 
-    def nearly_true(journey, _):
+    def nearly_true(journey, *_):
         truth = journey.truth
         for t, at_m, speed_mps in zip(truth.t, truth.coordinate_m, truth.speed_mps, strict=True):
             yield {"t": t} | {

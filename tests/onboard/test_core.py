@@ -25,7 +25,8 @@ BUSY = {
 
 def test_first_frame_knows_nothing_and_says_so():
     frame = Core(Config(loops=Loops(ids=("L1",))), None, run="r").step(5.0, [])
-    known = {key: value for key, value in frame.items() if value not in (None, [])}
+    assert set(frame.pop("modes").values()) == {0}
+    known = {key: value for key, value in frame.items() if value not in (None, [], {})}
     assert known == {
         "v": 1,
         "kind": "position",

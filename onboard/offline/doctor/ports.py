@@ -161,9 +161,16 @@ def _loops(readings: list[Reading]) -> dict[str, list[LoopReading]]:
     return loops
 
 
+def _own_time_s(reading: Reading) -> float:
+    if isinstance(reading, Fix):
+        return reading.time_of_day_s
+    sensor_ms = getattr(reading, "sensor_ms", None)
+    return reading.t if sensor_ms is None else sensor_ms / 1000
+
+
 def _rate_hz(readings: Sequence[Reading]) -> float:
     """By the sensor's own clock, which no adapter has bunched up. 0 if it cannot be told."""
-    times_s = [r.time_of_day_s if isinstance(r, Fix) else r.sensor_ms / 1000 for r in readings]
+    times_s = [_own_time_s(reading) for reading in readings]
     wrap_s = DAY_S if isinstance(readings[0], Fix) else COUNT_MODULUS / 1000
     steps_s = [(later - earlier) % wrap_s for earlier, later in pairwise(times_s)]
     return 1 / median(steps_s) if steps_s and median(steps_s) > 0 else 0.0

@@ -18,8 +18,8 @@ from onboard.fuzzy.kernel import infer
 from onboard.fuzzy.rules import Rule, Trapezoid, pack
 from onboard.offline.simulation.journey import simulate
 from onboard.offline.simulation.scenario import Drive, Line, Scenario
-from onboard.positioning.filter import kalman
-from onboard.positioning.filter.state import COVARIANCE, LANE_SIZE, N
+from onboard.positioning.kalman import assign, spread, term, update
+from onboard.positioning.state import FILTER, TYPES, N
 from tests.benchmarks.speed.peer import Chords
 
 ROUNDS, TURN_S = 5, 0.03
@@ -162,22 +162,21 @@ def _location(random):
     return rivals, fixes
 
 
-@kernel("float64(float64[::1], float64)")
-def _filter_step(lane, measured):
+@kernel("float64(Filters, float64)", names=TYPES)
+def _filter_step(filters, measured):
+    f = filters[0]
     for state in range(COUPLED):
-        lane[state] += STEP_S * lane[state + 1]
-        kalman.couple(lane, state, (state + 1,), (STEP_S,))
+        assign(f, state, term(f, state, 1.0) + term(f, state + 1, STEP_S), 0.0)
     for state in range(N):
-        kalman.add_noise(lane, state, WALK)
-    kalman.begin(lane)
-    kalman.senses(lane, 0, 1.0)
-    kalman.correct(lane, measured - lane[0], kalman.foresee(lane) + NOISE)
-    return lane[0]
+        f.covariance[state, state] += WALK
+    innovation = measured - term(f, 0, 1.0)
+    update(f, innovation, spread(f) + NOISE)
+    return f.mean[0]
 
 
 def _filtering(random):
-    lane, peer = np.zeros(LANE_SIZE), KalmanFilter(dim_x=N, dim_z=1)
-    lane[COVARIANCE:] = np.eye(N).ravel()
+    filters, peer = np.zeros(1, FILTER), KalmanFilter(dim_x=N, dim_z=1)
+    filters["covariance"], filters["learns"] = np.eye(N), True
     peer.F[range(COUPLED), range(1, COUPLED + 1)] = STEP_S
     peer.H[0, 0], peer.Q, peer.R = 1.0, WALK * np.eye(N), NOISE * np.eye(1)
 
@@ -186,5 +185,5 @@ def _filtering(random):
         peer.update(measured)
         return peer.x[0, 0]
 
-    rivals = {OURS: lambda measured: _filter_step(lane, measured), "filterpy": peer_step}
+    rivals = {OURS: lambda measured: _filter_step(filters, measured), "filterpy": peer_step}
     return rivals, random.normal(0, 0.5, (200, 1)).tolist()

@@ -95,4 +95,4 @@ def test_train_on_a_branch_that_the_map_lacks_is_off_the_map_until_it_joins_agai
     frames = between(SWITCH_M + 400, 11_500)
     assert values(frames, "coordinate_m") == {None}
     assert all("off_map" in frame["alarms"] and frame["lat"] for frame in frames)
-    assert values(between(12_200, 16_000), "line") == {"C"}
+    assert values(between(12_300, 16_000), "line") == {"C"}

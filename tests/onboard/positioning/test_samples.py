@@ -12,7 +12,7 @@ from onboard.config import Config
 from onboard.core import Core
 from onboard.offline.scoring import score
 from onboard.offline.truth_file import read_truth
-from tests.onboard.positioning.trips import RATE_HZ, play
+from tests.onboard.positioning.trips import NO_HELD_SLIP, RATE_HZ, play
 from tests.support import shared
 
 KINDS = [
@@ -28,7 +28,8 @@ CLEAN_LOGS, HARD_LOGS = [28876, 32870], [29083, 28554, 31259, 31176, 28573]
 
 
 def scored(folder):
-    core = Core(Config(), build_map([folder / "posts.csv"]))
+    config = NO_HELD_SLIP if folder.name == "tunnel-one-wheel" else Config()
+    core = Core(config, build_map([folder / "posts.csv"]))
     frames = play(core, list(open_journey(folder / "journey.log")))
     return score(frames, read_truth(folder / "truth.csv"))
 

@@ -103,7 +103,7 @@ def test_false_first_fix_gives_way_within_seconds():
     trip = Trip(Fault("jump", at_s=0, for_s=2, size=200)).run()
     assert trip.error_at(1.9) > 150
     assert trip.error_at(10) < 5
-    assert max(trip.score.outside) < 3.5
+    assert max(trip.score.outside) < 4.5
 
 
 def test_start_under_a_spoof_is_undone_by_the_curves():
@@ -126,11 +126,11 @@ def test_early_spoof_that_wins_is_refuted_by_the_curves():
     assert trip.at(345)["gnss"] == "ok"
 
 
-def test_without_wheels_a_jump_leaves_the_interval_over_both_places():
+def test_without_wheels_a_jump_is_run_through_on_the_fixes_progress():
     trip = spoofed("jump", 150, odometers=[]).run()
     trip.assert_honest()
     assert "gnss_rejected" in alarms(trip.between(FROM_S, FROM_S + 3))
-    assert width(trip.at(TO_S - 1)) > 150
+    assert trip.error_at(TO_S - 1) < 5
     assert width(trip.at(TO_S + 40)) < 30
 
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from maps.build.builder import build_survey
-from onboard.config import Config
+from onboard.config import Config, Wheel
 from onboard.core import Core
 from onboard.offline.scoring import score
 from onboard.offline.simulation.journey import simulate
@@ -19,6 +19,7 @@ OPEN_SKY = Scenario(
 )
 TUNNEL_M = (3500, 6000)
 ONE_WHEEL = {"axles": 1, "accelerometer": False, "gyro": False}
+NO_HELD_SLIP = Config(wheel=Wheel(held_slip=0))
 
 
 def play(core, readings, until_s=None, rate_hz=RATE_HZ, from_s=0.0):
@@ -46,9 +47,11 @@ class Trip:
         self.journey = simulate(scenario, seed)
         self.readings, self.truth = self.journey.readings, self.journey.truth
         self.map = _map_of(scenario.line, seed)
+        # A lone wheel cannot show a held slip, so its vehicle says that it holds none.
+        self.config = NO_HELD_SLIP if changes.get("odometers") == ONE_WHEEL else Config()
 
     def run(self, core=None):
-        self.core = core or Core(Config(), self.map)
+        self.core = core or Core(self.config, self.map)
         self.frames = play(self.core, self.readings, self.truth.t[-1])
         self.score = score(self.frames, self.truth)
         return self

@@ -1,1 +1,0 @@
-"""From an odometry unit's raw counters to travel that is free of slip."""

@@ -1,0 +1,243 @@
+"""One step of the whole bank: predict, branch, measure, reduce."""
+
+import math
+
+from maps.jit import kernel, subkernel
+from onboard.fuzzy.rules import Floats
+from onboard.positioning import bank, modes, motion, noise, predict, signals
+from onboard.positioning import state as s
+from onboard.positioning.aiding import accelerometer, gyro, radar, wheel
+from onboard.positioning.kalman import assign, sigma
+from onboard.positioning.protection import protect
+from onboard.positioning.state import BANK, Filters, Shared
+
+# The filters step this often. Between steps, the estimate is carried on by its own speed.
+STEP_S = 0.19
+# After a longer pause, as when the computer has slept, they take steps of this length.
+LONGEST_STEP_S, MOST_STEPS = 1.0, 120
+# Below the first load no wheel slips, and from the second on it is as likely as it gets.
+SAFE_LOAD, FULL_LOAD = 0.4, 0.85
+# A counter has shown that it has a sign once it has run this far each way.
+SIGNED_M = 5.0
+# A driver seldom moves against the reverser.
+AGAINST_REVERSER_RATE = 2.0
+# Filters this close pass a link together.
+TOGETHER_M = 60.0
+# The train has left the mapped track once the gyro puts it this far aside.
+STRAYED_M = 40.0
+
+
+@subkernel
+def step(filters: Filters, shared: Shared, data: Floats, model: Floats, t: float) -> int:
+    dt = t - shared.time
+    for index in range(s.FORCE, s.SIGNALS):
+        signals.consume(shared.signals[index], t)
+    force, yaw = shared.signals[s.FORCE], shared.signals[s.YAW]
+    forced = shared.accelerometer_in_use = not math.isnan(force.change) and force.gain != 0
+    shared.gyro_in_use = not math.isnan(yaw.change) and yaw.gain != 0
+    shared.turn = yaw.gain * yaw.change / dt if shared.gyro_in_use else 0.0
+    for i in range(shared.count):
+        f = filters[i]
+        if force.replaced:
+            assign(f, s.FORCE_BIAS, 0.0, accelerometer.BIAS_SIGMA**2)
+        if yaw.replaced:
+            assign(f, s.GYRO_BIAS, 0.0, gyro.BIAS_SIGMA**2)
+        predict.loosen(f, dt, forced)
+        if forced:
+            accelerometer.measure(f, shared, data, dt)
+    _apply_rules(filters[0], shared, data, model, dt, forced)
+    for i in range(shared.count):
+        f = filters[i]
+        for axle in range(2):
+            if shared.signals[axle].source >= 0:
+                wheel.predict(f, shared, axle, dt)
+        predict.advance(f, shared, data, dt)
+        gyro.predict(f, shared, dt)
+    shared.time = t
+    _take_wheels(filters, shared, dt)
+    _take_heading(filters, shared, data, dt)
+    if radar.sees(shared, dt):
+        shared.heard_at[s.BY_RADAR] = shared.aided_at = t
+        for i in range(shared.count):
+            radar.measure(filters[i], shared, dt)
+    if forced:
+        shared.heard_at[s.BY_FORCE] = t
+    force.burst = yaw.burst = 0.0
+    force.replaced = yaw.replaced = False
+    events = conclude(filters, shared)
+    noise.adapt(filters[0], shared, dt, forced)
+    return events
+
+
+@subkernel
+def _apply_rules(
+    f: s.Filter, shared: Shared, data: Floats, model: Floats, dt: float, forced: bool
+) -> None:
+    """The motion rules, at the leader's speed and effort."""
+    accel = noise.steady_accel(shared, f.mean[s.ACCEL], dt)
+    shared.slope = predict.slope(f, data, 0.0)
+    known = not math.isnan(shared.slope)
+    shared.effort = accel + f.mean[s.GRADE_ERROR] + (shared.slope if known else 0.0)
+    for rule in range(s.CREEP_STATES):
+        shared.last_weights[rule] = shared.rule_weights[rule]
+    shared.rule_gain, shared.aside_mps2, load = motion.apply(
+        model, f.mean[s.SPEED], shared.turn, shared.effort, shared.rule_weights
+    )
+    shared.aside_mps2 *= math.copysign(1.0, f.mean[s.SPEED])
+    # The climb may be steeper than the map says.
+    hidden = (2 - known - forced) * sigma(f, s.GRADE_ERROR)
+    load *= abs(shared.effort) + hidden
+    load *= abs(f.mean[s.SPEED]) > wheel.HALTED_MPS
+    shared.load = min(max((load - SAFE_LOAD) / (FULL_LOAD - SAFE_LOAD), 0.0), 1.0)
+
+
+@subkernel
+def _take_wheels(filters: Filters, shared: Shared, dt: float) -> None:
+    first, second = _read_axle(filters, shared, 0), _read_axle(filters, shared, 1)
+    if not (first or second):
+        return
+    shared.heard_at[s.BY_WHEEL] = shared.time
+    paired = shared.signals[1].source >= 0
+    halted = (not first or wheel.is_still(shared, 0)) and (not second or wheel.is_still(shared, 1))
+    # Before it has moved, a counter of either sign only says which cab is called A.
+    forwards_m, backwards_m = shared.rolled_m[0], shared.rolled_m[1]
+    turnable = shared.unsigned or (forwards_m < SIGNED_M) != (backwards_m < SIGNED_M)
+    for i in range(shared.count):
+        f = filters[i]
+        cues = wheel.cues(f, shared, 0) if first else 0, wheel.cues(f, shared, 1) if second else 0
+        either = (cues[0] | cues[1]) & ~modes.STILL
+        either |= modes.size_cue(f, shared)
+        if f.modes[0] == f.modes[1]:
+            bank.branch(filters, shared, i, 0, 1, dt, either | modes.BOTH | modes.STILL * halted)
+        failed = either & modes.MISFIT
+        for axle in range(2 if paired else 0):
+            # Two axles in one mode part only once one of them misfits.
+            if (first, second)[axle] and (f.modes[0] != f.modes[1] or failed):
+                bank.branch(filters, shared, i, axle, axle, dt, cues[axle] | failed)
+        bank.branch(filters, shared, i, s.CALIBRATION, s.CALIBRATION, dt, either)
+        if turnable and abs(f.mean[s.SPEED]) < wheel.HALTED_MPS:
+            bank.branch(filters, shared, i, s.COUNTING, s.COUNTING, dt, modes.STILL)
+    for i in range(shared.count):
+        f = filters[i]
+        f.test_ratios[s.BY_WHEEL] = 0.0
+        for axle in range(2):
+            if (first, second)[axle]:
+                wheel.measure(f, shared, axle, dt)
+        wheel.weigh_modes(f, shared, dt, first, second)
+        backwards = f.modes[s.COUNTING] == modes.BACKWARDS
+        if shared.unsigned and halted and shared.reverser == (1 if backwards else -1):
+            f.log_weight -= AGAINST_REVERSER_RATE * dt
+
+
+@subkernel
+def _read_axle(filters: Filters, shared: Shared, axle: int) -> bool:
+    """Whether it has a new count that follows on its last."""
+    signal = shared.signals[axle]
+    if signal.time <= signal.used_at or not signals.is_live(signal, shared.time):
+        return False
+    signal.change, signal.used_total = signal.total - signal.used_total, signal.total
+    signal.used_at, broken = signal.time, signal.broken
+    for i in range(shared.count if broken else 0):
+        if signal.replaced:
+            assign(filters[i], s.WEAR + axle, 0.0, wheel.WEAR_SIGMA**2)
+        wheel.rebase(filters[i], shared, axle)
+    signal.broken = signal.replaced = False
+    if signal.change:
+        backwards = filters[0].modes[s.COUNTING] == modes.BACKWARDS
+        signal.moved_at, shared.last_way = (
+            shared.time,
+            -1 if (signal.change < 0) != backwards else 1,
+        )
+    if axle == 0 and not broken:
+        shared.rolled_m[1 if signal.change < 0 else 0] += abs(signal.change)
+    return not broken
+
+
+@subkernel
+def _take_heading(filters: Filters, shared: Shared, data: Floats, dt: float) -> None:
+    leader = filters[0]
+    if not shared.gyro_in_use:
+        shared.since_heading_m = 0.0
+        return
+    shared.heard_at[s.BY_GYRO] = shared.time
+    shared.since_heading_m += abs(leader.mean[s.SPEED]) * dt
+    if shared.since_heading_m < gyro.EVERY_M:
+        return
+    believed = modes.believes(leader) and shared.time <= shared.fresh_until
+    for i in range(shared.count):
+        if filters[i].track >= 0:
+            gyro.measure(filters[i], shared, data, believed)
+    if leader.track >= 0:
+        noise.adapt_heading(leader, shared, data)
+    shared.since_heading_m = 0.0
+
+
+@subkernel
+def _has_crossed(filters: Filters, shared: Shared, f: s.Filter) -> bool:
+    """A filter passes a link with the likeliest that is near it, so that both keep to one track."""
+    guide = f
+    for i in range(shared.count):
+        g = filters[i]
+        near = abs(g.mean[s.ALONG] - f.mean[s.ALONG]) < TOGETHER_M
+        if near and g.track == f.track and g.facing == f.facing and g.log_weight > guide.log_weight:
+            guide = g
+    f.guide_m = guide.mean[s.ALONG] - f.mean[s.ALONG]
+    return not f.clear_from <= f.facing * guide.mean[s.ALONG] <= f.clear_to
+
+
+@subkernel
+def conclude(filters: Filters, shared: Shared) -> int:
+    """Reduce the bank and write its reports. Returns what Python must see to."""
+    r = shared.reports[0]
+    track, speed, restarted = r.track, r.speed, shared.restarted_at > shared.reported_at
+    carried = r.along + speed * (shared.time - shared.reported_at)
+    bank.reduce(filters, shared, s.FIXES if shared.time > shared.fresh_until else s.CHAINS)
+    protect(filters, shared)
+    shared.reported_at, leader = shared.time, filters[0]
+    if track == leader.track >= 0:
+        shared.glide_m += carried - r.along
+    else:
+        shared.glide_m *= math.copysign(1.0 if track >= 0 else 0.0, speed * r.speed)
+    for axle in range(2):
+        if leader.modes[axle] != modes.LOCKED:
+            shared.aided_at = max(shared.aided_at, shared.signals[axle].used_at)
+    if leader.modes[s.SKY] != modes.REFLECTED:
+        shared.aided_at = max(shared.aided_at, shared.heard_at[s.BY_POSITION])
+    summary = int(shared.heard_at[s.BY_WHEEL] == shared.time) + 2 * restarted
+    for chain in range(s.CHAINS):
+        summary = summary * s.MAX_MODES + leader.modes[chain]
+    for rank in range(shared.report_count):
+        summary = summary * 1_000_003 + 3 * shared.reports[rank].track + shared.reports[rank].facing
+    events = s.CHANGED * (summary != shared.summary) | s.STRAYED * (
+        abs(leader.strayed_m) > STRAYED_M
+    )
+    shared.summary = summary
+    for i in range(shared.count):
+        f = filters[i]
+        if f.track >= 0 and _has_crossed(filters, shared, f):
+            events |= s.CROSSED
+    return events
+
+
+@subkernel
+def catch_up(filters: Filters, shared: Shared, data: Floats, model: Floats, t: float) -> int:
+    """Step to `t`, if a step is due."""
+    events = 0
+    if shared.time == -math.inf:
+        shared.time = shared.reported_at = t
+    shared.time = max(shared.time, t - MOST_STEPS * LONGEST_STEP_S)
+    while t - shared.time >= STEP_S:
+        to = t if t - shared.time < 2 * LONGEST_STEP_S else shared.time + LONGEST_STEP_S
+        events |= step(filters, shared, data, model, to)
+    return events
+
+
+@kernel(f"int64({BANK}, float64)", names=s.TYPES)
+def step_to(filters: Filters, all_shared: Shared, data: Floats, model: Floats, t: float) -> int:
+    return catch_up(filters, all_shared[0], data, model, t)
+
+
+@kernel("int64(Filters, Shared)", names=s.TYPES)
+def take_stock(filters: Filters, all_shared: Shared) -> int:
+    """After Python has added, moved or weighed filters."""
+    return conclude(filters, all_shared[0])
