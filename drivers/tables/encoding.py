@@ -1,49 +1,28 @@
-"""Which encoding a text file is in."""
+"""Which of the documented encodings a text file is in."""
 
-import codecs
 import re
+from itertools import islice
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CYRILLIC_PAGES = ("cp1251", "koi8-u", "cp866")
-# Read in the wrong page, Cyrillic has its capitals inside out, and signs that no table uses.
-_ODD = re.compile("[а-я][А-Я]|[^ -~А-яЁёІіЇїЄєҐґЎў№«»–—’“”„°‰\\xa0]")
-# Enough text to tell one code page from another.
-SAMPLE_BYTES = 200_000
+WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# The commonest first, which wins a tie.
+CODE_PAGES = ["cp1251", "cp1252", "koi8_u", "cp866"]
+_WORD = re.compile(rb"[A-Za-z]{0,20}+[\x80-\xff][A-Za-z\x80-\xff]{0,20}")
 
 
-def encoding_of(raw: bytes) -> str:
-    """The encoding of a file that starts with `raw`, which may end in mid-character."""
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    head = raw[:SAMPLE_BYTES]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    # Digits and separators have one zero byte each in UTF-16.
-    if abs(even - odd) > len(head) / 16:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if raw.isascii():
-        return "utf-8"
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(raw)
-    damaged = text.count("\ufffd")
-    # Text in a code page is hardly ever valid UTF-8, so mostly valid text is damaged UTF-8.
-    if len(text) - len(text.encode("ascii", "ignore")) > 2 * damaged:
-        return "utf-8"
-    return _code_page(b" ".join(re.findall(rb"[A-Za-z]?[\x80-\xff]+[A-Za-z]?", raw)[:SAMPLE_BYTES]))
+def encoding_of(raw: bytes) -> str | None:
+    """The encoding of a file that starts with `raw`, or `None` if it is not text."""
+    sample, known = raw[:4096], WIDE
+    # In UTF-16 each digit and separator has a zero byte.
+    if not raw.startswith((b"\xff\xfe", b"\xfe\xff")) and sample.count(0) <= len(sample) / 16:
+        # Text in a code page is hardly ever valid UTF-8, so mostly valid text is damaged UTF-8.
+        text = raw.decode(errors="replace")
+        if len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd"):
+            return "utf-8"
+        # The library judges prose. Among figures, it takes `от;до;км` for Western accents.
+        words = dict.fromkeys(word[0] for word in islice(_WORD.finditer(raw), 1000))
+        sample, known = b" ".join([b"from to", *words, b""]) * 8, CODE_PAGES
+    from charset_normalizer import from_bytes
 
-
-def _code_page(words: bytes) -> str:
-    # Western accents stand beside plain letters, while Cyrillic words are high bytes throughout.
-    beside_latin = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", words))
-    if beside_latin > len(re.findall(rb"[\x80-\xff]{2}", words)):
-        return "cp1252"
-    if not re.search(rb"[\xc0-\xff]|[\x80-\xff]{3}", words):
-        return "cp1252"
-
-    # The first page, by far the commonest, wins a tie.
-    return min(_CYRILLIC_PAGES, key=lambda page: len(_ODD.findall(words.decode(page, "replace"))))
+    found = from_bytes(sample, threshold=1, cp_isolation=known, preemptive_behaviour=False)
+    best = min(found, key=lambda it: (round(it.chaos, 1), known.index(it.encoding)), default=None)
+    return best.encoding if best else None

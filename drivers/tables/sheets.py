@@ -50,7 +50,7 @@ def _sheets(file: BinaryIO, path: Path, streamed: bool) -> list[Sheet]:
     if is_workbook:
         return workbook_sheets(raw, path)
     encoding = encoding_of(raw)
-    if raw[:1000].decode(encoding, "replace").count("\0") > STRAY_ZEROS:
+    if not encoding or raw[:1000].decode(encoding, "replace").count("\0") > STRAY_ZEROS:
         raise InputError("is neither a text table nor a workbook. Save it as CSV or .xlsx.", path)
     if streamed:
         file.seek(0)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date, datetime
+from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
@@ -21,7 +22,8 @@ SERIAL_1970, SERIAL_FIRST, SERIAL_LAST = 25_569, 29_221, 73_051
 SERIAL_STEP = 0.002
 
 _EPOCH = datetime(1970, 1, 1)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DEFAULTS = (_EPOCH, datetime(1971, 3, 3))
+_WORDS = re.compile(r"\d+|[A-Za-z]{3,}")
 # No count of seconds, milliseconds or microseconds since 1980 has 14 digits.
 _PACKED = re.compile(r"((?:19|20)\d{6})[ _]?(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)")
 _CLOCK = re.compile(
@@ -117,30 +119,34 @@ def _of_day_s(parts: re.Match[str]) -> float:
     return hours * 3600 + minutes * 60 + (zone_s if parts["sign"] == "-" else -zone_s) + seconds
 
 
+@lru_cache(maxsize=256)
 def _dates(text: str) -> dict[str, date]:
     """Each valid reading of a date, by its order. The key is empty if the order is not in doubt."""
     numbers = re.findall(r"\d+", text)
-    names = [word[:3] for word in re.findall(r"[a-z]{3,}", text.lower()) if word[:3] in _MONTHS]
-    if names and len(numbers) == 2:
-        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        orders = {"": (year, str(_MONTHS.index(names[0]) + 1), day)}
-    elif len(numbers) == 1 and len(text) == 8:
-        orders = {"": (text[:4], text[4:6], text[6:])}
-    elif len(numbers) != 3:
+    if text.isdigit() and len(text) != len("20240131"):
         return {}
-    elif len(numbers[0]) == 4:
-        orders = {"": (numbers[0], numbers[1], numbers[2])}
-    elif "." in text:
-        orders = {"": (numbers[2], numbers[1], numbers[0])}
-    else:
-        first, second, year = numbers
-        orders = {"day first": (year, second, first), "month first": (year, first, second)}
-    readings = {}
-    for order, (year, month, day) in orders.items():
-        with suppress(ValueError, OverflowError):
-            century = 0 if len(year) > 2 else 1900 if int(year) >= 80 else 2000
-            readings[order] = date(century + int(year), int(month), int(day))
-    return readings
+    if len(numbers) != 3 or len(numbers[0]) == 4:
+        return {"": day} if (day := _date(text, False)) else {}
+    orders = {"": True} if "." in text else {"day first": True, "month first": False}
+    # dateutil takes the other order where the one asked for gives no date.
+    return {
+        order: day
+        for order, day_first in orders.items()
+        if (day := _date(" ".join(numbers), day_first))
+        and (day.day if day_first else day.month) == int(numbers[0])
+    }
+
+
+def _date(text: str, day_first: bool) -> date | None:
+    from dateutil.parser import parse
+
+    # Three letters name a month in more languages than English: `31. Januar 2024`.
+    words = " ".join(word[:3] if word.isalpha() else word for word in _WORDS.findall(text))
+    with suppress(ValueError, OverflowError):
+        # What the text lacks is taken from the default, and then these two differ.
+        one, other = (parse(words, default=it, fuzzy=True, dayfirst=day_first) for it in _DEFAULTS)
+        return one.date() if one == other else None
+    return None
 
 
 def _proven_order(days: set[str]) -> str | None:

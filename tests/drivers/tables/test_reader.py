@@ -79,6 +79,24 @@ def test_names_survive_each_encoding(tmp_path, encoding, name):
     assert read_table(path, LIMITS)["name"] == [name]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "header", "name"),
+    [
+        ("cp1251", "от, м;до, м;км/ч;name", "7"),
+        ("cp1251", "from_m;to_m;limit;name", "Б"),
+        ("cp1251", "from_m;to_m;limit;name", "Канаш"),
+        ("cp1252", "from_m;to_m;limit;name", "Málaga"),
+        ("koi8-u", "from_m;to_m;limit;name", "Полтава"),
+        ("cp866", "from_m;to_m;limit;name", "Заречная"),
+        ("utf-8", "from_m;to_m;limit;name", "Б"),
+    ],
+)
+@pytest.mark.parametrize("rows", [0, 700])
+def test_a_few_letters_among_figures_show_the_encoding(tmp_path, encoding, header, name, rows):
+    text = "\n".join([header, *["100;200;40;1"] * rows, f"1;2;40;{name}", *["1;2;40;1"] * 99])
+    assert read_table(saved(tmp_path, text, encoding), LIMITS)["name"][rows] == name
+
+
 def test_text_keeps_leading_zeros_and_line_breaks(tmp_path):
     path = saved(tmp_path, 'from_m,to_m,limit,name\n1,2,3,"a\nb"\n1,2,3,007\n1,2,3,"=""01"""\n')
     table = read_table(path, LIMITS)

@@ -32,6 +32,9 @@ def times(folder, cells, heading="time"):
         "1/31/2024 9:15:07.5 PM",
         "Wed, 31 Jan 2024 21:15:07.5 GMT",
         "January 31, 2024 9:15:07.5 pm",
+        "31. Januar 2024 21:15:07,5",
+        "31.01.2024 г. 21:15:07,5",
+        "2024_01_31 21:15:07.5",
         "1706735707.5",
         "1706735707500",
         "1706735707500000000",
@@ -92,7 +95,17 @@ def test_the_heading_gives_the_unit(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "cell", ["noon", "25:00:00", "31.02.2024 10:00:00", "2024-01-31", "12:30.5"]
+    "cell",
+    [
+        "noon",
+        "25:00:00",
+        "31.02.2024 10:00:00",
+        "2024-01-31",
+        "12:30.5",
+        "01.13.2024 10:00",
+        "Jan 2024 10:00",
+        "240131 10:00",
+    ],
 )
 def test_what_is_not_a_time_names_its_line(tmp_path, cell):
     with pytest.raises(InputError, match=r"table\.csv:2: time"):
