@@ -25,7 +25,8 @@ def parse_json(text: str, path: Path | str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}.", path, error.lineno) from error
+        cause = error.msg.removesuffix(" starting at").removesuffix(" at")
+        raise InputError(f"not valid JSON: {cause}.", path, error.lineno) from error
     except ValueError as error:
         raise InputError("not valid JSON: a number has too many digits.", path) from error
 

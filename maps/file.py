@@ -14,6 +14,7 @@ only once.
 
 import hashlib
 import math
+import os
 import struct
 from collections.abc import Iterable, Iterator
 from os import PathLike
@@ -35,6 +36,8 @@ HEAD = struct.Struct("<8sII32s")
 GRADIENT = struct.Struct("<3d")
 FLOAT = np.dtype("<f8")
 ID_DIGITS = 16
+# A map takes about 5 kB a kilometre.
+MAX_BYTES = 1_000_000_000
 
 
 class Description(msgspec.Struct, frozen=True):
@@ -101,6 +104,8 @@ def load_map(path: str | PathLike[str]) -> RailMap:
         with Path(path).open("rb") as file:
             # A wrong file may be huge, or endless.
             _check_magic(file.peek(len(MAGIC)), path)
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise InputError(f"is larger than {MAX_BYTES // 10**6} MB. Map fewer lines.", path)
             return map_from_bytes(file.read(), path)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.", path) from error

@@ -7,6 +7,7 @@ from xml.parsers import expat
 from drivers.errors import InputError
 from drivers.journey.logged_fix import LoggedFixes
 from drivers.journey.source import Source
+from drivers.limits import MAX_DEPTH, too_deep
 from drivers.readings import Fix
 
 # GPX's name -> ours. Speed and course are elements in 1.0, and makers' extensions in 1.1.
@@ -19,6 +20,8 @@ NUMBERS = {
 }
 KEPT = {*NUMBERS, "time", "fix"}
 MAX_TEXT = 100
+# A tag is under a kilobyte. expat reads an unfinished one again with each block.
+MAX_TAG_BYTES = 1_000_000
 
 
 class _Points:
@@ -28,17 +31,20 @@ class _Points:
         self.done: list[tuple[int, dict[str, str]]] = []
         self._path = source.path
         self._point: dict[str, str] | None = None
-        self._line = 0
+        self._line = self._depth = 0
         self._text = ""
         # Only numbers and times are read, so any encoding will do, and this one takes all bytes.
         self.parser = expat.ParserCreate("ISO-8859-1")
         self.parser.StartElementHandler = self._open
         self.parser.EndElementHandler = self._close
         self.parser.CharacterDataHandler = self._add_text
-        self.parser.EntityDeclHandler = self._refuse_entity
+        self.parser.EntityDeclHandler = self.parser.AttlistDeclHandler = self._refuse_entity
 
     def _open(self, name: str, attributes: dict[str, str]) -> None:
         self._text = ""
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise too_deep(self._path, self.parser.CurrentLineNumber)
         if name.rpartition(":")[2] == "trkpt":
             self._point, self._line = dict(attributes), self.parser.CurrentLineNumber
 
@@ -46,6 +52,7 @@ class _Points:
         self._text = (self._text + text).lstrip()[:MAX_TEXT]
 
     def _close(self, name: str) -> None:
+        self._depth -= 1
         name = name.rpartition(":")[2].lower()
         if self._point is not None and name in KEPT:
             self._point.setdefault(name, self._text.strip())
@@ -54,7 +61,7 @@ class _Points:
             self._point = None
 
     def _refuse_entity(self, *_: object) -> None:
-        cause = "declares an XML entity, which GPX has no use for."
+        cause = "declares an XML entity or attribute, which GPX has no use for."
         raise InputError(cause, self._path, self.parser.CurrentLineNumber)
 
 
@@ -77,10 +84,14 @@ def fixes(source: Source) -> Iterator[Fix]:
 
 
 def _points(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
-    points = _Points(source)
+    points, fed = _Points(source), 0
     try:
         for number, block in enumerate(source.blocks()):
-            points.parser.Parse(block if number else block.lstrip())
+            points.parser.Parse(text := block if number else block.lstrip())
+            fed += len(text)
+            if fed - points.parser.CurrentByteIndex > MAX_TAG_BYTES:
+                cause = f"has a tag or comment of over {MAX_TAG_BYTES / 1e6:g} MB. Remove it."
+                raise InputError(cause, source.path, points.parser.CurrentLineNumber)
             yield from points.done
             points.done.clear()
         points.parser.Parse(b"", True)

@@ -14,6 +14,8 @@ BLOCK_BYTES = 1 << 16
 # Enough to see past a minute of noise at the start of a capture.
 HEAD_BLOCKS = 16
 GZIP_MAGIC = b"\x1f\x8b\x08"
+# Logs pack to a tenth, or a fortieth at a standstill. gzip can pack to a thousandth.
+MAX_PACKING = 200
 
 
 class Source:
@@ -57,6 +59,13 @@ class Source:
                 stream = gzip.GzipFile(fileobj=file) if self.packed else file
                 while block := stream.read(BLOCK_BYTES):
                     self.fraction_read = file.tell() / size if size and file.seekable() else None
+                    if (
+                        self.packed
+                        and size
+                        and stream.tell() > MAX_PACKING * max(size, BLOCK_BYTES)
+                    ):
+                        cause = f"unpacks to over {MAX_PACKING} times its size. Unpack it first."
+                        raise InputError(cause, self.path)
                     yield block
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(f"is a damaged gzip file: {error}.", self.path) from error

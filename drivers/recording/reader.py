@@ -64,7 +64,7 @@ class Part:
                 cause = f"is a recording of version {version}. Upgrade Chainage to read it."
                 raise InputError(cause, self.path)
             opening = msgspec.json.decode(first[2], type=Opening)
-        except (msgspec.DecodeError, UnicodeError) as error:
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise InputError("is an MCAP file, but no Chainage recording.", self.path) from error
         for name, digest in opening.sha256.items():
             if hashlib.sha256(self.attachments.get(name, b"")).hexdigest() != digest:

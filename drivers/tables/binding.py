@@ -7,7 +7,7 @@ from typing import Any
 
 from drivers.errors import InputError, located
 from drivers.tables import scale
-from drivers.tables.grid import Grid, Row
+from drivers.tables.grid import MAX_COLUMNS, Grid, Row
 from drivers.tables.header import Heading, headings, unit_named, unit_of
 from drivers.tables.layout import Column, Layout
 from drivers.tables.numbers import shows_metres_after_plus
@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 _PARTS = Layout("parts", (Column("date", "text"), Column("picket", "text")))
 # Conventions of writing are settled from this many rows of a streamed file.
 SAMPLE_ROWS = 4096
+# No number or time is longer. The patterns for them take the square of a cell's length.
+MAX_VALUE_CHARACTERS = 100
 
 Fail = Callable[[int, str], None]
 
@@ -29,6 +31,10 @@ class Binding:
     def __init__(self, grid: Grid, header: Row, layout: Layout) -> None:
         self.grid, self.layout = grid, layout
         self.line, self.header = header
+        if len(self.header) > MAX_COLUMNS:
+            raise self._error(
+                f"has over {MAX_COLUMNS:,} columns. Delete those that are not needed."
+            )
         self.fields: dict[str, Field] = {}
         self._twins: list[tuple[Heading, Heading]] = []
         self._settled = False
@@ -62,6 +68,9 @@ class Binding:
             if field.column.kind == "time" and "date" in self._parts:
                 dates = [row[self._parts["date"].place] for row in rows]
                 cells[name] = list(map(_with_date, dates, cells[name]))
+            longest = max(map(len, cells[name]), default=0)
+            if longest > MAX_VALUE_CHARACTERS and field.column.kind != "text":
+                cells[name] = list(map(_cut_short, cells[name]))
         if not self._settled:
             self._settle(cells)
         for first, second in self._twins:
@@ -169,3 +178,8 @@ class Binding:
 def _with_date(day: str, time: str) -> str:
     """Join a date column to a time of day, and leave any other time as it is."""
     return f"{day.removesuffix('T00:00:00')} {time}" if day and ":" in time[1:3] else time
+
+
+def _cut_short(cell: str) -> str:
+    """What is cut reads as no value, so the cell is reported."""
+    return cell if len(cell) <= MAX_VALUE_CHARACTERS else f"{cell[:MAX_VALUE_CHARACTERS]}…0"

@@ -1,6 +1,7 @@
 """Rows of text cells, as both text files and workbooks give them, and the limits on their size."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +10,13 @@ from drivers.errors import InputError
 # The posts of a 10,000 km network, one every 100 m, are 100,000 rows and 5 MB.
 MAX_BYTES = 100_000_000
 MAX_ROWS = 2_000_000
-# The header is looked for among this many rows.
+# A logger writes a few hundred columns, and so does a matrix of a country's flows.
+MAX_COLUMNS = 2_000
+# Empty cells count too: each takes memory, though it takes no room in the file.
+MAX_CELLS = 20_000_000
+# The header is looked for among this many rows, and no further than this many filled cells.
 HEAD_ROWS = 100
+HEAD_CELLS = 5_000
 
 Row = tuple[int, list[str]]
 
@@ -25,6 +31,17 @@ class Grid(NamedTuple):
 
 
 Sheet = list[Grid]
+
+
+def head_of(rows: Iterable[Row]) -> list[Row]:
+    """The rows that may be the header."""
+    head, filled = [], 0
+    for row in islice(rows, HEAD_ROWS):
+        head.append(row)
+        filled += sum(map(bool, row[1]))
+        if filled > HEAD_CELLS:
+            break
+    return head
 
 
 def too_large(path: Path) -> InputError:

@@ -53,8 +53,8 @@ def headings(cells: Sequence[str], layout: Layout) -> dict[str, list[Heading]]:
     """For each column found, the cells that match it best: more than one if they tie."""
     matches = sorted(
         (heading.rank, not column.required, number, heading)
-        for number, column in enumerate(layout.columns)
         for place, cell in enumerate(cells)
+        for number, column in enumerate(layout.columns)
         if (heading := _match(cell, place, column))
     )
     found: dict[str, list[Heading]] = {}

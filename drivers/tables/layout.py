@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from drivers.tables.grid import MAX_ROWS
+
 Kind = Literal["number", "integer", "text", "yes_no", "latitude", "longitude", "coordinate", "time"]
 
 
@@ -38,6 +40,7 @@ class Layout:
     may_be_empty: bool = False
     unread: tuple[str, ...] = ()
     copies_other_columns: bool = False
+    max_rows: int = MAX_ROWS
 
     @property
     def required(self) -> list[str]:

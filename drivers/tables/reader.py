@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from drivers.errors import InputError
 from drivers.tables.binding import SAMPLE_ROWS, Binding
-from drivers.tables.grid import MAX_ROWS, Grid, Row, Sheet
+from drivers.tables.grid import MAX_CELLS, Grid, Row, Sheet
 from drivers.tables.header import headings
 from drivers.tables.layout import Layout
 from drivers.tables.sheets import open_sheets
@@ -111,9 +111,12 @@ def _raise(error: InputError) -> None:
 
 def _read_whole(found: _Found) -> list[Table]:
     bindings = [Binding(found.grid, found.header, layout) for layout in found.layouts]
-    rows = list(islice(_body(bindings, _raise), MAX_ROWS + 1))
-    if len(rows) > MAX_ROWS:
-        raise InputError(f"has over {MAX_ROWS:,} rows. Split the table.", found.grid.source)
+    layout, width = min(found.layouts, key=lambda each: each.max_rows), len(found.header[1])
+    most = min(layout.max_rows, MAX_CELLS // width)
+    rows = list(islice(_body(bindings, _raise), most + 1))
+    if len(rows) > most:
+        what = f"{most:,} {layout.name}" if most == layout.max_rows else f"{MAX_CELLS:,} cells"
+        raise InputError(f"has over {what}. Split the table.", found.grid.source)
     for binding in bindings if not rows else ():
         _check_may_be_empty(binding)
     name_unused_columns(bindings, rows)

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from drivers.errors import InputError
 from drivers.tables.encoding import encoding_of
-from drivers.tables.grid import HEAD_ROWS, MAX_BYTES, Grid, Row, Sheet, too_large
+from drivers.tables.grid import HEAD_ROWS, MAX_BYTES, Grid, Row, Sheet, head_of, too_large
 from drivers.tables.workbook import SIGNATURES, workbook_sheets
 
 # A space comes last: it parts cells only if nothing else gives a header.
@@ -70,7 +70,12 @@ def _text_sheet(file: io.TextIOBase, source: str) -> Sheet:
     head = list(islice(lines, HEAD_ROWS))
     used = [mark for mark in DELIMITERS if mark == "," or any(mark in line for line in head)]
     return [
-        Grid(source, mark, _head_rows(head, mark), partial(_rows_from, head, lines, mark, source))
+        Grid(
+            source,
+            mark,
+            head_of(_head_rows(head, mark)),
+            partial(_rows_from, head, lines, mark, source),
+        )
         for mark in used
     ]
 
@@ -84,15 +89,11 @@ def _lines(file: io.TextIOBase, source: str) -> Iterator[str]:
         yield line.lstrip("\ufeff\x1a")
 
 
-def _head_rows(head: list[str], delimiter: str) -> list[Row]:
-    rows = []
+def _head_rows(head: list[str], delimiter: str) -> Iterator[Row]:
     for number in range(len(head)):
         # Each line is tried on its own, so that a stray quote in a title hides no header.
-        try:
-            rows.append(next(_split(head[number : number + 5], delimiter, number, "")))
-        except InputError:
-            continue
-    return rows
+        with suppress(InputError):
+            yield next(_split(head[number : number + 5], delimiter, number, ""))
 
 
 def _rows_from(

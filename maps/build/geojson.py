@@ -1,12 +1,12 @@
 """GeoJSON: plain lines, posts as points, and networks of netelements and netrelations."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from drivers.documents import read_json
 from drivers.errors import InputError
 from drivers.tables import parse_coordinate
 from maps.build.geometry import cartesian_points, norms
@@ -79,14 +79,7 @@ def read_geojson(path: Path, survey: Survey) -> None:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"is over {MAX_BYTES // 10**6} MB. Cut out the lines you need.", path)
-    try:
-        document = json.loads(path.read_bytes())
-    except json.JSONDecodeError as error:
-        raise InputError(f"is not JSON: {error.msg}.", path, error.lineno) from error
-    except (ValueError, RecursionError) as error:
-        raise InputError("is not JSON in UTF-8. Export it again as GeoJSON.", path) from error
+    document = read_json(path, MAX_BYTES)
     if not isinstance(document, dict):
         raise InputError("is not GeoJSON: it should start with { and have a type.", path)
     return document

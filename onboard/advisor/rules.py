@@ -15,11 +15,15 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
+from drivers.documents import check_json
 from drivers.errors import InputError
+from drivers.limits import read_bytes
 from onboard.advisor.course import Halt
 from onboard.advisor.layout import COAST, Floats, Integers
 
 FORMAT, VERSION = "chainage-rules", 1
+# The rules of a 60 km run are under a megabyte.
+MAX_BYTES = 100_000_000
 # Inference keeps a cell for each combination of terms.
 MOST_CELLS = 50_000_000
 
@@ -169,7 +173,8 @@ def encode_rules(base: RuleBase) -> bytes:
 
 
 def read_rules(path: Path) -> RuleBase:
-    content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    content = read_bytes(path, MAX_BYTES).removeprefix(b"\xef\xbb\xbf")
+    check_json(content, path)
     try:
         head = msgspec.json.decode(content, type=_Head)
         if head.format != FORMAT:
@@ -181,5 +186,5 @@ def read_rules(path: Path) -> RuleBase:
                 path,
             )
         return msgspec.json.decode(content, type=RuleBase)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"is not a whole rule base: {error}.", path) from error

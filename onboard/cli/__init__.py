@@ -60,6 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 128 + signal.SIGPIPE
     except OSError as error:
         print(located(f"{error.strerror or error}.", error.filename), file=sys.stderr)
+    except MemoryError:
+        print("This input needs more memory than there is. Split it.", file=sys.stderr)
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     return BAD_INPUT

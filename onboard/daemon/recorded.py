@@ -69,5 +69,5 @@ def engine_of(part: Part, header: Header, railmap: RailMap | None) -> Engine:
 def event_of(part: Part, text: bytes) -> Event:
     try:
         return msgspec.json.decode(text, type=Event)
-    except msgspec.DecodeError as error:
+    except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"holds an event that cannot be read: {error}.", part.path) from error

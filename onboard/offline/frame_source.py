@@ -128,7 +128,7 @@ def _of_kind(path: Path, kind: str) -> Iterator[Frame]:
             if topic == f"/{kind}":
                 try:
                     yield checked(msgspec.json.decode(data))
-                except (FrameError, msgspec.DecodeError) as error:
+                except (FrameError, msgspec.DecodeError, RecursionError) as error:
                     raise InputError("holds a frame that is not one.", part.path) from error
 
 

@@ -1,13 +1,21 @@
+import gzip
 import json
+from functools import partial
 from typing import Any
 
 import pytest
 
-from drivers import documents
+from drivers import documents, unpack_workbook
 from drivers.documents import parse_json, parse_yaml, read_json
 from drivers.errors import InputError
+from drivers.journey import open_journey
 from drivers.limits import MAX_DEPTH
+from drivers.tables import Column, Layout, read_table
 from drivers.toml_file import parse_toml
+from maps.build.builder import build_map
+from onboard.advisor.rules import read_rules
+from onboard.offline.advisor.track_files import read_track_file
+from tests.drivers import costly
 
 
 def toml(text):
@@ -77,3 +85,61 @@ def test_yaml_aliases_count_as_what_they_stand_for():
 def test_bad_yaml_is_refused(text):
     with pytest.raises(InputError, match="not valid YAML"):
         parse_yaml(text, "a")
+
+
+SECTIONS = Layout("sections", (Column("from", "text"), Column("to", "text"), Column("km")))
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (costly.one_string_in_many_cells, "memory"),
+        (partial(costly.many_shared_strings, millions=10), "memory"),
+        (partial(costly.one_string_in_many_cells, rows=101), "over 100,000,000 letters"),
+        (costly.far_cell, "cells|memory"),
+        (costly.repeated_ods_cells, "memory"),
+    ],
+)
+def test_a_small_workbook_cannot_exhaust_the_machine(tmp_path, monkeypatch, make, cause):
+    monkeypatch.setattr(unpack_workbook, "MAX_MEMORY_BYTES", 300_000_000)
+    with pytest.raises(InputError, match=rf"a\.book: .*({cause})"):
+        read_table(make(tmp_path / "a.book"), SECTIONS)
+
+
+def test_shared_strings_within_the_limits_are_read(tmp_path):
+    for make in (costly.one_string_in_many_cells, costly.many_shared_strings):
+        assert read_table(make(tmp_path / "a.xlsx", 1), SECTIONS)["km"] == [10]
+
+
+@pytest.mark.parametrize(
+    ("parts", "cause"),
+    [
+        ({"attribute": f' note="{"a" * 3 * 10**6}"'}, "tag or comment of over 1 MB"),
+        ({"inside": f"<!--{'a' * 3 * 10**6}-->"}, "tag or comment of over 1 MB"),
+        ({"inside": "<a>" * 40 + "</a>" * 40}, "nested over 32"),
+        ({"prologue": '<!DOCTYPE gpx [<!ATTLIST trkpt a CDATA "b">]>'}, "declares"),
+    ],
+    ids=["attribute", "comment", "nesting", "default"],
+)
+def test_gpx_past_its_limits_is_refused(tmp_path, parts, cause):
+    (path := tmp_path / "a.gpx").write_text(costly.gpx(**parts))
+    with pytest.raises(InputError, match=cause):
+        list(open_journey(path))
+
+
+def test_a_long_text_in_gpx_is_no_long_tag(tmp_path):
+    (path := tmp_path / "a.gpx").write_text(costly.gpx(f"<desc>{'a' * 3 * 10**6}</desc>"))
+    assert len(list(open_journey(path))) == 2
+
+
+def test_a_journey_that_unpacks_to_a_thousand_times_its_size_is_refused(tmp_path):
+    (path := tmp_path / "a.gz").write_bytes(gzip.compress(costly.gpx(" " * 2 * 10**7).encode()))
+    with pytest.raises(InputError, match="over 200 times its size"):
+        list(open_journey(path))
+
+
+@pytest.mark.parametrize("read", [read_rules, read_track_file, lambda path: build_map([path])])
+def test_each_reader_of_json_keeps_the_limit_of_nesting(tmp_path, read):
+    (path := tmp_path / "a.json").write_text('{"a":' * 40 + "1" + "}" * 40)
+    with pytest.raises(InputError, match="nested over 32"):
+        read(path)

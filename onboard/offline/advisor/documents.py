@@ -1,34 +1,14 @@
-"""JSON and YAML files read into typed records, with errors that name the place."""
+"""Parsed JSON and YAML as typed records, with errors that name the place."""
 
-import json
 import math
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 
-from drivers.errors import InputError, require_extra
+from drivers.errors import InputError
 
 Record = TypeVar("Record")
-
-
-def parse_json(text: str, path: Path) -> Any:
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}.", path, error.lineno) from error
-    except (RecursionError, ValueError) as error:
-        raise InputError("not valid JSON.", path) from error
-
-
-def parse_yaml(text: str, path: Path) -> Any:
-    yaml = require_extra("yaml", "yaml")
-    try:
-        return yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(f"not valid YAML: {cause}.", path, mark and mark.line + 1) from error
 
 
 def as_record(document: Any, record: type[Record], path: Path, kind: str) -> Record:

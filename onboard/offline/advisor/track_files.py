@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta, Struct, field
 
+from drivers.documents import parse_json, parse_yaml
 from drivers.errors import InputError
 from drivers.toml_file import read_text
 from onboard.advisor.layout import KMH
@@ -15,8 +16,6 @@ from onboard.offline.advisor.documents import (
     as_record,
     check_range,
     check_rising,
-    parse_json,
-    parse_yaml,
 )
 
 Rows = Sequence[tuple[float, float]]

@@ -253,7 +253,7 @@ def _weigh_mode(f: Filter, shared: Shared, fix: Observed) -> None:
     if mode in (SHIFTED, OFFSET):
         off_m = math.hypot(f.mean[s.OFFSET_EAST], f.mean[s.OFFSET_NORTH]) + abs(f.mean[s.SHIFT])
         patience_s = 1.5 * BRIEF_S if off_m < f.slack_m else PATIENCE_S_PER_M2 * off_m * off_m
-        if mode == SHIFTED and off_m > SIGNIFICANT * sigma(f, s.SHIFT) or off_m < f.slack_m:
+        if (mode == SHIFTED and off_m > SIGNIFICANT * sigma(f, s.SHIFT)) or off_m < f.slack_m:
             f.agreed_s = min(f.agreed_s, patience_s)
     else:
         share = CHECKED_SLACK if shared.accelerometer_in_use else SLACK

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -132,6 +133,8 @@ def test_text_keeps_leading_zeros_and_line_breaks(tmp_path):
         ("1,2,40\n", None, "no row names the columns"),
         ("\n \n", None, "is empty"),
         ("\x7fELF\0\0\0\0" + "abc" * 50, None, "neither a text table"),
+        ("from_m,to_m,limit" + ",x" * 2000 + "\n1,2,3", 1, "over 2,000 columns"),
+        ("from_m,to_m,limit\n1,2," + "1" * 90_000 + "x", 2, "not a number"),
         ("x" * 200_000, 1, "over 100,000 characters"),
     ],
     ids=lambda value: str(value)[:30],
@@ -275,8 +278,10 @@ def test_a_long_stream_skips_bad_rows_when_asked(tmp_path):
 
 def test_oversized_tables_are_refused(tmp_path, monkeypatch):
     path = saved(tmp_path, HEAD + BODY)
-    monkeypatch.setattr(reader, "MAX_ROWS", 1)
-    with pytest.raises(InputError, match="over 1 rows"):
+    with pytest.raises(InputError, match="over 1 posts"):
+        read_table(path, replace(POSTS, max_rows=1))
+    monkeypatch.setattr(reader, "MAX_CELLS", 7)
+    with pytest.raises(InputError, match="over 7 cells"):
         read_table(path, POSTS)
     with path.open("ab") as file:
         file.truncate(MAX_BYTES + 1)

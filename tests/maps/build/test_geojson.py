@@ -188,9 +188,9 @@ def test_posts_give_the_elements_of_a_network_one_line(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"type":\n"Line', r"x\.geojson:2: is not JSON"),
+        ('{"type":\n"Line', r"x\.geojson:2: not valid JSON"),
         ("[]", "is not GeoJSON"),
-        ("[" * 100_000, "is not JSON"),
+        ("[" * 100_000, "nested over 32"),
         ('{"features": 3}', "should be a list"),
         ('{"features": [null]}', "feature 1: is not a GeoJSON feature"),
         ('{"type": "Polygon", "coordinates": []}', "has no LineString"),
