@@ -3,7 +3,14 @@
 import math
 
 from maps.jit import READ_ONLY, kernel, subkernel
-from maps.kernels import coordinate_at, coordinate_range, rail_at, survey_at, track_length
+from maps.kernels import (
+    coordinate_at,
+    coordinate_range,
+    locate_on,
+    rail_at,
+    survey_at,
+    track_length,
+)
 from onboard.fuzzy.rules import Floats
 from onboard.positioning import plane, signals
 from onboard.positioning import state as s
@@ -23,8 +30,9 @@ SURPRISE_MPS2 = 1.0
 LOST_M, UNAIDED_S, INERTIAL_S = 1000.0, 45.0, 90.0
 # With no wheels to tell, the train is at rest below this speed.
 REST_MPS = 0.05
-# Without wheels, the place that is shown takes up a correction at this speed.
-GLIDE_MPS = 60.0
+# Without wheels, the place that is shown takes up a correction at this speed, also from a track
+# that lies within this distance.
+GLIDE_MPS, GLIDE_ASIDE_M = 60.0, 30.0
 
 Estimate = tuple[
     int, float, float, float, float, float, float, float, float, float, float, int, float, float
@@ -41,10 +49,18 @@ def _is_due(shared: Shared, now: float) -> bool:
 
 
 @subkernel
-def _glide(shared: Shared, now: float, wheeled: bool) -> float:
-    left_m = 0.0 if wheeled else abs(shared.glide_m) - GLIDE_MPS * (now - shared.shown_at)
-    shared.glide_m, shared.shown_at = math.copysign(max(left_m, 0.0), shared.glide_m), now
-    return shared.glide_m
+def _glide(shared: Shared, data: Floats, along: float, now: float, wheeled: bool) -> float:
+    """The place to show, which without wheels lags behind a large correction."""
+    r, dt, was_m = shared.reports[0], now - shared.shown_at, shared.shown_m
+    if shared.shown_track >= 0 and not wheeled:
+        if shared.shown_track != r.track:
+            lat, lon, _, _ = rail_at(data, shared.shown_track, was_m)
+            was_m, aside_m = locate_on(data, r.track, along, lat, lon)
+            was_m = was_m if abs(aside_m) < GLIDE_ASIDE_M else along
+        lag_m = was_m + r.speed * dt - along
+        along += math.copysign(max(abs(lag_m) - GLIDE_MPS * max(dt, 0.0), 0.0), lag_m)
+    shared.shown_track, shared.shown_m, shared.shown_at = r.track, along, now
+    return along
 
 
 @kernel(
@@ -91,7 +107,7 @@ def estimate(all_shared: Shared, data: Floats, rank: int, now: float) -> Estimat
         else:
             flags |= ON_MAP
             if rank == 0:
-                along += _glide(shared, now, wheeled)
+                along = _glide(shared, data, along, now, wheeled)
             along = min(max(along, 0.0), track_length(data, r.track))
             low, high = min(low, along), max(high, along)
             lat, lon, _, _ = rail_at(data, r.track, along)
@@ -100,8 +116,8 @@ def estimate(all_shared: Shared, data: Floats, rank: int, now: float) -> Estimat
             label_m = sigmas(0.0) * survey_at(data, r.track, along)[3]
             behind, ahead = math.hypot(along - low, label_m), math.hypot(high - along, label_m)
             least, most = coordinate_range(data, r.track, along - behind, along + ahead)
-    else:
-        shared.glide_m = 0.0
+    if rank == 0 and not flags & ON_MAP:
+        shared.shown_track = s.NOWHERE
     return (
         flags, along, low, high, coordinate, least, most,
         speed, slowest, fastest, accel, direction, lat, lon,

@@ -129,6 +129,7 @@ class Mixture:
         shared["heading_noise"] = shared["wander"] = shared["rule_gain"] = 1
         for never in ("time", "heard_at", "aided_at", "fresh_until", "restarted_at"):
             shared[never] = -math.inf
+        shared["shown_track"] = s.NOWHERE
         sampled = shared["signals"]
         sampled["source"], sampled["patience_s"], sampled["period_s"] = -1, signals.GAP_S, 0.05
         for never in ("time", "used_at", "moved_at"):

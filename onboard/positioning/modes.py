@@ -157,6 +157,17 @@ def _take_back(f: Filter) -> None:
 
 
 @subkernel
+def _take_slip_for_size(f: Filter, shared: Shared, axle: int) -> None:
+    """Give the wheel the size at which it turns as fast with no slip."""
+    speed, gain = f.mean[s.SPEED], shared.rule_gain + f.mean[s.WEAR + axle]
+    per_speed = speed / (speed * speed + 1)
+    ratio = 1 / max(1 + gain * f.mean[s.SLIP + axle] * per_speed, 0.5)
+    term(f, s.WEAR + axle, ratio * ratio)
+    term(f, s.SLIP + axle, -((gain * ratio) ** 2) * per_speed)
+    assign(f, s.WEAR + axle, gain * ratio - shared.rule_gain, 0.0)
+
+
+@subkernel
 def enter(f: Filter, shared: Shared, chain: int, row: int) -> None:
     """Put a filter into a transition's mode, and start the states of that fault."""
     before, mode, size = f.modes[chain], AFTER[row], SIZE[row]
@@ -187,11 +198,7 @@ def enter(f: Filter, shared: Shared, chain: int, row: int) -> None:
         assign(f, s.SLIP_RATE + chain, 0.0, rate * rate)
     elif mode in (GRIP, LOCKED):
         if NEEDS[row] & UNLOADED and size_cue(f, shared):
-            speed = f.mean[s.SPEED]
-            wear = term(f, s.WEAR + chain, 1.0) + term(
-                f, s.SLIP + chain, -speed / (speed * speed + 1)
-            )
-            assign(f, s.WEAR + chain, wear, 0.0)
+            _take_slip_for_size(f, shared, chain)
         assign(f, s.SLIP_RATE + chain, 0.0, 0.0)
         assign(f, s.SLIP + chain, 0.0, 0.0)
 

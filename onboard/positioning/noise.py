@@ -19,7 +19,7 @@ LEAST_GRADE_MPS2 = 0.008
 # Each is a mean over so many seconds or metres of running.
 WHEEL_S, GRADE_M, HEADING_M = 4.0, 1000.0, 2000.0
 # The map's error in heading, as a multiple of the variance that its survey suggests.
-HEADING_MULTIPLES = (0.5, 100.0)
+HEADING_MULTIPLES = (0.4, 100.0)
 # A step's acceleration is at least this noisy, or the second from the wheels alone.
 QUIET_MPS2, WHEELS_MPS2 = 0.015, 0.12
 # A change of this many sigmas is real, in one step or in a mean over this time. A smaller one is

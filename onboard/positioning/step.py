@@ -188,20 +188,17 @@ def _has_crossed(filters: Filters, shared: Shared, f: s.Filter) -> bool:
 @subkernel
 def conclude(filters: Filters, shared: Shared) -> int:
     """Reduce the bank and write its reports. Returns what Python must see to."""
-    r = shared.reports[0]
-    track, speed, restarted = r.track, r.speed, shared.restarted_at > shared.reported_at
-    carried = r.along + speed * (shared.time - shared.reported_at)
-    bank.reduce(filters, shared, s.FIXES if shared.time > shared.fresh_until else s.CHAINS)
+    restarted = shared.restarted_at > shared.reported_at
+    silent = shared.time > shared.fresh_until
+    for i in range(shared.count if silent else 0):
+        filters[i].modes[s.SKY] = modes.DIRECT
+    bank.reduce(filters, shared, s.FIXES if silent else s.CHAINS)
     protect(filters, shared)
     shared.reported_at, leader = shared.time, filters[0]
-    if track == leader.track >= 0:
-        shared.glide_m += carried - r.along
-    else:
-        shared.glide_m *= math.copysign(1.0 if track >= 0 else 0.0, speed * r.speed)
     for axle in range(2):
         if leader.modes[axle] != modes.LOCKED:
             shared.aided_at = max(shared.aided_at, shared.signals[axle].used_at)
-    if leader.modes[s.SKY] != modes.REFLECTED:
+    if not silent and leader.modes[s.SKY] == modes.DIRECT:
         shared.aided_at = max(shared.aided_at, shared.heard_at[s.BY_POSITION])
     summary = int(shared.heard_at[s.BY_WHEEL] == shared.time) + 2 * restarted
     for chain in range(s.CHAINS):

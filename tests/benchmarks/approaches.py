@@ -46,6 +46,7 @@ def describe(outcomes):
     print(
         f"  {len(outcomes)} approaches: {sum(o.tunnel for o in outcomes)} in a tunnel, "
         f"{sum(o.slip for o in outcomes)} with slip, "
+        f"{sum(o.held for o in outcomes)} of them with creep control and slide protection, "
         f"{sum(o.way < 0 for o in outcomes)} towards falling coordinates, "
         f"{sum(o.unknown > 0 for o in outcomes)} with frames that could not be supervised"
     )

@@ -6,12 +6,15 @@ The reference journeys need the shared data, and are left out without it.
 import argparse
 import json
 import sys
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
 from drivers.journey import open_journey
+from drivers.readings import Fix
 from maps.build.builder import build_map, build_survey
+from maps.build.inputs import read_inputs
 from onboard.config import Config
 from onboard.core import Core
 from onboard.offline.scoring import score
@@ -21,7 +24,7 @@ from onboard.offline.simulation.scenario import Fault, vary
 from onboard.offline.truth_file import read_truth
 from tests.benchmarks.campaign import targets_of
 from tests.onboard.positioning.test_rules import NO_CREEP, NO_LEARNING, RULES
-from tests.onboard.positioning.trips import ONE_WHEEL, RATE_HZ, play
+from tests.onboard.positioning.trips import NO_HELD_SLIP, ONE_WHEEL, RATE_HZ, play
 from tests.support import SHARED
 
 DRAGS_MPS, PROMISED_MPS = (0.25, 0.2, 0.15, 0.1, 0.05), 0.25
@@ -31,6 +34,8 @@ SENSORS = {
     "fixes with no speed": {"receivers": {"doppler": False}},
 }
 CAR_P95_M = 2.0
+# The map's stated accuracy, the seconds for which the fixes are cut, and the target at p95.
+TOWN, TOWN_WORST_M = ((1.5, 0, 5), (1.0, 0, 5), (2.5, 0, 5), (1.5, 60, 6), (1.5, 300, 10)), 25
 
 
 def references():
@@ -38,7 +43,8 @@ def references():
     sound = True
     for name in [*KINDS, "car"]:
         folder = SHARED / "data" / ("car" if name == "car" else f"journeys/{name}")
-        core = Core(Config(), build_map([folder / "posts.csv"]))
+        config = NO_HELD_SLIP if name == "tunnel-one-wheel" else Config()
+        core = Core(config, build_map([folder / "posts.csv"]))
         frames = play(core, list(open_journey(folder / "journey.log")), rate_hz=50)
         result = score(frames, read_truth(folder / "truth.csv"))
         error_m = result.p95_m if name == "car" else result.error_m(name)
@@ -48,6 +54,34 @@ def references():
         sound &= error_m <= (CAR_P95_M if name == "car" else targets.worst_m)
         sound &= result.widest_m <= targets.widest_m and not outside
     return sound
+
+
+def town(every_s):
+    print("The real drive through Kingston: p95 m, worst m, widest ± m, rows outside, unplaced")
+    folder, sound = SHARED / "data" / "kingston", True
+    readings, truth = list(open_journey(folder / "journey.log")), read_truth(folder / "truth.csv")
+    for accuracy_m, cut_s, limit_m in TOWN:
+        railmap = build_survey(_with_accuracy(folder, accuracy_m))
+        runs = []
+        for from_s in range(60, round(truth.t[-1]) - cut_s, every_s) if cut_s else [0]:
+            kept = [r for r in readings if type(r) is not Fix or not 0 <= r.t - from_s < cut_s]
+            result = score(play(Core(Config(), railmap), kept), truth)
+            outside = len(result.outside) + len(result.speed_outside)
+            runs.append(
+                (result.p95_m, result.max_m, result.widest_m, outside, len(result.unplaced))
+            )
+        worst = np.max(runs, axis=0)
+        name = f"worst of {len(runs)} cuts of {cut_s} s" if cut_s else f"accuracy_m {accuracy_m}"
+        print(f"  {name:<27}" + "{:6.1f}{:6.1f}{:7.1f}{:5.0f}{:5.0f}".format(*worst))
+        sound &= worst[0] <= limit_m and worst[1] <= TOWN_WORST_M and not worst[3]
+    return sound
+
+
+def _with_accuracy(folder, accuracy_m):
+    survey = read_inputs([folder / "posts.csv", folder / "line.geojson"], None, None)
+    for part in (survey.posts, survey.ways):
+        part[:] = [replace(each, accuracy_m=accuracy_m) for each in part]
+    return survey
 
 
 def real_trains():
@@ -105,9 +139,11 @@ def ablation(seeds):
 def main(argv):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="journeys for each figure")
-    seeds, sound = parser.parse_args(argv).seeds, True
+    parser.add_argument("--cut-every", type=int, default=100, metavar="S", help="of the real drive")
+    args = parser.parse_args(argv)
+    seeds, sound = args.seeds, True
     if (SHARED / "data").is_dir():
-        sound = references()
+        sound = references() & town(args.cut_every)
         real_trains()
     sound &= drags(seeds)
     ablation(seeds)

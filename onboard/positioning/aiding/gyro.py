@@ -15,6 +15,9 @@ BIAS_SIGMA, SCALE_SIGMA, BIAS_NOISE = 0.003, 0.01, 2e-10
 SWAY_RAD = 0.001
 # The heading meets the map this often. A survey's error lasts for this share of its spacing.
 EVERY_M, SPACING_SHARE = 20.0, 0.5
+# Posts miss the shape of a transition curve: the variance in heading for each radian by which the
+# turn from post to post changes.
+TRANSITION_RAD = 3e-4
 # The variance of a heading that is not known.
 UNKNOWN = 10.0
 # With no gyro, off the map: the variance that the heading gains in a metre of line.
@@ -49,9 +52,14 @@ def track_heading(f: Filter, data: Floats, along: float) -> float:
 @subkernel
 def map_variance(f: Filter, data: Floats) -> tuple[float, float]:
     """Of the map's heading as its survey suggests, and the metres for which that error lasts."""
-    _, _, lateral_m, _, spacing_m = survey_at(data, f.track, f.facing * f.mean[s.ALONG])
-    spacing_m = max(spacing_m, EVERY_M)
-    return (lateral_m / spacing_m) ** 2 + SWAY_RAD**2, SPACING_SHARE * spacing_m
+    along = f.facing * f.mean[s.ALONG]
+    _, _, lateral_m, _, spacing_m = survey_at(data, f.track, along)
+    spacing_m, change = max(spacing_m, EVERY_M), 0.0
+    here = frame_at(data, f.track, along)[3]
+    for side in (-1, 1):
+        change += abs(frame_at(data, f.track, along + side * spacing_m * 0.7)[3] - here)
+    variance = (lateral_m / spacing_m) ** 2 + TRANSITION_RAD * change * spacing_m + SWAY_RAD**2
+    return variance, SPACING_SHARE * spacing_m
 
 
 @subkernel

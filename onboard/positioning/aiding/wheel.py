@@ -23,7 +23,7 @@ from onboard.positioning.state import Filter, Shared
 # Before it is learned: the wear, and by how much two axles' creep differs for each m/s².
 WEAR_SIGMA, CREEP_B_SIGMA = 0.035, 0.015
 # The rolling radius wanders with the rail's profile and the weather, and drifts for good.
-SIZE_SIGMA, SIZE_M, WEAR_NOISE_PER_M = 2e-4, 6000.0, 1e-11
+SIZE_SIGMA, SIZE_M, WEAR_NOISE_PER_M = 2e-4, 6000.0, 3e-12
 # Creep changes with the state of the rail.
 CREEP_NOISE_PER_M = 2e-9
 # A gripping wheel's own error in speed lasts about this long, and is gone below this speed.
@@ -218,9 +218,10 @@ def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool)
             impossible = impossible or slip - 2 * doubt > (most if shared.load else 1.0) * speed
         elif (first, second)[axle] and f.modes[axle] == CHANGING:
             # No slip grows against the effort.
-            against = True
-            for state in (s.SLIP + axle, s.SLIP_RATE + axle):
-                against &= math.copysign(1.0, shared.effort) * f.mean[state] < -sigma(f, state)
+            sign, slip = math.copysign(1.0, shared.effort), f.mean[s.SLIP + axle]
+            against = (
+                sign * slip < -sigma(f, s.SLIP + axle) and slip * f.mean[s.SLIP_RATE + axle] > 0
+            )
             f.log_weight -= against * shared.load * AGAINST_RATE * dt
         elif (first, second)[axle] and f.modes[axle] == LOCKED:
             impossible = speed < HALTED_MPS + 2 * min(sigma(f, s.SPEED), HALTED_SIGMA_MPS)

@@ -84,6 +84,7 @@ railway_of = cache(Railway)
 class Outcome:
     tunnel: bool
     slip: bool
+    held: bool
     way: int
     short_m: float = 0.0  # from the true front to the stop, at the end. Negative: it was passed
     # Counts of frames.
@@ -109,6 +110,9 @@ class Approach:
         self.tunnel_from_m = self.stop_m - draw.uniform(200, 2500)
         self.tunnel_from_m = max(self.tunnel_from_m, self.front_m + 25 * self.speed)
         self.tunnel, self.slip = draw.random() < 0.5, draw.random() < 0.5
+        # Half of the trains that slip have traction control and slide protection, which hold it.
+        held = self.slip and draw.random() < 0.5
+        self.held = (draw.uniform(0.03, 0.08), draw.uniform(0.1, 0.2)) if held else None
         self.t = 0.0
 
     def along(self, run_m):
@@ -134,7 +138,7 @@ class Approach:
         )
         supervisor = Supervisor(self.railway.map, described, [LimitRow(stop, stop, 0), *limits])
         core, sensors = Core(Config(), self.railway.map, run="approach"), Sensors(self)
-        outcome = Outcome(self.tunnel, self.slip, self.way)
+        outcome = Outcome(self.tunnel, self.slip, self.held is not None, self.way)
         effort_mps2 = 0.0
         while self.speed > 0 and self.t < LONGEST_S and self.front_m < self.stop_m + 500:
             position = core.step(self.t, sensors.read(effort_mps2))
@@ -199,10 +203,20 @@ class Sensors:
         phase_s, lasts_s, size = self._slips[axle]
         into_s = (train.t + phase_s) % 20
         creep = 0.004 * effort_mps2
-        if train.slip and train.t > SETTLE_S and into_s < lasts_s:
+        if train.held and train.t > SETTLE_S:
+            creep += self._held(self._smooth_mps2, axle)
+        elif train.slip and train.t > SETTLE_S and into_s < lasts_s:
             effort = max(-1.0, min(1.0, self._smooth_mps2 / 0.4))
             creep += effort * size * math.sin(math.pi * into_s / lasts_s)
         return creep
+
+    def _held(self, effort_mps2, axle):
+        """Both axles slip for as long as they pull or brake hard. A slide cycles as it is held."""
+        train = self._train
+        share = min(max(abs(effort_mps2) - 0.12, 0) / 0.08, (train.t - SETTLE_S) / 3, 1)
+        if effort_mps2 > 0:
+            return share * train.held[0]
+        return -share * train.held[1] * (1 + 0.3 * math.sin(3 * train.t + axle))
 
     def _odometry(self, tick, effort_mps2):
         train = self._train

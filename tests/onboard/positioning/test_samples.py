@@ -1,4 +1,4 @@
-"""The reference journeys: seven simulated by another generator, a real car and real trains."""
+"""The reference journeys: some simulated by another generator, two real cars and real trains."""
 
 import json
 from functools import cache
@@ -11,8 +11,9 @@ from maps.build.builder import build_map
 from onboard.config import Config
 from onboard.core import Core
 from onboard.offline.scoring import score
+from onboard.offline.simulation.presets import HARD_KINDS
 from onboard.offline.truth_file import read_truth
-from tests.onboard.positioning.trips import NO_HELD_SLIP, RATE_HZ, play
+from tests.onboard.positioning.trips import NO_HELD_SLIP, RATE_HZ, alarms, play
 from tests.support import shared
 
 KINDS = [
@@ -27,10 +28,23 @@ KINDS = [
 CLEAN_LOGS, HARD_LOGS = [28876, 32870], [29083, 28554, 31259, 31176, 28573]
 
 
-def scored(folder):
+MISLEADING = {
+    "speed-in-kmh.gpx": "gnss_speed_implausible",
+    "speed-in-knots.gpx": "gnss_speed_implausible",
+    "times-cut-to-seconds.gpx": "gnss_time_implausible",
+    "held-20s.gpx": "gnss_rejected",
+    "held-100s.gpx": "position_lost",
+    "accelerometer-inverted.log.gz": "accelerometer_inverted",
+    "gyro-in-radians.log.gz": "gyro_wrong_unit",
+    "counts-rise-in-reverse.log.gz": "counts_unsigned",
+    "one-wrong-course.log.gz": "gnss_rejected",
+}
+
+
+def scored(folder, *surveys):
     config = NO_HELD_SLIP if folder.name == "tunnel-one-wheel" else Config()
-    core = Core(config, build_map([folder / "posts.csv"]))
-    frames = play(core, list(open_journey(folder / "journey.log")))
+    core = Core(config, build_map([folder / name for name in ("posts.csv", *surveys)]))
+    frames = play(core, list(open_journey(next(folder.glob("journey.log*")))))
     return score(frames, read_truth(folder / "truth.csv"))
 
 
@@ -42,6 +56,31 @@ def test_sample_journey_meets_the_targets(kind):
     assert result.error_m(kind) <= worst_m
     assert result.widest_m <= widest_m
     assert result.speed_p95_mps <= 1 / 3.6
+
+
+@pytest.mark.parametrize("kind", HARD_KINDS)
+def test_sample_of_a_real_railways_physics_stays_inside_its_intervals(kind):
+    result = scored(shared(f"data/hard/{kind}"))
+    assert [*result.outside, *result.speed_outside, *result.unplaced] == []
+
+
+@pytest.mark.parametrize("name", MISLEADING)
+def test_misleading_journey_names_its_cause_and_keeps_a_place(name):
+    folder = shared("cases/inputs/journeys")
+    own = folder / f"{name.split('.')[0]}.truth.csv"
+    core = Core(Config(), build_map([folder / "posts.csv"]))
+    frames = play(core, list(open_journey(folder / name)))
+    result = score(frames, read_truth(own if own.exists() else folder / "tracks.truth.csv"))
+    assert [*result.outside, *result.speed_outside] == []
+    assert MISLEADING[name] in alarms(frames)
+    assert len(result.unplaced) < 0.2 * len(result.truth.t)
+
+
+def test_real_drive_through_a_town_is_within_five_metres():
+    result = scored(shared("data/kingston"), "line.geojson")
+    assert [*result.outside, *result.speed_outside, *result.unplaced] == []
+    assert result.p95_m <= 5
+    assert result.max_m <= 25
 
 
 def test_real_car_is_within_two_metres_on_every_row():
