@@ -30,8 +30,9 @@ MEDIAN_STEP, MEDIAN_SIGMAS = 1.2, 0.675
 CHORD_M, CHORD_S = 12.0, 10.0
 # A speed that is off by this factor is wrong. Until it is checked, it may be in km/h.
 WRONG_SPEED, UNCHECKED_SHARE, MOST_VOTES = 1.4, 0.2, 5
-# Above this speed, a receiver that seldom repeats itself has stopped measuring when it does.
-MOVING_MPS, SELDOM, REPEAT_FIXES = 2.0, 0.2, 50
+# Above this speed, a receiver that seldom repeats itself has stopped measuring when it does. That
+# holds once its course has wobbled this often: a test signal with no noise repeats itself too.
+MOVING_MPS, SELDOM, REPEAT_FIXES, WOBBLES = 2.0, 0.2, 50, 4
 # No vehicle stops harder than this. Fixes that do are held, while they stay this close.
 HARDEST_STOP_MPS2, HELD_M = 5.0, 3.0
 
@@ -57,6 +58,8 @@ class FixQuality(Struct):
     last_ratio: float = 1.0
     held: bool = False
     moving_fixes: int = 0
+    wobbles: int = 0  # how often the course has turned one way and at once the other
+    last_turn: float = 0.0
     repeat_share: float = 0.0
     repeats: int = 0
 
@@ -75,12 +78,14 @@ class FixQuality(Struct):
         repeated, self.last = self.repeats, fix
         if fix.course_deg is not None and (fix.speed_mps or 0) > MOVING_MPS:
             same = (fix.speed_mps, fix.course_deg) == (last.speed_mps, last.course_deg)
-            if same and self.repeat_share < SELDOM and self.moving_fixes > MOST_VOTES:
+            if same and self.repeat_share < SELDOM and self.wobbles > WOBBLES:
                 self.repeats += 1
                 # A receiver whose numbers are coarse repeats them for a fix or two.
                 self.repeat_share += (self.repeats <= 2) / REPEAT_FIXES
                 return True
             self.moving_fixes += 1
+            turn = math.remainder(fix.course_deg - (last.course_deg or 0), 360)
+            self.wobbles, self.last_turn = self.wobbles + (turn * self.last_turn < 0), turn
             self.repeat_share += (same - self.repeat_share) / min(self.moving_fixes, REPEAT_FIXES)
         self.repeats = 0
         if repeated:

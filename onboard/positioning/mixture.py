@@ -126,6 +126,7 @@ class Mixture:
             noise.WHEEL_MPS**2,
             predict.FIRST_GRADE_MPS2**2,
         )
+        shared["scatter"]["median_mps"] = noise.WHEEL_MPS
         shared["heading_noise"] = shared["wander"] = shared["rule_gain"] = 1
         for never in ("time", "heard_at", "aided_at", "fresh_until", "restarted_at"):
             shared[never] = -math.inf

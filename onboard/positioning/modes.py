@@ -36,8 +36,8 @@ BOTH = 8
 LOADED, UNLOADED = 16, 32
 # There are fixes, and they have not yet confirmed the wheels' size to this share.
 UNSIZED, SIZED = 64, 0.002
-# The fixes have another speed than the wheels.
-REFUTED = 128
+# The fixes have another speed than the wheels, or a very low one.
+REFUTED, CRAWLING = 128, 256
 # A test is failed from this NIS on, which sound sensors pass 99 times in 100.
 MISFIT_NIS = 6.6
 
@@ -87,6 +87,8 @@ TABLE = (
     # An accelerometer slips on its mount, or the wheels are not of the size that was configured or
     # learned. These modes only keep the filter apart for some seconds.
     Transition(STEADY, REMOUNTED, 1e-6, MISFIT, 0.5),
+    # It also tilts in a dip that is too short for the map, which at a crawl lasts for seconds.
+    Transition(STEADY, REMOUNTED, 1e-4, REFUTED | CRAWLING, 0.2),
     Transition(REMOUNTED, STEADY, 0.2),
     Transition(STEADY, RESIZED, 1e-3, REFUTED | UNSIZED, 0.15),
     Transition(RESIZED, STEADY, 0.2),
@@ -123,6 +125,10 @@ FIRST_SLIP_RATE, SMOOTHEST = 0.5, 0.1
 CYCLING = 4e-4
 # This share of the wheels' last corrections is undone when they start to slip.
 TAKEN_BACK = 0.5
+# A slip is beyond doubt from this many sigmas on.
+SEEN_SIGMAS = 2.0
+# An accelerometer's fault is noticed after about this time.
+UNSEEN_S = 2.0
 # Two axles that slip together do so much alike.
 ALIKE = 0.95
 
@@ -177,7 +183,10 @@ def enter(f: Filter, shared: Shared, chain: int, row: int) -> None:
     if chain == s.FIXES:
         _enter_fix_mode(f, before, mode, size * size)
     elif mode == REMOUNTED:
-        f.covariance[s.FORCE_BIAS, s.FORCE_BIAS] += size * size
+        # It began some seconds ago, and a gripping wheel's noise has hidden it so far.
+        f.form[s.FORCE_BIAS], f.form[s.SPEED] = size, -size * UNSEEN_S
+        f.form[s.SLIP] = f.form[s.SLIP_B] = size * UNSEEN_S
+        widen(f)
     elif mode == RESIZED:
         # As if each wheel's size had been this uncertain from the start.
         for own in (s.WEAR, s.WEAR_B):
@@ -232,6 +241,13 @@ def chance(shared: Shared, row: int, elapsed_s: float, cues: int) -> float:
         return 0.0
     rate *= shared.load if needs & LOADED else 1 - shared.load if needs & UNLOADED else 1.0
     return -math.expm1(-rate * elapsed_s)
+
+
+@subkernel
+def slips(f: Filter, axle: int) -> bool:
+    """Whether the axle is locked, or has a slip that is beyond doubt."""
+    seen = abs(f.mean[s.SLIP + axle]) > SEEN_SIGMAS * sigma(f, s.SLIP + axle)
+    return f.modes[axle] == LOCKED or (f.modes[axle] != GRIP and seen)
 
 
 @subkernel

@@ -16,6 +16,11 @@ from onboard.positioning.state import Filter, Shared
 # One sigma at first and at least: of a gripping wheel's speed, and of gravity on a mapped slope.
 WHEEL_MPS, LEAST_WHEEL_MPS, MOST_WHEEL_MPS = 0.05, 0.003, 0.3
 LEAST_GRADE_MPS2 = 0.008
+# The wheels' speed is compared with the accelerometer's over windows of this length. A running
+# median of their scatter moves by at least this share a window, and is this share of a sigma.
+WINDOW_S, MEDIAN_STEP, MEDIAN_SIGMAS = 2.0, 0.04, 0.675
+# The scatter is the wheel's own where it is this many times the variance that is expected.
+BEYOND = 3.0
 # Each is a mean over so many seconds or metres of running.
 WHEEL_S, GRADE_M, HEADING_M = 4.0, 1000.0, 2000.0
 # The map's error in heading, as a multiple of the variance that its survey suggests.
@@ -33,12 +38,51 @@ def _square(f: Filter, state: int) -> float:
 
 
 @subkernel
+def _measure_scatter(f: Filter, shared: Shared, dt: float, usable: bool) -> None:
+    """A floor for the wheels' noise, from second differences, which leave out bias and slope.
+
+    The filters cannot learn it: they would take a coarse or mistimed speed for one slip after
+    another. Real slips are the lesser part of a journey, and hardly move a median.
+    """
+    c, wheel, force = shared.scatter, shared.signals[s.AXLE_A], shared.signals[s.FORCE]
+    span_s = wheel.time - c.since
+    if not usable:
+        c.gaps_mps[0] = c.gaps_mps[1] = c.inertial_mps = math.nan
+    else:
+        gained = force.gain * force.change
+        c.inertial_m += (c.inertial_mps + gained / 2) * dt
+        c.inertial_mps, c.inertial_s = c.inertial_mps + gained, c.inertial_s + dt
+        if c.inertial_s < WINDOW_S and not math.isnan(c.inertial_mps):
+            return
+        way = 1 if f.modes[s.COUNTING] == modes.FORWARDS else -1
+        gap = way * (wheel.total - c.rolled_m) / max(span_s, dt) - c.inertial_m / c.inertial_s
+        miss = abs(gap - 2 * c.gaps_mps[1] + c.gaps_mps[0])
+        c.gaps_mps[0], c.gaps_mps[1] = c.gaps_mps[1], gap
+        c.inertial_mps = 0.0 if math.isnan(c.inertial_mps) else c.inertial_mps
+        if miss < 3 * MOST_WHEEL_MPS:
+            c.samples += 1
+            factor = 1 + max(MEDIAN_STEP, 2 / (c.samples + 4))
+            c.median_mps *= factor if miss > c.median_mps else 1 / factor
+            c.median_mps = max(c.median_mps, LEAST_WHEEL_MPS)
+            # A third difference of counts has 20 times their variance.
+            expected = 20 * shared.pulse_m**2 / 12 / WINDOW_S**2
+            expected += force.gain**2 * force.variance * force.period_s * WINDOW_S
+            own = (c.median_mps / MEDIAN_SIGMAS) ** 2 - BEYOND * expected
+            shared.least_wheel_noise = min(max(own, LEAST_WHEEL_MPS**2), MOST_WHEEL_MPS**2)
+    c.since, c.rolled_m, c.inertial_m, c.inertial_s = wheel.time, wheel.total, 0.0, 0.0
+
+
+@subkernel
 def adapt(f: Filter, shared: Shared, dt: float, forced: bool) -> None:
-    speed = abs(f.mean[s.SPEED])
-    if speed < 1 or f.modes[s.AXLE_A] != modes.GRIP or shared.signals[0].used_at < shared.time - 1:
+    speed, heard = abs(f.mean[s.SPEED]), shared.signals[s.AXLE_A].used_at > shared.time - 1
+    _measure_scatter(f, shared, dt, forced and heard and shared.signals[s.AXLE_A].change != 0)
+    shared.wheel_noise = max(shared.wheel_noise, shared.least_wheel_noise)
+    if speed < 1 or f.modes[s.AXLE_A] != modes.GRIP or not heard:
         return
     wheel = shared.wheel_noise + (_square(f, s.SLIP) - shared.wheel_noise) * dt / WHEEL_S
-    shared.wheel_noise = min(max(wheel, LEAST_WHEEL_MPS**2), MOST_WHEEL_MPS**2)
+    shared.wheel_noise = min(
+        max(wheel, LEAST_WHEEL_MPS**2, shared.least_wheel_noise), MOST_WHEEL_MPS**2
+    )
     if forced and not math.isnan(shared.slope):
         share = min(speed * dt / GRADE_M, 1.0)
         grade = shared.grade_noise + (_square(f, s.GRADE_ERROR) - shared.grade_noise) * share

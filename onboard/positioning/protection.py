@@ -5,7 +5,7 @@ import math
 from maps.jit import subkernel
 from onboard.positioning import state as s
 from onboard.positioning.kalman import discard, log_density, spread, term
-from onboard.positioning.modes import believes
+from onboard.positioning.modes import believes, slips
 from onboard.positioning.state import Filter, Filters, Shared
 
 # The integrity risk: the chance, by the model, that the truth lies outside an interval. Each
@@ -35,12 +35,13 @@ def sigmas(log_weight: float) -> float:
 @subkernel
 def protect(filters: Filters, shared: Shared) -> None:
     """Write a report for each track that is in doubt, the leader's first."""
-    shared.report_count, shared.belief = 0, 0.0
+    shared.report_count, shared.belief, shared.slipping = 0, 0.0, 0.0
     for mode in range(s.MAX_MODES):
         shared.probabilities[mode] = 0.0
     for i in range(shared.count):
         f = filters[i]
         shared.belief += math.exp(f.log_weight) * believes(f)
+        shared.slipping += math.exp(f.log_weight) * (slips(f, s.AXLE_A) or slips(f, s.AXLE_B))
         for chain in range(s.CHAINS):
             if chain != s.AXLE_B or f.modes[chain] != f.modes[s.AXLE_A]:
                 shared.probabilities[f.modes[chain]] += math.exp(f.log_weight)

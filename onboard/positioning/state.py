@@ -102,6 +102,18 @@ SIGNAL = record(
     turns=float,  # the share of its changes that turn about
 )
 
+# The first axle against the accelerometer, over windows of a few seconds.
+SCATTER = record(
+    since=float,  # the start of the window, by the axle's readings
+    rolled_m=float,  # the axle's total then
+    inertial_mps=float,  # the accelerometer's integral, and that one's in the window
+    inertial_m=float,
+    inertial_s=float,
+    gaps_mps=(float, 2),  # between the two mean speeds, in the last two windows
+    samples=int,
+    median_mps=float,
+)
+
 # What the bank says of one track. Speeds are along it.
 REPORT = record(
     track=int,
@@ -143,6 +155,8 @@ SHARED = record(
     slope=float,  # gravity on the leader's slope; NaN if the map has none
     # Variances that are learned on the way.
     wheel_noise=float,
+    least_wheel_noise=float,
+    scatter=SCATTER,
     grade_noise=float,
     heading_noise=float,  # as a multiple of what the survey suggests
     wander=float,  # the variance that the fixes' usual error was last given
@@ -158,6 +172,7 @@ SHARED = record(
     shown_m=float,
     shown_at=float,
     belief=float,  # the probability that the fixes have no fault at all
+    slipping=float,  # the probability of a slip that is beyond doubt
     probabilities=(float, MAX_MODES),
     summary=int,  # of the leader's modes and the reports' tracks, to tell when they change
     reported_at=float,

@@ -201,6 +201,7 @@ def conclude(filters: Filters, shared: Shared) -> int:
     if not silent and leader.modes[s.SKY] == modes.DIRECT:
         shared.aided_at = max(shared.aided_at, shared.heard_at[s.BY_POSITION])
     summary = int(shared.heard_at[s.BY_WHEEL] == shared.time) + 2 * restarted
+    summary += 4 * (shared.slipping > 0.5)
     for chain in range(s.CHAINS):
         summary = summary * s.MAX_MODES + leader.modes[chain]
     for rank in range(shared.report_count):

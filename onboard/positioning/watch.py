@@ -110,8 +110,7 @@ class Watch(Struct):
         if now - first[0] > first[1] and now - second[0] > second[1]:
             self.slipping = self.locked = False
             return ["odometry_silent"]
-        slipping = sum(chances[modes.CHANGING : modes.HELD + 1])
-        self.slipping = slipping > (CLEARED if self.slipping else RAISED)
+        self.slipping = bool(shared["slipping"] > (CLEARED if self.slipping else RAISED))
         # With two axles, the one that grips is counted too.
         locked = chances[modes.LOCKED] - chances[modes.GRIP]
         self.locked = locked > (CLEARED if self.locked else RAISED)

@@ -26,8 +26,9 @@ WEAR_SIGMA, CREEP_B_SIGMA = 0.035, 0.015
 SIZE_SIGMA, SIZE_M, WEAR_NOISE_PER_M = 2e-4, 6000.0, 3e-12
 # Creep changes with the state of the rail.
 CREEP_NOISE_PER_M = 2e-9
-# A gripping wheel's own error in speed lasts about this long, and is gone below this speed.
-NOISE_S, CRAWL_MPS = 3.0, 1.0
+# A gripping wheel's own error in speed lasts about this long, and is gone once the wheel stands,
+# until a jolt of this size shows that the train moves off.
+NOISE_S, JOLT_MPS2 = 3.0, 0.1
 # A reading's time is good to this.
 TIMING_S = 0.002
 # A changing slip keeps to one rate for this long. A held one wanders by this share in √s.
@@ -44,8 +45,6 @@ PULL_S = 3.0
 STILL_NOISE = 6.0
 # The train stands below this speed.
 STANDING_MPS = 0.3
-# A slip is beyond doubt from this many sigmas on.
-SEEN_SIGMAS = 2.0
 # A mode whose own states show that it is no fault, or no possible one, fades at this rate.
 REFUTED_RATE, AGAINST_RATE = 0.5, 1.0
 # Locked wheels cannot be told from a halt within this speed, and twice the second.
@@ -74,7 +73,8 @@ def predict(f: Filter, shared: Shared, axle: int, dt: float) -> None:
     step_m = _wheel_speed(f, shared, axle, dt, dt / 2)
     assign(f, rolled, term(f, rolled, 1.0) + step_m, 0.0)
     if mode == GRIP:
-        markov(f, slip, dt / NOISE_S, shared.wheel_noise * min(abs(speed) / CRAWL_MPS, 1.0) ** 2)
+        turning = shared.time - shared.signals[axle].moved_at < NOISE_S / 2
+        markov(f, slip, dt / NOISE_S, shared.wheel_noise * (turning or shared.jolt > JOLT_MPS2))
     elif mode != LOCKED:
         # A held slip is a share of the speed.
         grown = 1 + f.mean[s.ACCEL] * dt * speed / (speed * speed + 1) if mode != CHANGING else 1.0
@@ -146,7 +146,7 @@ def cues(f: Filter, shared: Shared, axle: int) -> int:
     if shared.time - shared.heard_at[s.BY_RADAR] < 1:
         nis = max(nis, GATE * f.test_ratios[s.BY_RADAR])
     found = modes.MISFIT * (nis > modes.MISFIT_NIS) | modes.STILL * is_still(shared, axle)
-    return found | modes.SEEN * (abs(f.mean[s.SLIP + axle]) > SEEN_SIGMAS * sigma(f, s.SLIP + axle))
+    return found | modes.SEEN * modes.slips(f, axle)
 
 
 @subkernel
@@ -213,9 +213,9 @@ def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool)
             # A held slip has the sign of the effort, and a size that a control system would hold.
             slip, doubt = f.mean[s.SLIP + axle], sigma(f, s.SLIP + axle)
             slip = slip * math.copysign(1.0, shared.effort) if shared.load else abs(slip)
-            least = LEAST_HELD * max(speed, CRAWL_MPS) if f.modes[axle] == HELD else -doubt
+            least = LEAST_HELD * max(speed, 1.0) if f.modes[axle] == HELD else -doubt
             real = real or slip + doubt >= least
-            impossible = impossible or slip - 2 * doubt > (most if shared.load else 1.0) * speed
+            impossible = impossible or slip - 2 * doubt > (most if shared.load else 0.5) * speed
         elif (first, second)[axle] and f.modes[axle] == CHANGING:
             # No slip grows against the effort.
             sign, slip = math.copysign(1.0, shared.effort), f.mean[s.SLIP + axle]
