@@ -9,7 +9,7 @@ import math
 from maps.jit import subkernel
 from onboard.positioning import modes
 from onboard.positioning import state as s
-from onboard.positioning.kalman import sigma, wrapped
+from onboard.positioning.kalman import sigma, widen, wrapped
 from onboard.positioning.protection import sigmas
 from onboard.positioning.state import Filter, Filters, N, Shared
 
@@ -39,7 +39,9 @@ def branch(
     for row in range(modes.ROWS):
         if modes.BEFORE[row] != f.modes[chain]:
             continue
-        share = min(modes.chance(shared, row, elapsed_s, cues), stays / 2)
+        share = min(modes.chance(f, shared, chain, row, elapsed_s, cues), stays / 2)
+        if share and twin != chain:
+            share = min(modes.chance(f, shared, twin, row, elapsed_s, cues), share)
         if share > 0 and f.log_weight + math.log(share) > BORN and shared.count < len(filters) - 1:
             child = copy(filters, shared, parent)
             child.log_weight += math.log(share)
@@ -135,12 +137,20 @@ def _covers(major: Filter, minor: Filter) -> bool:
 
 
 @subkernel
+def _span(first: Filter, second: Filter, state: int) -> float:
+    """The length of the interval that the two give for a state."""
+    low, high = math.inf, -math.inf
+    for f in (first, second):
+        reach = sigmas(f.log_weight) * sigma(f, state)
+        if reach:
+            low, high = min(low, f.mean[state] - reach), max(high, f.mean[state] + reach)
+    return max(high - low, 0.0)
+
+
+@subkernel
 def _merge(into: Filter, f: Filter) -> None:
     """The Gaussian with the mean and the covariance of both, and no shorter a reach."""
-    ends = math.inf, -math.inf
-    for each in (into, f):
-        along, reach = each.mean[s.ALONG], sigmas(each.log_weight) * sigma(each, s.ALONG)
-        ends = (min(ends[0], along - reach), max(ends[1], along + reach)) if reach else ends
+    along_m, speed_mps = _span(into, f, s.ALONG), _span(into, f, s.SPEED)
     share = 1 / (1 + math.exp(into.log_weight - f.log_weight))
     for i in range(N):
         f.form[i] = f.mean[i] - into.mean[i]
@@ -153,8 +163,15 @@ def _merge(into: Filter, f: Filter) -> None:
             moved = f.covariance[i, j] - into.covariance[i, j] + apart * f.form[j]
             into.covariance[i, j] += share * moved
     into.log_weight = max(into.log_weight, f.log_weight) - math.log(max(share, 1 - share))
-    if ends[0] < ends[1]:
-        least = ((ends[1] - ends[0]) / 2 / sigmas(into.log_weight)) ** 2
+    reach = sigmas(into.log_weight)
+    if reach:
+        # A speed that may be further off takes its causes and its effects with it.
+        variance, least = into.covariance[s.SPEED, s.SPEED], (speed_mps / 2 / reach) ** 2
+        if 0 < variance < least and modes.lasts(into):
+            for i in range(N):
+                into.form[i] = into.covariance[s.SPEED, i] * math.sqrt(least - variance) / variance
+            widen(into)
+        least = (along_m / 2 / reach) ** 2
         into.covariance[s.ALONG, s.ALONG] = max(into.covariance[s.ALONG, s.ALONG], least)
     into.agreed_s += share * (f.agreed_s - into.agreed_s)
     into.slack_m += share * (f.slack_m - into.slack_m)

@@ -7,7 +7,7 @@ import numpy as np
 
 from maps.jit import subkernel
 from onboard.positioning import state as s
-from onboard.positioning.kalman import assign, sigma, term, widen
+from onboard.positioning.kalman import assign, sigma, spread, term, update, widen
 from onboard.positioning.state import Filter, Shared
 
 # The first mode of each chain is the sound one. Frames give the others' probabilities by name.
@@ -38,6 +38,8 @@ LOADED, UNLOADED = 16, 32
 UNSIZED, SIZED = 64, 0.002
 # The fixes have another speed than the wheels, or a very low one.
 REFUTED, CRAWLING = 128, 256
+# No accelerometer would have seen a slip set in: there is none, or the gradient is in doubt.
+UNCHECKED, UNCHECKED_GRADE_MPS2 = 512, 0.035
 # A test is failed from this NIS on, which sound sensors pass 99 times in 100.
 MISFIT_NIS = 6.6
 
@@ -52,35 +54,39 @@ class Transition(NamedTuple):
 
 # fmt: off
 TABLE = (
-    # An axle loses its grip every few minutes under full load, and hardly ever without.
-    Transition(GRIP, CHANGING, 5e-3, LOADED | BOTH),
-    Transition(GRIP, CHANGING, 5e-3, LOADED | MISFIT),
-    Transition(GRIP, CHANGING, 1e-4, MISFIT),
+    # An axle loses its grip every few minutes under full load, and hardly ever without. The size
+    # is the rate in m/s² at which the slip grows: a wheel that slides under the brake goes fast.
+    Transition(GRIP, CHANGING, 5e-3, LOADED | BOTH, 0.5),
+    Transition(GRIP, CHANGING, 5e-3, LOADED | MISFIT, 0.5),
+    Transition(GRIP, CHANGING, 2e-3, LOADED | MISFIT | BOTH, 4.0),
+    Transition(GRIP, CHANGING, 1e-4, MISFIT, 0.5),
     # One that sets in smoothly may be seen only by the fixes.
-    Transition(GRIP, CHANGING, 5e-3, LOADED | REFUTED | BOTH),
-    Transition(GRIP, CHANGING, 1e-4, REFUTED | BOTH),
+    Transition(GRIP, CHANGING, 5e-3, LOADED | REFUTED | BOTH, 0.5),
+    Transition(GRIP, CHANGING, 1e-4, REFUTED | BOTH, 0.5),
     # A sensor dies, or a wheel is held by its brake as the train moves off.
     Transition(GRIP, LOCKED, 1e-6, STILL),
     # A slip is over in seconds, or is caught and held, or ends in a lock.
-    Transition(CHANGING, GRIP, 0.3),
+    Transition(CHANGING, GRIP, 0.4),
     Transition(CHANGING, HELD, 0.1, LOADED | SEEN | BOTH),
     Transition(CHANGING, LOCKED, 1.0, STILL | SEEN),
     # Traction control eases into a slip and out of it. The size is a share of `[wheel] held_slip`.
     Transition(GRIP, EASING, 1e-3, LOADED | BOTH, 0.5),
     Transition(EASING, HELD, 0.1, LOADED | BOTH),
     Transition(EASING, GRIP, 0.05, LOADED | BOTH),
-    Transition(EASING, CHANGING, 0.02, BOTH),
+    Transition(EASING, CHANGING, 0.02, BOTH, 0.5),
+    # Where nothing checks the wheels, a slip may be there already. The size is a share of the most.
+    Transition(GRIP, HELD, 2e-4, LOADED | UNCHECKED | BOTH, 0.3),
     # A slip is held for a climb of some minutes, and no longer than the load.
     Transition(HELD, EASING, 0.005, BOTH, 0.5),
     Transition(HELD, EASING, 0.1, UNLOADED | BOTH, 0.5),
-    Transition(HELD, CHANGING, 0.005, BOTH),
-    Transition(HELD, CHANGING, 0.1, UNLOADED | BOTH),
+    Transition(HELD, CHANGING, 0.005, BOTH, 0.5),
+    Transition(HELD, CHANGING, 0.1, UNLOADED | BOTH, 0.5),
     Transition(EASING, GRIP, 0.15, UNLOADED | BOTH),
     # A slip that outlasts the load may have been the size of the wheels all along.
     Transition(HELD, GRIP, 0.1, UNLOADED | UNSIZED | BOTH),
     # Wheels stay locked for the length of a stop.
     Transition(LOCKED, GRIP, 0.02),
-    Transition(LOCKED, CHANGING, 0.1, MISFIT),
+    Transition(LOCKED, CHANGING, 0.1, MISFIT, 0.5),
     # A counter with no direction may change its meaning at any halt. See `vehicle_rates`.
     Transition(FORWARDS, BACKWARDS, 1e-6, STILL),
     Transition(BACKWARDS, FORWARDS, 0.5, STILL),
@@ -119,16 +125,20 @@ ROWS = len(TABLE)
 
 # A slip that traction control eases into has built up in about this time.
 ONSET_S = 15.0
-# A slip starts to change at this rate, in m/s², and that rate at first wanders with this density.
-FIRST_SLIP_RATE, SMOOTHEST = 0.5, 0.1
+# The rate of a changing slip wanders with at least this density.
+SMOOTHEST = 0.1
 # What a slip that swings adds to the variance of a count, for each unit of that density.
 CYCLING = 4e-4
 # This share of the wheels' last corrections is undone when they start to slip.
 TAKEN_BACK = 0.5
 # A slip is beyond doubt from this many sigmas on.
 SEEN_SIGMAS = 2.0
-# An accelerometer's fault is noticed after about this time.
+# Slide protection holds no deeper a slide than this.
+DEEPEST_SLIDE = 0.35
+# A slip, or an accelerometer's fault, is noticed after about this time.
 UNSEEN_S = 2.0
+# A slip ends from about this speed within one step.
+ENDED_MPS = 0.1
 # Two axles that slip together do so much alike.
 ALIKE = 0.95
 
@@ -137,7 +147,7 @@ def vehicle_rates(held_slip: float, signed: bool) -> np.ndarray:
     rates = np.zeros(s.MAX_TRANSITIONS)
     rates[:ROWS] = RATE
     if not held_slip:
-        rates[:ROWS][AFTER == EASING] = 0
+        rates[:ROWS][(AFTER == EASING) | (NEEDS & UNCHECKED > 0)] = 0
     if not signed:
         rates[:ROWS][AFTER == BACKWARDS] = RATE[AFTER == FORWARDS]
     return rates
@@ -147,6 +157,30 @@ def vehicle_rates(held_slip: float, signed: bool) -> np.ndarray:
 def size_cue(f: Filter, shared: Shared) -> int:
     unsized = f.learns and f.covariance[s.WEAR, s.WEAR] > SIZED**2
     return UNSIZED * (unsized and shared.time <= shared.fresh_until)
+
+
+@subkernel
+def unchecked_cue(f: Filter, shared: Shared) -> int:
+    checked = shared.accelerometer_in_use and sigma(f, s.GRADE_ERROR) < UNCHECKED_GRADE_MPS2
+    return UNCHECKED * (not checked and shared.time > shared.fresh_until)
+
+
+@subkernel
+def most_held(f: Filter, shared: Shared) -> float:
+    return shared.held_slip if shared.effort * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
+
+
+@subkernel
+def _presume_slip(f: Filter, shared: Shared, size: float) -> None:
+    """Move a part of the speed into both axles' slip, as if it had built up a while ago."""
+    slip = math.copysign(size * most_held(f, shared) * f.mean[s.SPEED], shared.effort)
+    if shared.accelerometer_in_use:
+        slip = math.copysign(min(abs(slip), sigma(f, s.GRADE_ERROR) * ONSET_S / 2), slip)
+    f.form[s.SLIP] = f.form[s.SLIP_B] = slip
+    f.form[s.SPEED], f.form[s.ALONG] = -slip, -slip * UNSEEN_S
+    for i in range(s.N):
+        f.mean[i] += f.form[i]
+    widen(f)
 
 
 @subkernel
@@ -160,6 +194,11 @@ def _take_back(f: Filter) -> None:
     for i in range(s.N):
         f.mean[i] -= f.form[i]
     widen(f)
+
+
+@subkernel
+def _was_size(f: Filter, shared: Shared, row: int) -> bool:
+    return NEEDS[row] & UNLOADED != 0 and size_cue(f, shared) != 0
 
 
 @subkernel
@@ -195,19 +234,25 @@ def enter(f: Filter, shared: Shared, chain: int, row: int) -> None:
             widen(f)
         f.covariance[s.WEAR_B, s.WEAR_B] += (size / 3) ** 2
     elif mode == CHANGING:
-        assign(f, s.SLIP_RATE + chain, 0.0, FIRST_SLIP_RATE**2)
-        f.roughness[chain] = SMOOTHEST
+        assign(f, s.SLIP_RATE + chain, 0.0, size * size)
+        f.roughness[chain] = max(size * size / 4, SMOOTHEST)
         noticed = shared.accelerometer_in_use or NEEDS[row] & REFUTED
         if noticed and before == GRIP and f.modes[s.AXLE_A] == f.modes[s.AXLE_B]:
             _take_back(f)
     elif mode == HELD:
+        if size and chain == s.AXLE_A:
+            _presume_slip(f, shared, size)
         assign(f, s.SLIP_RATE + chain, 0.0, 0.0)
     elif mode == EASING:
         rate = size * shared.held_slip * f.mean[s.SPEED] / ONSET_S
         assign(f, s.SLIP_RATE + chain, 0.0, rate * rate)
     elif mode in (GRIP, LOCKED):
-        if NEEDS[row] & UNLOADED and size_cue(f, shared):
+        if _was_size(f, shared, row):
             _take_slip_for_size(f, shared, chain)
+        elif mode == GRIP:
+            # The wheel's speed does not leap: its slip has come down to nothing.
+            slip = term(f, s.SLIP + chain, 1.0)
+            update(f, -slip, spread(f) + shared.wheel_noise + ENDED_MPS**2)
         assign(f, s.SLIP_RATE + chain, 0.0, 0.0)
         assign(f, s.SLIP + chain, 0.0, 0.0)
 
@@ -234,12 +279,15 @@ def _enter_fix_mode(f: Filter, before: int, mode: int, variance: float) -> None:
 
 
 @subkernel
-def chance(shared: Shared, row: int, elapsed_s: float, cues: int) -> float:
+def chance(f: Filter, shared: Shared, chain: int, row: int, elapsed_s: float, cues: int) -> float:
     """That the transition has happened within this time."""
     needs, rate = NEEDS[row], shared.rates[row]
     if needs & ~(cues | LOADED | UNLOADED):
         return 0.0
     rate *= shared.load if needs & LOADED else 1 - shared.load if needs & UNLOADED else 1.0
+    if AFTER[row] == GRIP and not _was_size(f, shared, row):
+        variance = f.covariance[s.SLIP + chain, s.SLIP + chain] + shared.wheel_noise + ENDED_MPS**2
+        rate *= math.exp(-(f.mean[s.SLIP + chain] ** 2) / variance / 2)
     return -math.expm1(-rate * elapsed_s)
 
 
@@ -248,6 +296,12 @@ def slips(f: Filter, axle: int) -> bool:
     """Whether the axle is locked, or has a slip that is beyond doubt."""
     seen = abs(f.mean[s.SLIP + axle]) > SEEN_SIGMAS * sigma(f, s.SLIP + axle)
     return f.modes[axle] == LOCKED or (f.modes[axle] != GRIP and seen)
+
+
+@subkernel
+def lasts(f: Filter) -> bool:
+    """Whether an error in its speed can last, and so builds up in its place."""
+    return f.modes[s.AXLE_A] >= LOCKED
 
 
 @subkernel

@@ -42,7 +42,7 @@ def _measure_scatter(f: Filter, shared: Shared, dt: float, usable: bool) -> None
     """A floor for the wheels' noise, from second differences, which leave out bias and slope.
 
     The filters cannot learn it: they would take a coarse or mistimed speed for one slip after
-    another. Real slips are the lesser part of a journey, and hardly move a median.
+    another. Only slips under full load are left out, and the rest hardly move a median.
     """
     c, wheel, force = shared.scatter, shared.signals[s.AXLE_A], shared.signals[s.FORCE]
     span_s = wheel.time - c.since
@@ -75,9 +75,11 @@ def _measure_scatter(f: Filter, shared: Shared, dt: float, usable: bool) -> None
 @subkernel
 def adapt(f: Filter, shared: Shared, dt: float, forced: bool) -> None:
     speed, heard = abs(f.mean[s.SPEED]), shared.signals[s.AXLE_A].used_at > shared.time - 1
-    _measure_scatter(f, shared, dt, forced and heard and shared.signals[s.AXLE_A].change != 0)
+    gripping = f.modes[s.AXLE_A] == modes.GRIP
+    rolling = shared.signals[s.AXLE_A].change != 0 and (gripping or shared.load < 1)
+    _measure_scatter(f, shared, dt, forced and heard and rolling)
     shared.wheel_noise = max(shared.wheel_noise, shared.least_wheel_noise)
-    if speed < 1 or f.modes[s.AXLE_A] != modes.GRIP or not heard:
+    if speed < 1 or not gripping or not heard:
         return
     wheel = shared.wheel_noise + (_square(f, s.SLIP) - shared.wheel_noise) * dt / WHEEL_S
     shared.wheel_noise = min(

@@ -47,7 +47,7 @@ BY_WHEEL, BY_FORCE, BY_GYRO, BY_RADAR, BY_POSITION, BY_DOPPLER, BY_TAG = range(l
 NOWHERE, OFF_MAP = -2, -1
 # The bank's room, which is filled only for a moment, and the most tracks that a frame lists.
 MAX_FILTERS, MAX_TRACKS = 192, 16
-MAX_MODES, MAX_TRANSITIONS = 20, 48
+MAX_MODES, MAX_TRANSITIONS = 20, 56
 
 
 def record(**fields: Any) -> np.dtype:

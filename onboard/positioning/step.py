@@ -106,7 +106,7 @@ def _take_wheels(filters: Filters, shared: Shared, dt: float) -> None:
         f = filters[i]
         cues = wheel.cues(f, shared, 0) if first else 0, wheel.cues(f, shared, 1) if second else 0
         either = (cues[0] | cues[1]) & ~modes.STILL
-        either |= modes.size_cue(f, shared)
+        either |= modes.size_cue(f, shared) | modes.unchecked_cue(f, shared)
         if f.modes[0] == f.modes[1]:
             bank.branch(filters, shared, i, 0, 1, dt, either | modes.BOTH | modes.STILL * halted)
         failed = either & modes.MISFIT

@@ -37,8 +37,8 @@ SLIP_RATE_S, HELD_WANDER = 2.0, 1e-4
 ROUGHNESS_SHARE, ROUGHEST = 0.3, 100.0
 # A held slip's swings follow them by this share. Their mean wanders by this much of them, in 1/s³.
 CYCLING_SHARE, CYCLING_WANDER = 0.1, 0.1
-# A slip under this share is no more than creep. Slide protection holds no more than the second.
-LEAST_HELD, DEEPEST_SLIDE = 0.015, 0.35
+# A slip under this share is no more than creep.
+LEAST_HELD = 0.015
 # A slip may have gone on for about this long before it is noticed.
 PULL_S = 3.0
 # A count that stands is predicted no better than this many times its noise.
@@ -66,18 +66,18 @@ def predict(f: Filter, shared: Shared, axle: int, dt: float) -> None:
             f.covariance[state, state] += CREEP_NOISE_PER_M * abs(speed) * dt
         if not shared.accelerometer_in_use:
             _follow_creep(f, shared)
+    # A slip that is held or eased is a share of the speed.
+    grown = 1 + f.mean[s.ACCEL] * dt * speed / (speed * speed + 1) if mode != CHANGING else 1.0
     if mode == CHANGING:
         fade(f, rate, math.exp(-dt / SLIP_RATE_S), f.roughness[axle] * dt)
     elif mode == EASING:
-        fade(f, rate, math.exp(-dt / (2 * modes.ONSET_S)), 0.0)
+        fade(f, rate, grown * math.exp(-dt / (2 * modes.ONSET_S)), 0.0)
     step_m = _wheel_speed(f, shared, axle, dt, dt / 2)
     assign(f, rolled, term(f, rolled, 1.0) + step_m, 0.0)
     if mode == GRIP:
         turning = shared.time - shared.signals[axle].moved_at < NOISE_S / 2
         markov(f, slip, dt / NOISE_S, shared.wheel_noise * (turning or shared.jolt > JOLT_MPS2))
     elif mode != LOCKED:
-        # A held slip is a share of the speed.
-        grown = 1 + f.mean[s.ACCEL] * dt * speed / (speed * speed + 1) if mode != CHANGING else 1.0
         noise = ((HELD_WANDER * speed) ** 2 + 2 * shared.wheel_noise / NOISE_S) * dt
         noise += CYCLING_WANDER * f.cycling[axle] * dt
         assign(f, slip, term(f, slip, grown) + term(f, rate, dt), noise)
@@ -207,7 +207,7 @@ def is_still(shared: Shared, axle: int) -> bool:
 def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool) -> None:
     """What the states of a fault say against it, for the axles that are heard."""
     speed, real, impossible = abs(f.mean[s.SPEED]), False, False
-    most = shared.held_slip if shared.effort * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
+    most = modes.most_held(f, shared)
     for axle in range(2):
         if (first, second)[axle] and f.modes[axle] >= EASING:
             # A held slip has the sign of the effort, and a size that a control system would hold.
