@@ -38,8 +38,9 @@ LOADED, UNLOADED = 16, 32
 UNSIZED, SIZED = 64, 0.002
 # The fixes have another speed than the wheels, or a very low one.
 REFUTED, CRAWLING = 128, 256
-# No accelerometer would have seen a slip set in: there is none, or the gradient is in doubt.
-UNCHECKED, UNCHECKED_GRADE_MPS2 = 512, 0.035
+# No accelerometer would have seen a slip set in: there is none, or the gradient is in doubt. Nor
+# would the fixes, below this speed.
+UNCHECKED, UNCHECKED_GRADE_MPS2, MOVING_OFF_MPS = 512, 0.035, 5.0
 # A test is failed from this NIS on, which sound sensors pass 99 times in 100.
 MISFIT_NIS = 6.6
 
@@ -110,6 +111,7 @@ TABLE = (
     Transition(SOUND, SHIFTED, 1e-4, MISFIT, 200.0),
     Transition(SOUND, DRAGGED, 1e-4, ALWAYS, 0.3),
     Transition(SOUND, DRAGGED, 1e-5, MISFIT, 3.0),
+    Transition(OFFSET, SHIFTED, 0.005, ALWAYS, 200.0),
     Transition(SHIFTED, SOUND, 0.005),
     Transition(DRAGGED, SHIFTED, 0.005),
     Transition(DRAGGED, SOUND, 0.005),
@@ -162,7 +164,9 @@ def size_cue(f: Filter, shared: Shared) -> int:
 @subkernel
 def unchecked_cue(f: Filter, shared: Shared) -> int:
     checked = shared.accelerometer_in_use and sigma(f, s.GRADE_ERROR) < UNCHECKED_GRADE_MPS2
-    return UNCHECKED * (not checked and shared.time > shared.fresh_until)
+    if shared.time > shared.fresh_until:
+        return UNCHECKED * (not checked)
+    return UNCHECKED * (MOVING_OFF_MPS / 2 < abs(f.mean[s.SPEED]) < MOVING_OFF_MPS)
 
 
 @subkernel

@@ -221,6 +221,9 @@ class Satellites:
             doubt_m = math.hypot(receiver.quality.errors(fix)[0], mixture.sigma(f, s.ALONG), late_m)
             agrees = math.hypot(apart_m, aside_m) < SIGMAS * doubt_m
             spare.heard_at, spare.agreed = fix.t, spare.agreed + 1 if agrees else 0
+            if sky.reason in ("drag", "speed") and abs(f["mean"][s.SHIFT]) < 2 * SIGMAS * doubt_m:
+                # It would agree as well if it were dragged too.
+                spare.agreed = 0
             spare.apart_m = 0.0 if agrees else apart_m or aside_m
         failing = sky.reason not in (None, "settling") and spare.agreed >= SPARE_FIXES
         if now <= sky.fresh_until and not failing:

@@ -47,6 +47,8 @@ STILL_NOISE = 6.0
 STANDING_MPS = 0.3
 # A mode whose own states show that it is no fault, or no possible one, fades at this rate.
 REFUTED_RATE, AGAINST_RATE = 0.5, 1.0
+# So does a slip of both axles that goes on with no load to cause it, at this one.
+UNLOADED_RATE = 0.3
 # Locked wheels cannot be told from a halt within this speed, and twice the second.
 HALTED_MPS, HALTED_SIGMA_MPS = 0.5, 1.5
 
@@ -225,5 +227,7 @@ def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool)
             f.log_weight -= against * shared.load * AGAINST_RATE * dt
         elif (first, second)[axle] and f.modes[axle] == LOCKED:
             impossible = speed < HALTED_MPS + 2 * min(sigma(f, s.SPEED), HALTED_SIGMA_MPS)
+    if f.modes[0] == f.modes[1] and f.modes[0] in (CHANGING, EASING) and modes.slips(f, 0):
+        f.log_weight -= UNLOADED_RATE * (1 - shared.load) * dt
     if impossible or (f.modes[0] >= EASING and not real):
         f.log_weight -= REFUTED_RATE * dt
