@@ -75,8 +75,8 @@ TABLE = (
     Transition(EASING, HELD, 0.1, LOADED | BOTH),
     Transition(EASING, GRIP, 0.05, LOADED | BOTH),
     Transition(EASING, CHANGING, 0.02, BOTH, 0.5),
-    # Where nothing checks the wheels, a slip may be there already. The size is a share of the most.
-    Transition(GRIP, HELD, 2e-4, LOADED | UNCHECKED | BOTH, 0.3),
+    # Where nothing checks the wheels, a slip may be there already. The size is as for easing.
+    Transition(GRIP, HELD, 2e-4, LOADED | UNCHECKED | BOTH, 0.35),
     # A slip is held for a climb of some minutes, and no longer than the load.
     Transition(HELD, EASING, 0.005, BOTH, 0.5),
     Transition(HELD, EASING, 0.1, UNLOADED | BOTH, 0.5),
@@ -135,8 +135,6 @@ CYCLING = 4e-4
 TAKEN_BACK = 0.5
 # A slip is beyond doubt from this many sigmas on.
 SEEN_SIGMAS = 2.0
-# Slide protection holds no deeper a slide than this.
-DEEPEST_SLIDE = 0.35
 # A slip, or an accelerometer's fault, is noticed after about this time.
 UNSEEN_S = 2.0
 # A slip ends from about this speed within one step.
@@ -170,14 +168,9 @@ def unchecked_cue(f: Filter, shared: Shared) -> int:
 
 
 @subkernel
-def most_held(f: Filter, shared: Shared) -> float:
-    return shared.held_slip if shared.effort * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
-
-
-@subkernel
 def _presume_slip(f: Filter, shared: Shared, size: float) -> None:
     """Move a part of the speed into both axles' slip, as if it had built up a while ago."""
-    slip = math.copysign(size * most_held(f, shared) * f.mean[s.SPEED], shared.effort)
+    slip = math.copysign(size * shared.held_slip * f.mean[s.SPEED], shared.effort)
     if shared.accelerometer_in_use:
         slip = math.copysign(min(abs(slip), sigma(f, s.GRADE_ERROR) * ONSET_S / 2), slip)
     f.form[s.SLIP] = f.form[s.SLIP_B] = slip

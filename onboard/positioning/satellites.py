@@ -45,6 +45,7 @@ class Sky(Struct):
     hint: Hint | None = None
     utc_offset_s: float | None = None
     course: float = math.nan  # of the last fix, if it was believed
+    speed_mps: float = math.nan  # of the last fix, if it has a sound one
     alarms: list[str] = []
 
 
@@ -99,7 +100,7 @@ class Satellites:
         if observed.after_outage:
             sky.settled_at = observed.t + SETTLING_S
         sky.reason = self._reason(observed, aside_m)
-        sky.course = math.nan
+        sky.course, sky.speed_mps = math.nan, observed.speed_mps
         if sky.reason is None or receiver.quality.samples < FIRST_FIXES:
             on_track = placed and bank.leader["track"] >= 0
             receiver.quality.learn(aside_m if on_track else None, survey_m, speed_miss)

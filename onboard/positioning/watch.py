@@ -50,7 +50,10 @@ class Watch(Struct):
 
     def after_fix(self, satellites: Satellites) -> None:
         sky = satellites.state
-        if sky.reason is None and sky.fused_at is not None:
+        if sky.fused_at is None:
+            return
+        self.wiring.check_accelerometer_by_fix(satellites.bank.shared, sky.fused_at, sky.speed_mps)
+        if sky.reason is None:
             self.wiring.check_gyro(satellites.bank.shared, sky.fused_at, sky.course)
 
     def make_round(self, satellites: Satellites, config: Config, now: float) -> None:

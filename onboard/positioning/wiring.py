@@ -1,16 +1,19 @@
 """Miswired sensors, found by comparing one sensor with another and not with the filters.
 
-An accelerometer is not used until it has agreed with the wheels, nor a gyro under open sky until
-it has agreed with the fixes. One that is the wrong way round or in another unit is corrected.
+An accelerometer is not used until it has agreed with the fixes or the wheels, nor a gyro under open
+sky until it has agreed with the fixes. At a steady speed there is nothing to agree on, and an
+accelerometer is used until something speaks against it. One that is inverted or in another unit is corrected.
 """
 
 import math
 
+import numpy as np
 from msgspec import Struct
 
 from onboard.positioning import state as s
+from onboard.positioning.aiding.fix import COURSE_MPS
 from onboard.positioning.predict import GRAVITY_MPS2
-from onboard.positioning.state import Shared
+from onboard.positioning.state import Shared, Signal
 
 Wirings = dict[float, str | None]
 
@@ -27,8 +30,11 @@ GYRO_WIRINGS: Wirings = {
     math.pi / 180: "gyro_wrong_unit",
     -math.pi / 180: "gyro_wrong_unit",
 }
-# A wiring is recognised within this factor, by a fit with this correlation.
-WITHIN, CORRELATION = 1.6, 0.8
+# A wiring is recognised within this factor, by a fit with this correlation. The right one is the
+# likeliest by far, and needs only the third, and this share of the evidence.
+WITHIN, CORRELATION, RIGHT_CORRELATION, RIGHT_SHARE = 1.6, 0.8, 0.6, 0.3
+# A sample whose square is under this share of the evidence is mostly noise.
+NOISE_SHARE = 0.03
 # Both signals are taken about their means over this many samples, which removes a bias.
 MEAN_SAMPLES = 20
 # The sum of squares, in (m/s²)² or (rad/s)², that can show a wiring. A sensor that fits none
@@ -38,6 +44,8 @@ ENOUGH_FORCE, ENOUGH_TURN, GIVE_UP = 0.35, 1e-3, 8.0
 FAULT_SAMPLES = 3.0
 # Turns are compared over this time and above this speed, so that a course's noise is small.
 TURN_S, LONGEST_TURN_S, TURN_MPS = 3.0, 10.0, 4.0
+# Speeds are taken this far apart, and compared over this many.
+FORCE_S, FORCE_SAMPLES = 0.9, 3
 
 
 class Comparison(Struct):
@@ -55,19 +63,30 @@ class Comparison(Struct):
         """A correction stays under test."""
         return self.gain == 1
 
+    @property
+    def is_unrefuted(self) -> bool:
+        """Nothing so far speaks against the right wiring."""
+        return self.alarm is None and self.sums[1] >= 0
+
     def add(self, true: float, read: float, enough: float, wirings: Wirings, name: str) -> None:
         x, y = (true - self.means[0], read - self.means[1]) if self.samples else (0.0, 0.0)
         self.samples += 1
         share = 1 / min(self.samples, MEAN_SAMPLES)
         self.means = true - (1 - share) * x, read - (1 - share) * y
+        if x * x < NOISE_SHARE * enough:
+            return
+        # One sample, such as the start of a slide, counts for no more than the evidence needed.
+        scale = min(math.sqrt(enough) / abs(x), 1)
+        x, y = scale * x, scale * y
         xx, xy, yy = self.sums = self.sums[0] + x * x, self.sums[1] + x * y, self.sums[2] + y * y
         self.largest = max(self.largest, x * x)
-        if xx < enough:
-            return
-        many = xx > FAULT_SAMPLES * self.largest
         for slope, alarm in wirings.items():
-            fits = xy * xy > CORRELATION**2 * xx * yy and 1 / WITHIN < xy / xx / slope < WITHIN
-            if fits and (many or alarm is None):
+            if alarm is None:
+                least, correlation = RIGHT_SHARE * enough, RIGHT_CORRELATION
+            else:
+                least, correlation = max(enough, FAULT_SAMPLES * self.largest), CORRELATION
+            fits = xy * xy > correlation**2 * xx * yy and 1 / WITHIN < xy / xx / slope < WITHIN
+            if fits and xx > least:
                 self.gain, self.alarm, self.sums, self.largest = 1 / slope, alarm, (0, 0, 0), 0
                 return
         if xx > GIVE_UP * max(enough, self.largest):
@@ -75,11 +94,21 @@ class Comparison(Struct):
             self.sums, self.largest = (0, 0, 0), 0
 
 
+def _integral(signal: Signal, t: float) -> float:
+    """Of a sampled signal up to a time near its last sample. NaN if it is absent or silent."""
+    ahead_s = t - float(signal["time"])
+    live = not signal["absent"] and ahead_s < signal["patience_s"]
+    return float(signal["total"] + signal["value"] * ahead_s) if live else math.nan
+
+
 class Wiring(Struct):
     force: Comparison
     gyro: Comparison
-    # The last two times, with the first axle's distance and the accelerometer's integral.
-    wheel_marks: list[tuple[float, float, float, float]] = []
+    # The first axle's last time and distance, with the accelerometer's integral then.
+    wheel_mark: tuple[float, float, float] | None = None
+    # Times a second apart, each with a speed and that integral. Whether fixes gave the speeds.
+    speed_marks: list[tuple[float, float, float]] = []
+    by_fixes: bool = False
     course_mark: tuple[float, float, float] | None = None  # a time, a course, the gyro's integral
 
     @property
@@ -95,16 +124,33 @@ class Wiring(Struct):
             # Then nothing else says which cab is A.
             force["gain"] = 1.0
             return
-        mark = tuple(float(each[key]) for each in (wheel, force) for key in ("time", "total"))
-        marks = self.wheel_marks = [*self.wheel_marks[-2:], mark]  # type: ignore[list-item]
-        if force["absent"] or now - min(mark[0], mark[2]) > force["patience_s"]:
-            marks.clear()
-        elif len(marks) == 3 and marks[0][0] < marks[1][0] < marks[2][0] > marks[0][2] < mark[2]:
-            (t0, x0, u0, f0), (t1, x1, _, _), (t2, x2, u2, f2) = marks
-            accel = 2 * ((x2 - x1) / (t2 - t1) - (x1 - x0) / (t1 - t0)) / (t2 - t0)
-            read = (f2 - f0) / (u2 - u0)
-            self.force.add(accel, read, ENOUGH_FORCE, FORCE_WIRINGS, "accelerometer")
-        force["gain"] = self.force.gain
+        last, t = self.wheel_mark, float(wheel["time"])
+        mark = self.wheel_mark = t, float(wheel["total"]), _integral(force, t)
+        fixes_go_on = self.by_fixes and now - self.speed_marks[-1][0] < TURN_S
+        if last and 0 < t - last[0] < TURN_S and not fixes_go_on:
+            speed_mps = (mark[1] - last[1]) / (t - last[0])
+            self._add_speed(shared, ((t + last[0]) / 2, speed_mps, (mark[2] + last[2]) / 2), False)
+
+    def check_accelerometer_by_fix(self, shared: Shared, t: float, speed_mps: float) -> None:
+        """A fix's speed, if it has one, is a better reference than wheels that may slip."""
+        if self.force.is_settled or shared["unsigned"] or not speed_mps > COURSE_MPS:
+            return
+        if shared["last_way"] and not (self.by_fixes and t - self.speed_marks[-1][0] < FORCE_S):
+            integral = _integral(shared["signals"][s.FORCE], t)
+            self._add_speed(shared, (t, speed_mps * int(shared["last_way"]), integral), True)
+
+    def _add_speed(self, shared: Shared, mark: tuple[float, float, float], by_fix: bool) -> None:
+        marks = [*self.speed_marks[-FORCE_SAMPLES:], mark] if by_fix == self.by_fixes else [mark]
+        self.speed_marks, self.by_fixes = marks, by_fix
+        span_s, gained, read = (new - old for new, old in zip(mark, marks[0], strict=True))
+        if len(marks) > FORCE_SAMPLES and span_s < LONGEST_TURN_S and not math.isnan(read):
+            true = gained / span_s + float(np.nan_to_num(shared["slope"]))
+            self.force.add(true, read / span_s, ENOUGH_FORCE, FORCE_WIRINGS, "accelerometer")
+        force, gain = shared["signals"][s.FORCE], self.force.gain
+        if not gain and self.force.is_unrefuted and abs(mark[1]) > TURN_MPS:
+            gain = 1.0
+        force["replaced"] |= gain != force["gain"]
+        force["gain"] = gain
 
     def check_gyro(self, shared: Shared, t: float, course: float) -> None:
         """At each fix that is believed. `course` is NaN if it has none."""

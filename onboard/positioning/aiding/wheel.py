@@ -37,8 +37,8 @@ SLIP_RATE_S, HELD_WANDER = 2.0, 1e-4
 ROUGHNESS_SHARE, ROUGHEST = 0.3, 100.0
 # A held slip's swings follow them by this share. Their mean wanders by this much of them, in 1/s³.
 CYCLING_SHARE, CYCLING_WANDER = 0.1, 0.1
-# A slip under this share is no more than creep.
-LEAST_HELD = 0.015
+# A slip under this share is no more than creep. Slide protection holds no more than the second.
+LEAST_HELD, DEEPEST_SLIDE = 0.015, 0.35
 # A slip may have gone on for about this long before it is noticed.
 PULL_S = 3.0
 # A count that stands is predicted no better than this many times its noise.
@@ -209,7 +209,7 @@ def is_still(shared: Shared, axle: int) -> bool:
 def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool) -> None:
     """What the states of a fault say against it, for the axles that are heard."""
     speed, real, impossible = abs(f.mean[s.SPEED]), False, False
-    most = modes.most_held(f, shared)
+    most = shared.held_slip if shared.effort * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
     for axle in range(2):
         if (first, second)[axle] and f.modes[axle] >= EASING:
             # A held slip has the sign of the effort, and a size that a control system would hold.
