@@ -63,7 +63,9 @@ def rivals(
             return []
         f = placing.template(bank, afresh=not sound)
         seeds = placing.on_map(f, switches, places)
-    elif not sound and s.OFF_MAP not in taken and _is_unmapped(switches, fix, checked):
+    elif sound or s.OFF_MAP in taken or _follows_track(bank):
+        return []
+    elif _is_unmapped(switches, fix, checked):
         f = placing.template(bank, afresh=True)
         seeds = [placing.off_map(bank, f, fix.lat, fix.lon, placing.UNPLACED_M)]
     else:
@@ -74,6 +76,11 @@ def rivals(
     for seed in seeds:
         seed["log_weight"] += score if sound else score * min(leader["agreed_s"] / SURE_S, 1)
     return seeds
+
+
+def _follows_track(bank: Mixture) -> bool:
+    """The gyro turns as the leader's track does, so it is the fixes that have left it."""
+    return bool(bank.shared["gyro_in_use"] and bank.leader["track"] >= 0 >= bank.leader["misfits"])
 
 
 def _believing(chains: np.ndarray) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 An accelerometer is not used until it has agreed with the fixes or the wheels, nor a gyro under open
 sky until it has agreed with the fixes. At a steady speed there is nothing to agree on, and an
-accelerometer is used until something speaks against it. One that is inverted or in another unit is corrected.
+accelerometer is used until something speaks against it. One that is inverted
+or in another unit is corrected.
 """
 
 import math

@@ -14,7 +14,7 @@ from onboard.positioning.step import conclude
 # Where in its field the reader sees a tag, and how well the reading is timed.
 PLACE_M, TIMING_S = 1.0, 0.02
 # This share of tags is misplaced, by about this much.
-MISPLACED, MISPLACED_M = 0.01, 100.0
+MISPLACED, MISPLACED_M = 1e-4, 100.0
 # A tag that lies further aside is on another track.
 ASIDE_M = 2.0
 

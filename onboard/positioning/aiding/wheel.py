@@ -41,8 +41,9 @@ CYCLING_SHARE, CYCLING_WANDER = 0.1, 0.1
 LEAST_HELD, DEEPEST_SLIDE = 0.015, 0.35
 # A slip may have gone on for about this long before it is noticed.
 PULL_S = 3.0
-# A count that stands is predicted no better than this many times its noise.
-STILL_NOISE = 6.0
+# A count that stands is predicted no better than this many times its noise, nor a second axle's
+# than the second.
+STILL_NOISE, STEADY_NOISE = 6.0, 2.0
 # The train stands below this speed.
 STANDING_MPS = 0.3
 # A mode whose own states show that it is no fault, or no possible one, fades at this rate.
@@ -181,6 +182,9 @@ def measure(f: Filter, shared: Shared, axle: int, dt: float) -> None:
         f.log_weight += log_density(innovation, max(variance, STILL_NOISE * noise))
     elif mode == CHANGING and nis > GATE:
         f.log_weight += log_density(math.sqrt(GATE * variance), variance) - math.log(nis / GATE)
+    elif axle and not shared.accelerometer_in_use and variance < STEADY_NOISE * noise:
+        # That two axles keep in step says nothing against a slip of both that nothing else checks.
+        f.log_weight += log_density(innovation, STEADY_NOISE * noise)
     else:
         f.log_weight += log_density(innovation, variance)
     if mode == CHANGING and nis > GATE:

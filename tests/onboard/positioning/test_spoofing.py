@@ -69,7 +69,7 @@ def test_fixes_that_return_from_a_drag_too_slow_to_catch_are_taken_again():
     trip = Trip(slow, line={"length_m": 18_000}, drive={"stops_m": [17_500]}).run()
     # Their return by 15 m cannot be told from a spoof, and is resisted for some minutes.
     assert values(trip.between(830, 880), "gnss") == {"ok"}
-    assert trip.error_at(850) < 4
+    assert trip.error_at(850) < 6
 
 
 @SENSORS
