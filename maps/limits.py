@@ -1,15 +1,20 @@
 """Tables of speed limits: the permanent ones of a survey, and a trip's temporary ones."""
 
+import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from drivers.errors import InputError
 from drivers.tables import Column, Layout, Table, read_table
 from maps.model import Along, Limit
+from maps.periods import Period, read_period
 from maps.railmap import RailMap
+
+log = logging.getLogger(__name__)
 
 MAX_LIMIT_KMH = 600
 
@@ -27,6 +32,44 @@ LIMITS = Layout(
         Column("track", "text", required=False),
     ),
     may_be_empty=True,
+)
+
+
+def _when(name: str, synonyms: str) -> Column:
+    return Column(name, "text", required=False, synonyms=tuple(synonyms.split(", ")))
+
+
+def _ends(name: str, words: str, others: str) -> tuple[Column, ...]:
+    """A date, with or without its time; a time of day beside it; and a date that is headed UTC."""
+
+    def spelt(*forms: str) -> str:
+        return ", ".join(form.format(word) for word in words.split(", ") for form in forms)
+
+    dates = spelt("valid {}", "{} date", "date {}", "{} datetime", "{} date time", "effective {}")
+    return (
+        _when(f"valid_{name}", f"{dates}, {others}"),
+        _when(f"{name}_time", spelt("{} time", "time {}")),
+        _when(f"{name}_utc", spelt("{} utc", "valid {} utc", "{} time utc", "{} date utc")),
+    )
+
+
+TEMPORARY_LIMITS = replace(
+    LIMITS,
+    columns=(
+        *LIMITS.columns,
+        *_ends(
+            "from",
+            "from, start, begin",
+            "starts, since, діє з, дата початку, действует с, дата начала, gültig ab, gültig von",
+        ),
+        *_ends(
+            "to",
+            "to, end, until",
+            "ends, expires, expiry, діє до, дата закінчення, действует до, дата окончания, "
+            "gültig bis",
+        ),
+        _when("time_zone", "timezone, tz, часовий пояс, часовой пояс, zeitzone"),
+    ),
 )
 
 # "Up" and "down" are left out: on some railways "up" runs towards falling kilometres.
@@ -48,12 +91,16 @@ class LimitRow(Struct, frozen=True, array_like=True):
     direction: Direction = 0
     line: str | None = None
     track: str | None = None
+    period: Period | None = None
 
 
 def read_limits(path: Path, railmap: RailMap | None = None) -> tuple[LimitRow, ...]:
     """With a map, a row that is not on it is refused by its line in the file."""
-    table = read_table(path, LIMITS)
-    rows = limit_rows(table)
+    table = read_table(path, TEMPORARY_LIMITS)
+    rows = tuple(
+        structs.replace(row, period=_period_in(table, place))
+        for place, row in enumerate(limit_rows(table))
+    )
     if railmap is not None:
         for place, row in enumerate(rows):
             try:
@@ -66,8 +113,31 @@ def read_limits(path: Path, railmap: RailMap | None = None) -> tuple[LimitRow, .
 def limit_rows(table: Table) -> tuple[LimitRow, ...]:
     return tuple(
         LimitRow(from_m, to_m, limit_kmh, name, direction_in(table, place), line, track)
-        for place, (_, (from_m, to_m, limit_kmh, name, _, line, track)) in enumerate(table.rows())
+        for place, (_, (from_m, to_m, limit_kmh, name, _, line, track, *_)) in enumerate(
+            table.rows()
+        )
     )
+
+
+def _period_in(table: Table, place: int) -> Period | None:
+    """A period that cannot be told is no reason to refuse its limit, which then always holds."""
+
+    def moment(end: str) -> str:
+        if utc := table[f"{end}_utc"][place]:
+            return utc if utc.upper().endswith(("Z", "UTC", "+00:00")) else f"{utc} UTC"
+        return " ".join(filter(None, (table[f"valid_{end}"][place], table[f"{end}_time"][place])))
+
+    start, end = moment("from"), moment("to")
+    if not start and not end:
+        return None
+    try:
+        period = read_period(start, end, table["time_zone"][place])
+    except ValueError as error:
+        log.warning("%s", table.error(place, f"{error}. Until then the limit always holds."))
+        return Period(unclear=True)
+    if period.from_utc and period.to_utc and period.to_utc <= period.from_utc:
+        raise table.error(place, f"the limit ends at {end!r}, which is not after its start.")
+    return period
 
 
 def direction_in(table: Table, place: int) -> Direction:

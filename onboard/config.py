@@ -69,6 +69,17 @@ class Record(Section, frozen=True):
     max_mb: Annotated[float, Meta(gt=0)] = 2000
 
 
+class Entry(Section, frozen=True):
+    """What a driver may enter at the display. Without this section, nothing."""
+
+    trains: str | None = None  # folders of prepared files
+    routes: str | None = None
+    # An override's ceiling, distance and time: the defaults of ETCS's national values.
+    override_kmh: Annotated[float, Meta(ge=1, le=60)] = 30
+    override_m: Annotated[float, Meta(ge=10, le=2000)] = 200
+    override_s: Annotated[float, Meta(ge=5, le=600)] = 60
+
+
 class Config(Section, frozen=True):
     version: Literal[1] = 1
     vehicle: Annotated[str, Meta(min_length=1, max_length=100)] | None = None  # named in each frame
@@ -89,6 +100,7 @@ class Config(Section, frozen=True):
     loops: Loops = field(default_factory=Loops)
     output: Output = field(default_factory=Output)
     record: Record | None = None
+    entry: Entry | None = None
 
     def __post_init__(self) -> None:
         check_together(self.signal)
@@ -97,7 +109,7 @@ class Config(Section, frozen=True):
 def load_config(path: Path) -> Config:
     """Read the file, and make its paths absolute: they are relative to the file."""
     config = read_toml(path, Config)
-    folder = path.absolute().parent
+    folder, entry = path.absolute().parent, config.entry
 
     def placed(name: str | None) -> str | None:
         return None if name is None else str(folder / name)
@@ -115,4 +127,6 @@ def load_config(path: Path) -> Config:
         loops=structs.replace(config.loops, model=placed(config.loops.model)),
         output=structs.replace(config.output, key_file=placed(config.output.key_file)),
         record=config.record and structs.replace(config.record, dir=placed(config.record.dir)),
+        entry=entry
+        and structs.replace(entry, trains=placed(entry.trains), routes=placed(entry.routes)),
     )

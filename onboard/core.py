@@ -43,6 +43,7 @@ class _Own(msgspec.Struct):
     chosen_cab: Cab | None = None
     cab: Cab | None = None
     aspect: Aspect | None = None
+    reverser: int | None = None
     cab_until: float = -math.inf
     cab_seqs: dict[int, int] = {}
 
@@ -76,6 +77,7 @@ class Core:
         self._blank: Frame = {"v": 1, "kind": "position", "run": run, "seq": 0, "t": 0.0}
         self._blank["vehicle"] = config.vehicle
         self._blank |= {"map": map_id, **BLANK, "cab": None, "aspect": None, "occupancy": {}}
+        self._blank |= {"reverser": None, "override": None}
 
     def step(self, now: float, readings: Sequence[Reading]) -> Frame:
         """`now` never falls, and no reading has arrived after it."""
@@ -105,6 +107,7 @@ class Core:
                 alarms.append("loop_fault")
         if now <= own.cab_until:
             frame["cab"], frame["aspect"] = own.cab or own.chosen_cab, own.aspect
+            frame["reverser"] = own.reverser
         elif own.chosen_cab is not None:
             frame["cab"] = own.chosen_cab
         if self._waiting:
@@ -141,6 +144,10 @@ class Core:
     ) -> None:
         """The antenna is within `accuracy_m` of this place. `line` may also name one track."""
         self._locator.set_position(line, coordinate_m, facing, accuracy_m)
+
+    def saved_position(self) -> dict[str, Any] | None:
+        """Where the train was when it was switched off, for as long as it has no place."""
+        return self._locator.saved_position()
 
     def learned(self) -> Any:
         """What should survive a restart, as plain data."""
@@ -185,6 +192,7 @@ class Core:
         if own.cab_seqs.get(reading.port) != reading.seq:
             own.cab_seqs[reading.port] = reading.seq
             self._locator.set_reverser(reading.reverser)
+            own.reverser = reading.reverser
             own.cab, own.aspect, own.cab_until = (
                 reading.cab,
                 reading.aspect,

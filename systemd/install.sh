@@ -216,7 +216,7 @@ main() {
 Next:
   1. Put line.map and train.toml in $root/etc/chainage, and edit chainage.toml there.
   2. Name the ports in $root/etc/udev/rules.d/99-chainage.rules.
-  3. Run: chainage doctor, then: systemctl start chainage.target
+  3. Run: systemctl start chainage.target, then: chainage doctor
 END
 }
 

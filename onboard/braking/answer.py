@@ -12,7 +12,9 @@ from onboard.braking.trip import Trip
 from onboard.braking.view import Sight
 from onboard.frames.codec import VERSION, Frame
 
-STATUSES = ("normal", "indication", "overspeed", "warning", "service_brake", "emergency_brake")
+# A limit that begins at a switch is never placed exactly there.
+AT_SWITCH_M = 2.0
+
 MONITORING = {
     float(judge.CEILING_MONITORING): "ceiling",
     float(judge.TARGET_MONITORING): "target",
@@ -24,6 +26,7 @@ _KEYS = (
     *("max_speed_mps", "ceiling_mps", "permitted_mps", "warning_mps", "intervention_mps"),
     *("emergency_mps", "release_mps", "target_mps", "target_distance_m", "target_name"),
     *("target_kind", "indication_distance_m", "alarms", "ahead"),
+    *("cause", "cause_name", "stops", "next_stop", "override"),
 )
 
 # The same bytes as `encode_frame` gives, in a fifth of the time for the rows of `ahead`.
@@ -37,7 +40,7 @@ def blank_frame(map_id: str) -> Frame:
 
 
 def fill_in(
-    frame: Frame, trip: Trip, sight: Sight, out: list[float], speed_mps: float
+    frame: Frame, trip: Trip, sight: Sight, at_danger: list[int], out: list[float], speed_mps: float
 ) -> Target | None:
     """Write the speeds, the target and what lies ahead. Returns the target."""
     view, front_m = sight.view, sight.body.front_m
@@ -52,24 +55,30 @@ def fill_in(
         row,
         monitoring,
         to_indication_m,
+        release_mps,
+        _,
     ) = out
     frame["speed_mps"], frame["max_speed_mps"] = speed_mps, trip.train.max_speed_mps
     frame["monitoring"] = MONITORING[monitoring]
     if not monitoring and to_indication_m < math.inf:
         frame["indication_distance_m"] = to_indication_m
     frame["ahead"] = view.planning.ahead(front_m)
+    frame["stops"] = view.stops_m(at_danger)
     frame["alarms"] = alarms = []
     target, to_m = None, front_m
     if row >= 0:
         target = view.targets[int(row)]
-        x_m, _, frame["target_mps"], kind, name, _ = target
+        x_m, _, frame["target_mps"], kind, name, _, doubt_m = target
         frame["target_kind"], frame["target_name"] = kind, shown(name)
         to_m = x_m if x_m > front_m else front_m
         frame["target_distance_m"] = to_m - front_m
-        if kind == "signal" and trip.train.release_mps:
-            frame["release_mps"] = trip.train.release_mps
-        if view.fork_m <= x_m:
+        frame["release_mps"] = release_mps or None
+        if view.fork_m <= x_m + doubt_m + AT_SWITCH_M:
             alarms.append("branches_ahead")
+    if view.unknown_limits.meet(sight.body.rear_m, front_m):
+        alarms.append("limit_unknown")
+    if trip.holds_unclear_limits:
+        alarms.append("limit_time_unknown")
     for alarm, zones in view.doubts:
         if zones.meet(front_m, to_m):
             alarms.append(alarm)

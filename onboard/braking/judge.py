@@ -21,12 +21,16 @@ NORMAL, INDICATION, OVERSPEED, WARNING, SERVICE, EMERGENCY = range(6)
 AT, ENDS, SPEED, RELEASE = range(4)
 T_TRACTION, T_BEREM, T_BS = range(4, 7)
 EBD_FIRST, EBD_LAST, SBD_FIRST, SBD_LAST = range(7, 11)
-TARGET_WIDTH = 11
+# Where a signal trips the train. The last two are worked out at each frame: the release speed as
+# the ceiling caps it, and the speed up to which the target gives no more than Indication.
+TRIPS_AT, CAPPED, FLOOR = range(11, 14)
+TARGET_WIDTH = 14
 
 # Slots of `out`. A latched status ends at ALLOWED: the permitted speed, or a release speed.
 LEVEL, CEILING, ALLOWED, PERMITTED, WARNING_AT, SERVICE_AT, EMERGENCY_AT = range(7)
-SHOWN, MONITORING, TO_INDICATION = range(7, 10)
-OUT_SIZE = 10
+# SHOWN and CAUSE are rows of `targets`, or −1 for none and for the ceiling.
+SHOWN, MONITORING, TO_INDICATION, RELEASE_AT, CAUSE = range(7, 12)
+OUT_SIZE = 12
 
 CEILING_MONITORING, TARGET_MONITORING, RELEASE_MONITORING = range(3)
 
@@ -115,7 +119,7 @@ def _floors(target: Floats) -> tuple[float, float, float, float]:
     if target[SPEED] > 0:
         warning, service, emergency = _thresholds(target[SPEED])
         return target[SPEED], warning, service, emergency
-    return target[RELEASE], target[RELEASE], target[RELEASE], target[RELEASE]
+    return target[FLOOR], target[FLOOR], target[FLOOR], target[FLOOR]
 
 
 @subkernel
@@ -162,7 +166,7 @@ def _judge_crest(
     hills: Floats,
     ends: tuple[float, float],
     motion: Motion,
-) -> None:
+) -> int:
     """The emergency limit once more, for a train that meets a descent while its brakes build up."""
     front_m, length_m = ends
     speed, run_m = over_the_hills(
@@ -173,8 +177,7 @@ def _judge_crest(
     highest = max(motion[0] + spare, _floors(target)[3])
     for slot in range(ALLOWED, EMERGENCY_AT + 1):
         out[slot] = min(out[slot], highest)
-    if motion[0] - SAME_SPEED_MPS > highest:
-        out[LEVEL] = EMERGENCY
+    return EMERGENCY if motion[0] - SAME_SPEED_MPS > highest else NORMAL
 
 
 @subkernel
@@ -188,22 +191,68 @@ def _judge_ceiling(out: Floats, ceiling: float, speed: float) -> None:
 
 
 @subkernel
-def _judge_release(
-    out: Floats, target: Floats, curves: Floats, fronts: Fronts, speed: float, under_reading: float
+def _lowest_limit(profile: Floats, from_m: float, to_m: float) -> float:
+    lowest = math.inf
+    for row in range(row_before(profile, from_m), len(profile)):
+        if profile[row, 0] > to_m:
+            break
+        if profile[row, 1] > from_m:
+            lowest = min(lowest, profile[row, 2])
+    return lowest
+
+
+@subkernel
+def _set_release(
+    target: Floats,
+    profile: Floats,
+    curves: Floats,
+    fronts: Fronts,
+    rear_m: float,
+    ceiling: float,
+    under_reading: float,
 ) -> bool:
-    """Whether a signal's release speed has replaced its curves. Passing the signal is a trip."""
-    release = target[RELEASE]
-    if release == 0 or _room(target, curves, fronts, (release, under_reading, 0.0))[1] > 0:
+    """Whether a signal's release speed has replaced its curves.
+
+    It is capped by the lowest ceiling from where it would begin to the signal (3.13.9.4.9). Until
+    it begins, one that is not below the ceiling counts as 0 (3.13.10.4.13).
+    """
+    if target[RELEASE] == 0:
         return False
-    highest = 0.0 if fronts[1] >= target[AT] else release
+    to_start_m = max(0.0, _room(target, curves, fronts, (target[RELEASE], under_reading, 0.0))[1])
+    release = min(target[RELEASE], _lowest_limit(profile, rear_m + to_start_m, target[AT] - 0.01))
+    target[CAPPED] = release = min(release, ceiling)
+    released = release > 0 and _room(target, curves, fronts, (release, under_reading, 0.0))[1] <= 0
+    target[FLOOR] = release if released or release < ceiling else 0.0
+    return released
+
+
+@subkernel
+def _judge_release(out: Floats, target: Floats, estimate_m: float, speed: float) -> int:
+    """Passing the signal is a trip."""
+    highest = 0.0 if estimate_m >= target[TRIPS_AT] else target[CAPPED]
     for slot in (ALLOWED, WARNING_AT, SERVICE_AT, EMERGENCY_AT):
         out[slot] = min(out[slot], highest)
-    if speed - SAME_SPEED_MPS > highest:
-        out[LEVEL] = EMERGENCY
-    return True
+    return EMERGENCY if speed - SAME_SPEED_MPS > highest else NORMAL
 
 
-@kernel(f"void(float64[::1], {', '.join([TABLE] * 4 + ['float64'] * 8)}, int64)")
+@subkernel
+def _masked_stop(
+    targets: Floats, curves: Floats, drop: int, fronts: Fronts, under_reading: float
+) -> int:
+    """The stop whose Indication a train meets before it has reached this drop, at the drop's own
+    speed (3.13.10.4.2). With none, the drop itself.
+    """
+    at_m, speed = targets[drop, AT], targets[drop, SPEED]
+    for row in range(len(targets)):
+        stop = targets[row]
+        if stop[SPEED] == 0 and stop[AT] >= at_m and stop[ENDS] >= at_m:
+            there = (at_m, at_m - fronts[0] + fronts[1])
+            to_service_m = _room(stop, curves, there, (speed, under_reading, 0.0))[1]
+            return row if to_service_m <= speed * (T_DRIVER_S + indication_s(stop[T_BS])) else drop
+    return drop
+
+
+@kernel(f"void(float64[::1], {', '.join([TABLE] * 4 + ['float64'] * 9)}, int64)")
 def judge(
     out: Floats,
     profile: Floats,
@@ -218,21 +267,18 @@ def judge(
     speed: float,
     under_reading: float,
     accel: float,
+    top_mps: float,
     monitored: int,
 ) -> None:
     """`monitored` is the row of a target whose monitoring has begun, or −1.
 
     The target shown is the monitored one with the lowest permitted speed. With none monitored, it
-    is the one whose Indication comes first.
+    is the one whose Indication comes first. A drop gives way to a stop that it would mask.
     """
-    ceiling = math.inf
-    for row in range(row_before(profile, rear_m), len(profile)):
-        if profile[row, 0] > front_m:
-            break
-        if profile[row, 1] > rear_m:
-            ceiling = min(ceiling, profile[row, 2])
+    ceiling = min(top_mps, _lowest_limit(profile, rear_m, front_m))
     _judge_ceiling(out, ceiling, speed)
     out[SHOWN], out[MONITORING], out[TO_INDICATION] = -1, CEILING_MONITORING, math.inf
+    out[RELEASE_AT], out[CAUSE] = 0.0, -1
     fronts, motion = (front_m, estimate_m), (speed, under_reading, accel)
     best = (2.0, math.inf, 0.0)
     for row in range(len(targets)):
@@ -248,12 +294,15 @@ def judge(
             continue
         to_emergency_m, to_service_m = _room(target, curves, fronts, motion)
         to_indication_m = to_service_m - speed * (T_DRIVER_S + indication_s(target[T_BS]))
+        released = _set_release(target, profile, curves, fronts, rear_m, ceiling, under_reading)
         permitted = _lower_limits(out, target, curves, fronts, motion)
-        released = _judge_release(out, target, curves, fronts, speed, under_reading)
         if row == monitored or released or (is_fast and to_indication_m <= 0):
             level = _target_level(target, speed, to_emergency_m, to_service_m)
-            out[LEVEL] = max(out[LEVEL], level)
-            _judge_crest(out, target, curves, hills, (front_m, length_m), motion)
+            crest = _judge_crest(out, target, curves, hills, (front_m, length_m), motion)
+            trip = _judge_release(out, target, estimate_m, speed) if released else NORMAL
+            level = max(level, crest, trip)
+            if level > out[LEVEL] or (level == out[LEVEL] and ceiling == 0 and out[CAUSE] < 0):
+                out[LEVEL], out[CAUSE] = level, row
             rank = (0.0, permitted, to_indication_m)
             monitoring = RELEASE_MONITORING if released else TARGET_MONITORING
         else:
@@ -262,3 +311,8 @@ def judge(
                 out[TO_INDICATION] = min(out[TO_INDICATION], to_indication_m)
         if rank < best:
             best, out[SHOWN], out[MONITORING] = rank, row, monitoring
+    shown = int(out[SHOWN])
+    if shown >= 0 and targets[shown, SPEED] > 0:
+        out[SHOWN] = _masked_stop(targets, curves, shown, fronts, under_reading)
+    if shown >= 0:
+        out[RELEASE_AT] = targets[int(out[SHOWN]), CAPPED]

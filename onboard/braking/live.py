@@ -35,8 +35,8 @@ class Live:
     ) -> None:
         self._supervisor, self._listener = supervisor, listener
         self._sender, self._recorder, self._memory = sender, recorder, memory
-        if memory is not None and memory.kept is not None:
-            supervisor.resume(memory.kept)
+        if memory is not None:
+            supervisor.resume(memory.kept, memory.remembered)
         # The daemon may be on another board. Silence is dated by its clock.
         self._clock_offset_s = 0.0
         self._silence_due = 0.0
@@ -59,16 +59,12 @@ class Live:
                 self._clock_offset_s = frame["t"] - time.monotonic()
                 self._silence_due = 0.0
                 answer = self._supervised(frame)
-                self._send(answer)
                 self._remember(answer["status"])
+                self._send(answer)
         now = time.monotonic()
         if self._listener.is_silent("position") and now >= self._silence_due:
             self._silence_due = now + SILENCE_EVERY_S
-            answer = self._supervisor.silence(now + self._clock_offset_s)
-            if answer["seq"] is None:
-                # Consumers drop an intervention that names no position frame.
-                answer["status"] = "unknown"
-            self._send(answer)
+            self._send(self._supervisor.silence(now + self._clock_offset_s))
 
     def _supervised(self, frame: Frame) -> Frame:
         try:
@@ -82,6 +78,7 @@ class Live:
         if self._memory is not None:
             try:
                 self._memory.keep(status)
+                self._memory.remember(self._supervisor.remembered())
             except OSError as error:
                 self._say_once(f"A restart would not resume the present status: {error}.")
 

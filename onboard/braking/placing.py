@@ -29,21 +29,35 @@ class Reported(Struct, gc=False):
     facing: Literal[-1, 1] | None = None
 
 
+class Authority(Struct, frozen=True):
+    """The driver has confirmed an authority to pass this stop, at the time `t`."""
+
+    t: float
+    kind: str
+    name: str | None
+    speed_kmh: Annotated[float, Meta(gt=0, le=600)]
+    distance_m: Annotated[float, Meta(gt=0, le=1e9)]
+    time_s: Annotated[float, Meta(gt=0, le=1e9)]
+
+
 class Position(Reported, gc=False):
     """What supervision reads of a position frame. Any key may be missing."""
 
     t: Annotated[float, Meta(ge=-1e15, le=1e15)] | None = None
+    utc: Annotated[float, Meta(ge=-1e15, le=1e15)] | None = None
     map: str | None = None
     mode: str | None = None
     speed_mps: Speed = None
     speed_max_mps: Speed = None
     accel_mps2: Annotated[float, Meta(ge=-1e4, le=1e4)] | None = None
     cab: Literal["a", "b"] | None = None
+    reverser: int | str | None = None
     aspect: str | None = None
     occupancy: dict[str, str] | None = None
     alternatives: list[Reported] | None = None
     trip_id: str | int | None = None
     trip: Any = None
+    override: Authority | None = None
 
 
 def lacks_bounds(position: Position) -> bool:

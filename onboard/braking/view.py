@@ -2,17 +2,20 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from maps.ahead.features import Features, LimitSpan, Span, lowest
+from maps.ahead.pieces import Heading, Piece
 from maps.layout import Floats
+from maps.model import Along, Limit
 from onboard.braking import judge
 from onboard.braking.buildup import Motion, with_integral
-from onboard.braking.planning import Planning
-from onboard.braking.targets import find_targets, tabulate
+from onboard.braking.planning import MAX_OBJECTS, Planning
+from onboard.braking.targets import Key, Target, find_targets, limit_target, tabulate
 from onboard.braking.way import Body, Ways
 from onboard.train.braked import BrakedTrain
 
@@ -24,12 +27,24 @@ RENEW_M = 8000.0
 GROWTH_M = 500.0
 # The estimate may step back this far with no new view. A switch is open as far behind.
 JITTER_M = 2.0
+# A table of limits and the rail's measured length never agree to the last metre.
+LIMIT_GAP_M = 5.0
+
+
+class Railway(NamedTuple):
+    """What is in force on the map."""
+
+    features: Features
+    doubt_of: Callable[[int, float], float]  # of an object's place, by track and metres along
+    # Stops that are overridden, and the limit that takes their place.
+    lifted: frozenset[Key] = frozenset()
+    lifted_mps: float = 0.0
 
 
 class Zones:
     """Stretches of the axis, in order."""
 
-    def __init__(self, spans: Iterable[Span[bool]]) -> None:
+    def __init__(self, spans: Iterable[Span[Any]]) -> None:
         chosen = list(spans)
         self._starts = [span.from_m for span in chosen] + [math.inf]
         self._ends = [span.to_m for span in chosen]
@@ -45,13 +60,14 @@ class View:
     def __init__(
         self,
         train: BrakedTrain,
-        features: Features,
+        railway: Railway,
         ways: Ways,
         body: Body,
         leg: int | None,
         braking_reach_m: float,
     ) -> None:
         self._track, self._direction, self.leg = body.track, body.direction, leg
+        self.ways, features = ways, railway.features
         self._open_from_m = body.least_antenna_m - JITTER_M
         self._rear_m = body.rear_m - JITTER_M
         self._front_m = body.front_m + RENEW_M
@@ -69,7 +85,14 @@ class View:
         self._front_m = min(self._front_m, max(self.fork_m, self._open_from_m) + front_at_fork_m)
         end_m = round(max(piece.end_x_m for piece in pieces), 3)
         top: LimitSpan = Span(start_m, max(end_m, self._front_m) + 1, train.max_speed_mps, None)
-        limits = [top, *(span for piece in pieces for span in features.limits(piece))]
+        limits = [top]
+        gaps: list[LimitSpan] = []
+        for piece in pieces:
+            mapped = list(features.limits(piece))
+            gaps += _gaps(piece, mapped, train.unknown_limit_mps)
+            limits += mapped
+        self.unknown_limits = Zones(lowest(gaps))
+        limits = self._lift(limits + gaps, railway)
         unknown = -train.unknown_descent_permille
         gradients = [span for piece in pieces for span in features.gradients(piece, unknown)]
         objects = sorted(
@@ -78,12 +101,21 @@ class View:
         )
         ceiling = lowest(limits, train.length_m)
         self.planning = Planning(ceiling, gradients, objects, end_m)
-        self.targets = find_targets(limits, ceiling, objects)
+        self.targets = find_targets(limits, ceiling, objects, railway.doubt_of)
         self._tabulate(
             train, limits, gradients or [Span(start_m, end_m + 1, unknown, False)], start_m
         )
         self._index(body)
         self._out = np.zeros(judge.OUT_SIZE)
+
+    def _lift(self, limits: list[LimitSpan], railway: Railway) -> list[LimitSpan]:
+        self.lifted: list[Target] = []
+        for place, span in enumerate(limits):
+            stop = limit_target(span, span.source) if span.source and not span.value else None
+            if stop is not None and stop.key in railway.lifted:
+                self.lifted.append(stop)
+                limits[place] = span._replace(value=railway.lifted_mps)
+        return limits
 
     def _tabulate(
         self,
@@ -112,7 +144,7 @@ class View:
 
     def _index(self, body: Body) -> None:
         # On a circular line a target comes twice. Its key then means the next one.
-        self.rows: dict[Hashable, int] = {}
+        self.rows: dict[Key, int] = {}
         self.loops: dict[str | None, list[int]] = {}
         self.signals: list[int] = []
         for row, target in enumerate(self.targets):
@@ -122,6 +154,7 @@ class View:
                 self.signals.append(row)
             elif target.kind == "loop":
                 self.loops.setdefault(target.name, []).append(row)
+        self.stops = [target for target in self.targets if target.kind == "stop"]
         self._at_danger: list[int] = []
 
     def serves(self, body: Body, leg: int | None) -> bool:
@@ -134,8 +167,12 @@ class View:
             and leg == self.leg
         )
 
+    def stops_m(self, at_danger: list[int]) -> list[float]:
+        """The places of the nearest signals and loops in force."""
+        return sorted([self.targets[row].x_m for row in at_danger])[:MAX_OBJECTS]
+
     def judge(
-        self, body: Body, motion: Motion, at_danger: list[int], monitored: int
+        self, body: Body, motion: Motion, at_danger: list[int], top_mps: float, monitored: int
     ) -> list[float]:
         """The judge's `out`. `at_danger` holds the rows of the signals and loops in force."""
         if at_danger != self._at_danger:
@@ -158,6 +195,7 @@ class View:
             speed,
             under_reading,
             accel,
+            top_mps,
             monitored,
         )
         return self._out.tolist()
@@ -166,6 +204,73 @@ class View:
 class Sight(Struct, gc=False):
     view: View
     body: Body
+
+    def rows_of(self, keys: Iterable[Key]) -> list[int]:
+        return [self.view.rows[key] for key in keys if key in self.view.rows]
+
+    def signals_to_follow(self, known: Collection[Key]) -> Iterable[Target]:
+        """The signals in `known` that are in sight or on this track, and those at the front."""
+        body, found = self.body, {}
+        for key in known:
+            if key[1:3] == (body.track, body.direction):
+                found[key] = Target(body.direction * key[3], -math.inf, 0.0, "signal", None, key)
+        signals = [self.view.targets[row] for row in self.view.signals]
+        # On a circular line a signal comes twice, and the nearer counts.
+        for signal in sorted(signals, key=lambda signal: -abs(signal.x_m - body.front_m)):
+            if signal.key in known or (
+                body.rear_m - JITTER_M <= signal.last_m and signal.x_m <= body.front_m
+            ):
+                found[signal.key] = signal
+        return found.values()
+
+    def next_signals(self, is_gone: Callable[[Key], bool]) -> set[Key]:
+        """The signal whose aspect the cab shows: one on each branch that the train may take."""
+        view, body = self.view, self.body
+
+        def is_passed(signal: Target) -> bool:
+            is_over = signal.x_m <= body.front_m
+            return signal.last_m <= body.least_front_m or (is_over and is_gone(signal.key))
+
+        signals = [view.targets[row] for row in view.signals]
+        passed = {signal.key for signal in signals if is_passed(signal)}
+        first = next((signal for signal in signals if not is_passed(signal)), None)
+        start = Heading(body.track, body.direction * body.least_antenna_m, body.direction)
+        found = self._on_branches(first, start, passed)
+        return found if first is None else found | {first.key}
+
+    def signals_after(self, keys: Iterable[Key]) -> set[Key]:
+        view, found = self.view, set()
+        signals = [view.targets[row] for row in view.signals]
+        for key in keys:
+            x_m = view.targets[view.rows[key]].x_m if key in view.rows else math.inf
+            first = next((signal for signal in signals if signal.x_m > x_m), None)
+            if first is not None and first.x_m < view.fork_m:
+                found.add(first.key)
+            else:
+                found |= self._on_branches(None, Heading(key[1], key[3], key[2]), {key})
+        return found
+
+    def _on_branches(self, first: Target | None, start: Heading, passed: set[Key]) -> set[Key]:
+        if self.view.fork_m == math.inf or (first is not None and first.x_m < self.view.fork_m):
+            return set()
+        found = self.view.ways.first_signals(start, HORIZON_M, lambda at: _key(at) in passed)
+        return set(map(_key, found))
+
+
+def _key(signal: Heading) -> Key:
+    return "signal", signal.track, signal.direction, signal.along_m
+
+
+def _gaps(piece: Piece, limits: list[LimitSpan], speed_mps: float) -> Iterator[LimitSpan]:
+    """Where a piece has no limit. A stop says nothing of the speed round it."""
+    known_to_m, end_m = round(piece.x_m, 3), round(piece.end_x_m, 3)
+    stretches = sorted(span[:2] for span in limits if span.value)
+    for from_m, to_m in (*stretches, (end_m, end_m)):
+        if from_m - known_to_m > LIMIT_GAP_M:
+            along_m = Along(round(piece.heading_at(known_to_m).along_m, 3))
+            source = Limit(along_m, along_m, speed_mps * 3.6)
+            yield Span(known_to_m, from_m, speed_mps, (piece.track, source))
+        known_to_m = max(known_to_m, to_m)
 
 
 def _slopes(train: BrakedTrain, gradients: list[Span[bool]]) -> Floats:

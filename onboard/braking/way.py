@@ -1,7 +1,8 @@
 """Which rail is supervised: the route if the train is on it, and otherwise every branch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from heapq import heappop, heappush
 
 from msgspec import Struct
 
@@ -25,6 +26,11 @@ class Body(Struct, gc=False):
     estimated_front_m: float
     least_front_m: float  # min safe
     rear_m: float  # min safe
+
+    def nearest_front_m(self, within_m: float = math.inf) -> float:
+        """The max safe front if the antenna's end leads, and within this of the estimate."""
+        estimate_m = self.least_front_m + self.antenna_m - self.least_antenna_m
+        return estimate_m + min(within_m, self.front_m - self.estimated_front_m)
 
 
 class Ways:
@@ -100,6 +106,31 @@ class Ways:
             starts = [(last.end_x_m, Heading(last.track, last.to_m, last.direction))]
         onwards = self._network.ahead(starts, until_m, beyond_fork_m)
         return onwards._replace(pieces=pieces + onwards.pieces)
+
+    def first_signals(
+        self, start: Heading, within_m: float, is_passed: Callable[[Heading], bool]
+    ) -> Iterator[Heading]:
+        """The first signal on each way on from a place."""
+        waiting, taken = [(0.0, start)], set()
+        while waiting:
+            run_m, at = heappop(waiting)
+            if at in taken or run_m > within_m:
+                continue
+            taken.add(at)
+            signals = (
+                at._replace(along_m=thing.along_m)
+                for thing in self._network.tracks[at.track].objects[:: at.direction]
+                if thing.kind == "signal"
+                and thing.direction in (0, at.direction)
+                and at.direction * (thing.along_m - at.along_m) >= 0
+            )
+            signal = next((found for found in signals if not is_passed(found)), None)
+            if signal is not None:
+                yield signal
+            for along_m, onto in self._network.exits(at):
+                if signal is not None and at.direction * (along_m - signal.along_m) >= 0:
+                    break
+                heappush(waiting, (run_m + abs(along_m - at.along_m), onto))
 
     def _came_by(self, back: Heading, run: Sequence[Leg]) -> bool:
         """Whether the train, or its route, ran on the branch that `back` looks along."""

@@ -1,1 +1,1 @@
-"""The driver's display: a page, and the read-only server that gives it the newest frames."""
+"""The driver's display: a page, and the server that gives it the newest frames."""

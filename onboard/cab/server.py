@@ -1,10 +1,11 @@
-"""HTTP for the page: its files, and `/state`. No request changes anything."""
+"""HTTP for the page: its files, `/state`, and `/entry` where that is configured."""
 
 import ipaddress
 import math
 import socket
 import sys
 import zlib
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -16,7 +17,7 @@ import msgspec
 
 from drivers.errors import InputError
 from onboard.cab.clients import Clients
-from onboard.cab.state import Feed
+from onboard.cab.state import Entries, Feed, State
 from onboard.frames.address import Address, resolve
 
 PAGE = Path(__file__).with_name("page")
@@ -34,6 +35,7 @@ HEADERS = {
     "Cache-Control": "no-store",
 }
 MAX_PAGE_NAME = 32
+MAX_ENTRY_BYTES = 4096
 
 
 class CabServer(ThreadingTCPServer):
@@ -41,8 +43,16 @@ class CabServer(ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, feed: Feed, address: str, language: str, max_clients: int) -> None:
+    def __init__(
+        self,
+        feed: Feed,
+        address: str,
+        language: str,
+        max_clients: int,
+        entries: Entries | None = None,
+    ) -> None:
         self.feed, self.language, self.clients = feed, language, Clients(max_clients)
+        self.entries = entries
         # Only these are ever served, so no path in a request can name another file.
         self.files = {
             f"/{path.relative_to(PAGE).as_posix()}": (TYPES[path.suffix], path.read_bytes())
@@ -52,7 +62,7 @@ class CabServer(ThreadingTCPServer):
         self.files["/"] = self.files["/index.html"]
         contents = b"".join(content for _, (_, content) in sorted(self.files.items()))
         self.edition = f"{zlib.crc32(contents):08x}"
-        # The page takes nothing in, so it needs no key on any address.
+        # The page takes nothing in from another host, so it needs no key on any address.
         self.address_family, place = resolve(address, key=b"")
         self.is_loopback = _is_loopback(place[0])
         try:
@@ -82,7 +92,7 @@ class CabServer(ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    """It knows only GET and HEAD. The base class refuses every other method."""
+    """It knows only GET, HEAD and POST. The base class refuses every other method."""
 
     server: CabServer
     connection: socket.socket
@@ -100,6 +110,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.FORBIDDEN, "Open the page as localhost, or by its address")
         elif path == "/state":
             self._send_state(dict(parse_qsl(query)))
+        elif path == "/entry" and (entries := self._entries()):
+            self._answer(entries.choices)
         elif path in self.server.files:
             self._send(*self.server.files[path])
         else:
@@ -107,6 +119,33 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_HEAD(self) -> None:
         self.do_GET()
+
+    def do_POST(self) -> None:
+        """A browser lets another site's page send JSON only if we agree first, and we never do."""
+        length, entries = self.headers.get("Content-Length", ""), self._entries()
+        if self.server.entries is None:
+            self.send_error(HTTPStatus.NOT_IMPLEMENTED, "Entry is not configured")
+        elif self.path != "/entry" or entries is None:
+            self.send_error(HTTPStatus.FORBIDDEN, "Only the cab's own page may enter data")
+        elif self.headers.get_content_type() != "application/json":
+            self.send_error(HTTPStatus.UNSUPPORTED_MEDIA_TYPE)
+        elif not (length.isdecimal() and len(length) < 9 and int(length) <= MAX_ENTRY_BYTES):
+            self.send_error(HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+        else:
+            self._answer(lambda: entries.enter(self.rfile.read(int(length))))
+
+    def _entries(self) -> Entries | None:
+        """None unless the request is from this machine, and from no page but our own."""
+        host, origin = self.headers.get("Host"), self.headers.get("Origin")
+        is_own = origin in (None, f"http://{host}") and _names_this_machine(host)
+        return self.server.entries if is_own and _is_loopback(self.client_address[0]) else None
+
+    def _answer(self, work: Callable[[], State]) -> None:
+        try:
+            answer, status = work(), HTTPStatus.OK
+        except InputError as error:
+            answer, status = {"error": str(error)}, HTTPStatus.UNPROCESSABLE_ENTITY
+        self._send(TYPES[".json"], msgspec.json.encode(answer), status)
 
     def _send_state(self, query: dict[str, str]) -> None:
         host = self.client_address[0]
@@ -118,20 +157,24 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             state = self.server.feed.state(at_s)
             state.update(language=self.server.language, edition=self.server.edition)
+            state["entry"] = self._entries() is not None
             self._send(TYPES[".json"], msgspec.json.encode(state))
 
     def _is_local(self) -> bool:
         host = self.client_address[0]
         return _is_loopback(host) or host == self.connection.getsockname()[0]
 
-    def _send(self, content_type: str, body: bytes) -> None:
-        self.send_response(HTTPStatus.OK)
+    def _send(self, content_type: str, body: bytes, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self.send_response(status)
         self.send_header("Content-Type", content_type)
         self.send_header("Content-Length", str(len(body)))
         for name, value in HEADERS.items():
             self.send_header(name, value)
+        if self.server.entries is not None:
+            # Or another site could lay its own page over ours, and have the driver press Confirm.
+            self.send_header("X-Frame-Options", "DENY")
         self.end_headers()
-        if self.command == "GET":
+        if self.command != "HEAD":
             self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from drivers.notify import Notifier
 from onboard.cab.server import CabServer
-from onboard.cab.state import Feed
+from onboard.cab.state import Entries, Feed
 
 log = logging.getLogger(__name__)
 
@@ -23,10 +23,11 @@ def serve(
     language: str,
     max_clients: int,
     opened: Callable[[str], object] | None = None,
+    entries: Entries | None = None,
 ) -> None:
     """Print the page's address, call `opened` with it, and serve until SIGTERM or Ctrl-C."""
     notifier = Notifier()
-    with CabServer(feed, http, language, max_clients) as server, _stop_signals() as stop:
+    with CabServer(feed, http, language, max_clients, entries) as server, _stop_signals() as stop:
         if not server.is_loopback:
             log.warning("Anyone who can reach %s can watch the display.", server.url)
         with serving(server) as thread:

@@ -21,6 +21,15 @@ class Feed(Protocol):
         """Called from the server's threads. `at_s` is the page's playhead."""
 
 
+class Entries(Protocol):
+    """Where a driver's entries go. Both are called from the server's threads."""
+
+    def choices(self) -> State: ...
+
+    def enter(self, request: bytes) -> State:
+        """Raises `InputError` with the cause, and then nothing was set."""
+
+
 def aged(frame: Frame | None, age_s: float) -> State | None:
     """A frame with its age, from which the page works out when to stop showing it."""
     if frame is None:

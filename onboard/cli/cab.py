@@ -21,7 +21,7 @@ MAX_CLIENTS = 4
 MOST_CLIENTS = 64
 
 LIVE_FLAGS = ("listen", "key_file")
-PLAYER_FLAGS = ("train", "limits", "route", "config", "open")
+PLAYER_FLAGS = ("train", "limits", "route", "open")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"how many pages may be open at once (default: {MAX_CLIENTS})",
     )
     add("--map", type=Path, help="the journey's map; live, limits from any other are not shown")
+    add("--config", type=Path, metavar="TOML", help="to replay with; live, its [entry] is offered")
     add = parser.add_argument_group("live").add_argument
     add("--listen", metavar="ADDR", help=f"where the frames arrive (default: {LISTEN})")
     add("--key-file", type=Path, metavar="FILE", help="the key that the frames are signed with")
@@ -50,7 +51,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--train", type=Path, metavar="TOML", help="the train, for speed supervision")
     add("--limits", type=Path, metavar="CSV", help="temporary speed limits")
     add("--route", type=Path, metavar="CSV", help="the trip's route")
-    add("--config", type=Path, metavar="TOML", help="the configuration to replay with")
     add("--open", action="store_true", help="open the page in a browser")
 
 
@@ -75,17 +75,24 @@ def _refuse(args: argparse.Namespace, flags: tuple[str, ...], cause: str) -> Non
 def _show_live(args: argparse.Namespace) -> None:
     from onboard.cab.live import LiveFeed
     from onboard.cab.service import serve
+    from onboard.config import load_config
     from onboard.frames.listener import Listener
     from onboard.frames.signing import read_key
 
-    map_id = None
+    map_id = entries = None
+    if args.config is not None and (config := load_config(args.config)).entry is not None:
+        from onboard.daemon.entry import Entries
+
+        entries = Entries(config, config.entry)
     if args.map is not None:
         from maps.file import load_map
 
         map_id = load_map(args.map).id
     with Listener(args.listen or LISTEN, read_key(args.key_file)) as listener:
         print(f"Frames are expected on {listener.address}")
-        serve(LiveFeed(listener, map_id), args.http, args.language, args.max_clients)
+        serve(
+            LiveFeed(listener, map_id), args.http, args.language, args.max_clients, entries=entries
+        )
 
 
 def _play(args: argparse.Namespace) -> None:

@@ -13,9 +13,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from onboard.daemon.control import INSTALLED_CONFIG
+from onboard.daemon.services import braking_state, describe_braking
 from onboard.offline.doctor.finding import Finding
 
-PARTS = ("kernels", "files", "ports")
+PARTS = ("kernels", "files", "ports", "services")
 # Three fixes of a receiver that speaks once a second.
 LISTEN_S = 3.2
 
@@ -63,3 +64,5 @@ def _findings(args: argparse.Namespace) -> Iterator[Finding]:
             cause = "none found" if args.scan else "none to listen to. Give --port or --scan."
             yield Finding("warn", "ports", cause)
         yield from check_ports(config, others, LISTEN_S)
+    if "services" in parts and (state := braking_state()) is not None:
+        yield Finding("ok" if state == "active" else "FAIL", "braking", describe_braking(state))

@@ -15,6 +15,7 @@ from typing import Any
 
 from onboard.config import load_config
 from onboard.daemon.control import INSTALLED_CONFIG, ask_status, not_running
+from onboard.daemon.services import braking_state, describe_braking
 
 KMH = 3.6
 
@@ -32,6 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if (status := ask_status(config)) is None:
         print(not_running(config), file=sys.stderr)
         return 1
+    status["braking"] = braking_state()
     if args.json:
         print(json.dumps(status, indent=2, ensure_ascii=False))
     else:
@@ -44,6 +46,8 @@ def run(args: argparse.Namespace) -> int:
 def _rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     frame, ticks, trip = status["frame"], status["ticks"], status["trip"]
     yield "Daemon", f"{status['version']}, run {frame['run']}, up {status['uptime_s']:.0f} s"
+    if status["braking"] is not None:
+        yield "Braking", describe_braking(status["braking"])
     yield "Position", _position(frame)
     yield "GNSS", ": ".join(filter(None, (frame["gnss"], frame["gnss_reason"])))
     if frame["occupancy"]:

@@ -16,6 +16,7 @@ from onboard.daemon.control import STATUS, Call, ControlSocket
 from onboard.daemon.engine import Engine, Event, Rules
 from onboard.daemon.state import LEARNED, TRIP, StateFolder, read_state
 from onboard.daemon.trip import Change, Trip
+from onboard.frames.codec import Frame
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,15 @@ SAVE_EVERY_S = 5.0
 SAVE_WAIT_S = 3.0
 # A fresh start is told for longer than a passing fault, since the cab may still be starting.
 FRESH_START_S = 60.0
+# Locked wheels read 0 too, and then the upper bound of the speed stays above this.
+STANDING_BOUND_MPS = 1.0
+
+
+def _stands(frame: Frame) -> bool:
+    """After a cold start under cover there may be no speed yet, and entry is needed then."""
+    if frame["speed_mps"] is None:
+        return frame["mode"] == "init"
+    return frame["speed_mps"] == 0 and frame["speed_max_mps"] <= STANDING_BOUND_MPS
 
 
 class Desk:
@@ -81,7 +91,7 @@ class Desk:
             if call.request == STATUS:
                 call.answer(status())
             else:
-                self._set(call, engine, apply)
+                self._set(call, engine, apply, status()["frame"])
         if now >= self._save_at:
             self._save_at = now + SAVE_EVERY_S
             self._state.save(LEARNED, engine.learned())
@@ -95,14 +105,20 @@ class Desk:
         self._state.save(LEARNED, engine.learned())
         self._state.close()
 
-    def _set(self, call: Call, engine: Engine, apply: Callable[[Event], None]) -> None:
+    def _set(
+        self, call: Call, engine: Engine, apply: Callable[[Event], None], frame: Frame
+    ) -> None:
         try:
             change = msgspec.json.decode(call.request, type=Change)
+            if (change.by_driver or change.override) and not _stands(frame):
+                raise InputError("the train is not known to stand.")
             apply(change)
         except (InputError, ValueError, RecursionError) as error:
             call.answer({"error": f"Nothing was set: {error}"})
             return
-        log.info(f"set: {', '.join([*change.parts(), *['position'] * bool(change.position)])}.")
+        others = [name for name in ("position", "override") if getattr(change, name)]
+        who = "entered by the driver" if change.by_driver else "set"
+        log.info(f"{who}: {', '.join([*change.parts(), *others])}.")
         if change.parts():
             self._state.save(TRIP, engine.state.trip)
         # A new cab or position does not bring back the limits that were lost.

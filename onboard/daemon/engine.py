@@ -18,7 +18,7 @@ from drivers.readings import Reading
 from maps.railmap import RailMap
 from onboard.core import DEFAULT_ACCURACY_M, Core
 from onboard.daemon.settings import Settings
-from onboard.daemon.trip import Change, Trip
+from onboard.daemon.trip import Authority, Change, Trip
 from onboard.frames.codec import Frame
 
 log = logging.getLogger(__name__)
@@ -54,6 +54,8 @@ class State(Struct):
     alarms: tuple[str, ...] = ()
     restarted_at: float | None = None
     trip_sent_at: float | None = None
+    override: Authority | None = None
+    override_at: float | None = None
 
 
 class Engine:
@@ -75,6 +77,8 @@ class Engine:
             frame["alarms"] = self._with_own_alarms(frame["alarms"], now)
         frame["trip_id"] = self._trip_id
         frame["trip"] = self._trip and self._trip_if_due(now)
+        if state.override is not None:
+            frame["override"] = self._override(state.override, now)
         return frame
 
     def apply(self, event: Event) -> None:
@@ -92,6 +96,11 @@ class Engine:
                 self._tell_core(event)
             state.trip, state.trip_sent_at = event.applied_to(state.trip), None
             self._trip_id, self._trip = state.trip.for_braking()
+            if event.override is not None:
+                state.override, state.override_at = event.override, None
+
+    def saved_position(self) -> dict[str, Any] | None:
+        return self._core.saved_position()
 
     def learned(self) -> Any:
         return self._core.learned()
@@ -169,6 +178,14 @@ class Engine:
             state.restarted_at = None
         restarted = () if state.restarted_at is None else (CORE_RESTARTED,)
         return list(dict.fromkeys((*alarms, *restarted, *state.alarms)))
+
+    def _override(self, authority: Authority, now: float) -> dict[str, Any]:
+        """It is repeated for as long as it lasts, with the time of its first frame."""
+        state = self.state
+        state.override_at = now if state.override_at is None else state.override_at
+        if now - state.override_at > authority.time_s:
+            state.override = None
+        return {"t": state.override_at, **structs.asdict(authority)}
 
     def _trip_if_due(self, now: float) -> dict[str, Any] | None:
         sent_at = self.state.trip_sent_at

@@ -137,6 +137,7 @@ class Daemon:
                 "route": len(trip.route or ()),
                 "cab": trip.cab,
             },
+            "saved_position": self._engine.saved_position(),
             "faults": [{"alarm": name, "cause": cause} for name, cause in self._alarms.causes()],
             "frame": {**self._frame, "trip": None},
         }

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType, structs
+from msgspec.structs import astuple
 
 from drivers.errors import InputError
 from drivers.readings import Cab
@@ -28,7 +29,9 @@ class Trip(Struct, frozen=True):
 
     def for_braking(self) -> tuple[str | None, dict[str, Any] | None]:
         """The `trip_id` and `trip` of a frame."""
-        parts = {"train": self.train, "limits": self.limits, "route": self.route}
+        # A limit's period is its last cell, and is sent only if it has one.
+        limits = self.limits and [row if row.period else astuple(row)[:-1] for row in self.limits]
+        parts = {"train": self.train, "limits": limits, "route": self.route}
         if all(part is None for part in parts.values()):
             return None, None
         text = msgspec.json.encode(parts)
@@ -50,6 +53,16 @@ class Position(Struct, frozen=True):
     facing: Literal[-1, 1] | None = None
 
 
+class Authority(Struct, frozen=True):
+    """To pass the stop of this kind and name, below a speed and within a distance and a time."""
+
+    kind: str
+    name: str | None
+    speed_kmh: Annotated[float, Meta(gt=0, le=60)]
+    distance_m: Annotated[float, Meta(gt=0, le=2000)]
+    time_s: Annotated[float, Meta(gt=0, le=600)]
+
+
 class Change(Struct, frozen=True, tag="set", tag_field="event", forbid_unknown_fields=True):
     """A part that is left out stays as it is, and one that is None is cleared."""
 
@@ -58,6 +71,8 @@ class Change(Struct, frozen=True, tag="set", tag_field="event", forbid_unknown_f
     route: tuple[RouteRow, ...] | UnsetType | None = UNSET
     cab: Cab | UnsetType | None = UNSET
     position: Position | None = None
+    override: Authority | None = None
+    by_driver: bool = False  # entered at the display, which only a standing train allows
 
     def parts(self) -> dict[str, Any]:
         """The parts of the trip that it sets or clears."""

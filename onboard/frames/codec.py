@@ -54,6 +54,7 @@ class _Position(Struct, tag_field="kind", tag="position"):
     facing: Literal[-1, 1] | None = None
     cab: Literal["a", "b"] | None = None
     aspect: Literal["proceed", "caution", "stop"] | None = None
+    reverser: Literal[-1, 0, 1] | None = None
     lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
     lon: Number = None
     occupancy: dict[str, Literal["free", "occupied", "fault"]] = {}
@@ -93,9 +94,12 @@ class _Supervision(Struct, tag_field="kind", tag="supervision"):
     target_mps: Speed = None
     target_distance_m: Number = None
     target_name: str | None = None
+    reason: str | None = None
 
     def __post_init__(self) -> None:
-        if self.status != "unknown" and None in (self.run, self.seq, self.t):
+        # An intervention outlives a restart, after which no position frame may have come.
+        is_held = self.reason == "no_frames" and self.status.endswith("_brake")
+        if self.status != "unknown" and not is_held and None in (self.run, self.seq, self.t):
             raise ValueError("It does not name its position frame")
 
 

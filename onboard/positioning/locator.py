@@ -114,14 +114,24 @@ class Locator:
         self._place(places, sigma_m, (1, -1) if facing is None else (facing,))
         self.satellites.state.fresh_until = -math.inf
 
+    def saved_position(self) -> dict[str, Any] | None:
+        sky = self.satellites.state
+        if sky.hint is None or sky.was_placed or self.railmap is None:
+            return None
+        track, along_m, facing = sky.hint
+        coordinate_m, line = self.railmap.coordinate(track, along_m), self.railmap.tracks[track].id
+        return {"line": line, "coordinate_m": coordinate_m, "facing": facing or None}
+
     def learned(self) -> Any:
         """The wheels as they were a while ago, before any spoof that has only just begun."""
         if self.watch.waiting is not None:
             return msgspec.to_builtins(self.watch.waiting)
         saved = self.watch.learned[0] if self.watch.learned else memory.remember(self.bank)
         track, facing = self.reports[0]
+        along_m, sky = mixture.along_m(self.bank.leader), self.satellites.state
+        if sky.hint is not None and not sky.was_placed:
+            track, along_m, facing = sky.hint
         if self.railmap is not None and track >= 0:
-            along_m = mixture.along_m(self.bank.leader)
             place = memory.LastPlace(self.railmap.tracks[track].id, along_m, facing)
             saved = msgspec.structs.replace(saved, place=place)
         return msgspec.to_builtins(saved)

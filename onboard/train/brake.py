@@ -29,6 +29,8 @@ class Brake(Struct, frozen=True, forbid_unknown_fields=True):
     cutoff_at_warning: bool = False
     release_speed_kmh: Annotated[float, Meta(ge=0, le=100)] | None = None
     unknown_descent_permille: Annotated[float, Meta(ge=0, le=250)] | None = None
+    unknown_limit_kmh: Annotated[float, Meta(ge=1, le=600)] | None = None
+    brake_on_roll_away: bool = False
 
     # A train described by its decelerations.
     safe_deceleration_mps2: SteppedDeceleration | None = None

@@ -59,6 +59,8 @@ class BrakedTrain:
     cutoff_at_warning: bool
     release_mps: float
     unknown_descent_permille: float
+    unknown_limit_mps: float
+    brake_on_roll_away: bool
     assumed: dict[str, float]
 
     def gradient_mps2(self, permille: float) -> float:
@@ -101,10 +103,11 @@ def braked_train(train: Train, name: Path | str = "the train") -> BrakedTrain:
     brake = whole.brake
     _check_antenna_is_aboard(whole, name)
     assumed: dict[str, float] = {}
+    defaults = NATIONAL_VALUES | {"unknown_limit_kmh": whole.max_speed_kmh}
 
     def national(key: str) -> Any:
         given = getattr(brake, key)
-        return assumed.setdefault(key, NATIONAL_VALUES[key]) if given is None else given
+        return assumed.setdefault(key, defaults[key]) if given is None else given
 
     if form == "percentage":
         _check_percentage_applies(whole, name)
@@ -125,6 +128,8 @@ def braked_train(train: Train, name: Path | str = "the train") -> BrakedTrain:
         cutoff_at_warning=brake.cutoff_at_warning,
         release_mps=national("release_speed_kmh") / 3.6,
         unknown_descent_permille=national("unknown_descent_permille"),
+        unknown_limit_mps=national("unknown_limit_kmh") / 3.6,
+        brake_on_roll_away=brake.brake_on_roll_away,
         assumed=assumed,
     )
 

@@ -80,4 +80,7 @@ def furnished(railmap, **lines):
 
 
 def line_with(length_m=6000, **features):
+    """Unless it is given a limit that is no stop, the line allows more than any train can do."""
+    if not any(row[2] for row in features.get("limits", ())):
+        features["limits"] = [(0, length_m, 600), *features.get("limits", ())]
     return furnished(plain(length_m), main=features)

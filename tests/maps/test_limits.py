@@ -54,3 +54,38 @@ def test_a_limit_with_no_line_holds_on_every_line():
     assert len(place_limits(railmap, [LimitRow(100, 200, 40)])) == 2
     only = place_limits(railmap, [LimitRow(100, 200, 40, line="branch")])
     assert list(only) == [number_of(railmap, "branch")]
+
+
+NOON_UTC = 1_780_315_200  # 2026-06-01 12:00
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("valid from,valid to", "2026-06-01T12:00Z,2026-06-01 17:00+03:00"),
+        (
+            "From date,From time,To date,To time,Time zone",
+            "01.06.2026,15:00,01.06.2026,17:00,Europe/Kyiv",
+        ),
+        ("start utc,end utc", "1 June 2026 12:00,1 June 2026 14:00"),
+    ],
+)
+def test_a_limits_dates_are_read_however_they_are_spelt(tmp_path, header, cells):
+    (path := tmp_path / "works.csv").write_text(
+        f"from_m,to_m,limit_kmh,{header}\n0,900,40,{cells}\n"
+    )
+    period = read_limits(path)[0].period
+    assert (period.from_utc, period.to_utc, period.unclear) == (NOON_UTC, NOON_UTC + 7200, False)
+
+
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [("2026-06-01 12:00", "no time zone"), ("02/03/2026 12:00Z", "its month first")],
+)
+def test_a_limit_whose_time_is_unclear_always_holds_with_a_warning(tmp_path, caplog, start, cause):
+    (path := tmp_path / "works.csv").write_text(
+        f"from_m,to_m,limit_kmh,valid_from\n0,900,40,{start}\n"
+    )
+    assert read_limits(path)[0].period.holds(0)
+    assert "works.csv:2" in caplog.text
+    assert cause in caplog.text

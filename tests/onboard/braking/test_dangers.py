@@ -23,7 +23,7 @@ def railmap():
     return line_with(objects=OBJECTS)
 
 
-@pytest.mark.parametrize("aspect", ["proceed", "caution", None])
+@pytest.mark.parametrize("aspect", ["proceed", None])
 def test_a_signal_that_is_not_at_danger_is_no_target(railmap, aspect):
     frame = Ride(railmap)(2900, 100, aspect=aspect)
     assert (frame["status"], frame["target_mps"], frame["release_mps"]) == ("normal", None, None)

@@ -268,7 +268,7 @@ def test_a_restart_does_not_release_the_emergency_brake(tmp_path):
         assert [brake.ask(kmh)["status"] for kmh in (110, 50)] == ["emergency_brake"] * 2
     with Process(tmp_path, "--state-dir", "state") as brake:
         unheard = decode_frame(brake.link.recv(65_536))
-        assert (unheard["status"], unheard["reason"]) == ("unknown", "no_frames")
+        assert (unheard["status"], unheard["reason"]) == ("emergency_brake", "no_frames")
         statuses = [brake.ask(kmh)["status"] for kmh in (50, 0, 50)]
         assert statuses == ["emergency_brake", "normal", "normal"]
         assert not list((tmp_path / "state").iterdir())

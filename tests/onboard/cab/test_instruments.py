@@ -118,7 +118,7 @@ def test_a_crowded_plan_names_the_signal_and_the_lowest_limit(display):
     frame["ahead"]["objects"].append([2010, "signal", "N6"])
     frame["ahead"]["limits"] = [[0, 3000, 30, None], [3000, 3020, 20, None], [3020, 9000, 10, None]]
     display.show(position(), frame)
-    assert (display.texts(".object"), display.texts(".speed-change")) == (["N6", "0"], ["36"])
+    assert (display.texts(".object"), display.texts(".speed-change")) == (["N6", "0"], ["72", "36"])
 
 
 @pytest.mark.parametrize("second", [None, unsupervised("no_train")])

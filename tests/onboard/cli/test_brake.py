@@ -47,7 +47,7 @@ def test_national_values_that_are_assumed_are_said(brake, tmp_path):
     said = brake("-o", "out.jsonl").err
     assert "brake.release_speed_kmh = 40, brake.unknown_descent_permille = 25" in said
     assert "rotating_mass_factor = 1.15 uphill and 1.02 downhill" in said
-    national = {"release_speed_kmh": 20, "unknown_descent_permille": 12}
+    national = {"release_speed_kmh": 20, "unknown_descent_permille": 12, "unknown_limit_kmh": 40}
     (tmp_path / "train.toml").write_text(train_text(national, rotating_mass_factor=1.06))
     assert "not given" not in brake("-o", "out.jsonl").err
 

@@ -60,6 +60,7 @@ def test_each_national_value_that_is_used_is_named():
         "k_v": 0.7,
         "k_t": 1.1,
         "unknown_descent_permille": 25,
+        "unknown_limit_kmh": 200,
     }
 
 

@@ -28,11 +28,11 @@ export function uncover(expiresMs) {
   earlier?.cancel();
 }
 
-export function cover(cause, status) {
+export function cover(cause, status, because) {
   lifted?.cancel();
   byId("display").hidden = true;
   byId("cover").ariaHidden = "false";
   draw(byId("cover-cause"), text(`cause.${cause}`));
-  draw(byId("cover-status"), text(`status.${status}`), { class: "danger" });
+  draw(byId("cover-status"), [text(`status.${status}`), because].filter(Boolean).join(". "), { class: "danger" });
   byId("cover-status").hidden = !isBraking(status);
 }

@@ -25,6 +25,7 @@ export function drawDial(shown) {
   draw(byId("dial"), [
     node("g", {}, scale()),
     node("g", { id: "arc" }, limits ? arc(shown) : []),
+    node("g", {}, [shown.speedBoundsKmh && bounds(shown.speedBoundsKmh)]),
     node("g", {}, needle(shown)),
     node("g", {}, limits ? digits(limits) : []),
   ]);
@@ -60,13 +61,15 @@ function scale() {
   ];
 }
 
-function band(name, colour, fromDeg, toDeg, width = ARC_WIDTH) {
+function band(name, colour, fromDeg, toDeg, width = ARC_WIDTH, outer = ARC_RADIUS) {
   if (!(toDeg > fromDeg)) return null;
-  const radius = ARC_RADIUS - width / 2;
+  const radius = outer - width / 2;
   const large = Number(toDeg - fromDeg > 180);
   const d = `M${point(fromDeg, radius)}A${radius} ${radius} 0 ${large} 1 ${point(toDeg, radius)}`;
   return node("path", { id: name, class: `stroke ${colour}`, "stroke-width": width, d });
 }
+
+const bounds = (speedsKmh) => band("speed-bounds", "medium-grey", ...speedsKmh.map(angleDeg), 30, 66);
 
 function arc({ limits, target, status, speedKmh }) {
   const { permittedKmh, interventionKmh, releaseKmh } = limits;

@@ -28,7 +28,7 @@ function bar(distanceM) {
   const digits = Math.floor(distanceM / DIGITS_STEP_M) * DIGITS_STEP_M;
   const tall = height(distanceM).toFixed(1);
   return [
-    node("text", { id: "target-distance", class: "middle white", x: 29, y: 38 }, String(digits)),
+    node("text", { id: "target-distance", class: `middle white${digits > 9999 ? " long" : ""}`, x: 27, y: 38 }, String(digits)),
     node("text", { class: "middle medium-grey", x: 29, y: 54 }, text("unit.m")),
     node("path", { class: "stroke grey", "stroke-width": 1.4, d: TICKS }),
     node("rect", { id: "distance-bar", class: "solid grey", x: 29, y: BOTTOM - tall, width: 13, height: tall }),

@@ -1,9 +1,13 @@
 // Drawing by description. Text only ever goes in as text, so a name from a map cannot be markup.
 
+import { shortened } from "./names.js";
+
 const SVG = "http://www.w3.org/2000/svg";
 
-// A word that does not fit is made this much smaller at most, and then cut with an ellipsis.
+// A word that does not fit is made this much smaller at most. Then it takes two lines if its row is
+// high enough, and else loses its middle. A figure is never cut, and shrinks as far as the second.
 const SMALLEST_FIT = 0.72;
+const SMALLEST_FIGURE = 0.3;
 
 export const byId = (id) => document.getElementById(id);
 
@@ -14,6 +18,8 @@ export const icon = (name) => node("svg", { class: "icon" }, [node("use", { href
 
 /** Text that takes the room left in its row, and shrinks to fit it. */
 export const words = (text, attributes = {}) => node("span", { ...attributes, class: "words" }, text);
+
+export const figure = (text, attributes = {}) => words(text, { ...attributes, "data-figure": "" });
 
 const drawn = new WeakMap();
 
@@ -56,18 +62,29 @@ function overflows(element) {
 
 const fitted = new WeakMap();
 
-/** Shrink each of `words` that overflows: fonts and translations differ in width. */
+/** Fit each of `words` to its room: fonts and translations differ in width. */
 export function fitWords() {
   for (const element of document.querySelectorAll(".words")) {
     const row = element.parentElement;
-    const key = `${row.className} ${row.textContent} ${innerWidth} ${innerHeight}`;
-    if (fitted.get(element) === key) continue;
-    fitted.set(element, key);
-    element.style.fontSize = "";
-    let scale = 1;
-    while (overflows(element) && scale > SMALLEST_FIT) {
-      scale -= 0.04;
-      element.style.fontSize = `${scale}em`;
-    }
+    const whole = drawn.get(element).content;
+    const key = () => `${row.className} ${row.textContent} ${whole} ${element.dataset.peers} ${innerWidth} ${innerHeight}`;
+    if (fitted.get(element) === key()) continue;
+    fit(element, whole);
+    fitted.set(element, key());
   }
+}
+
+function fit(element, whole) {
+  element.textContent = whole;
+  element.style.fontSize = "";
+  delete element.dataset.wrapped;
+  const smallest = "figure" in element.dataset ? SMALLEST_FIGURE : SMALLEST_FIT;
+  for (let scale = 0.96; overflows(element) && scale > smallest - 0.01; scale -= 0.04) element.style.fontSize = `${scale}em`;
+  if (!overflows(element)) return;
+  const height = element.parentElement.clientHeight;
+  element.dataset.wrapped = "";
+  if (!overflows(element) && element.scrollHeight <= Math.min(height, element.clientHeight + 1) && element.parentElement.clientHeight <= height) return;
+  delete element.dataset.wrapped;
+  const peers = JSON.parse(element.dataset.peers ?? "[]");
+  for (let most = [...whole].length - 1; overflows(element) && most > 3; most--) element.textContent = shortened(whole, most, peers);
 }

@@ -8,6 +8,8 @@ export const FRESH_MS = 400;
 // Nobody drives by a playback, and it should not flicker on a laptop that is busy reading it.
 const PLAYBACK_FRESH_MS = 3000;
 const POLL_MS = 70;
+// If the frames run out this near the end of the reply that brought them, the server has stopped.
+const SILENT_MARGIN_MS = 150;
 const RETRY_MS = 200;
 // A connection that hangs is given up, so that a server that has come back is found.
 const GIVE_UP_MS = 2000;
@@ -33,7 +35,7 @@ export function current() {
       fresh.expiresMs = Math.min(fresh.expiresMs, expiresMs);
     }
   }
-  fresh.cause = trouble ?? (now < replyExpiresMs ? (reply.cause ?? "no_frames") : "no_server");
+  fresh.cause = trouble ?? (now < replyExpiresMs - SILENT_MARGIN_MS ? (reply.cause ?? "no_frames") : "no_server");
   return fresh;
 }
 

@@ -13,14 +13,14 @@ export function drawLoops({ position }) {
   const loops = Object.entries(position.occupancy ?? {})
     .map(([name, state]) => ({ name, state: ORDER.includes(state) ? state : "fault" }))
     .sort((one, other) => ORDER.indexOf(one.state) - ORDER.indexOf(other.state));
-  draw(byId("loops"), takingTurns(loops, PLACES).map(tile));
+  const peers = JSON.stringify(loops.map(({ name }) => name));
+  draw(byId("loops"), takingTurns(loops, PLACES).map((loop) => tile(loop, peers)));
 }
 
-function tile({ name, state, turn }) {
+function tile({ name, state, turn }, peers) {
   return node("div", { class: `loop ${LOOKS[state]}` }, [
     icon(state),
-    words(name),
-    node("span", { class: "state" }, text(`loop.${state}`)),
+    node("div", {}, [words(name, { "data-peers": peers }), node("span", { class: "state" }, text(`loop.${state}`))]),
     turn && node("small", { class: "state" }, turn),
   ]);
 }

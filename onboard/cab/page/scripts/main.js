@@ -5,9 +5,10 @@ import { cues } from "./cues.js";
 import { drawDial } from "./dial.js";
 import { drawDistance } from "./distance.js";
 import { fitWords } from "./dom.js";
+import { drawEntry } from "./entry.js";
 import { current, follow } from "./link.js";
 import { drawLoops } from "./loops.js";
-import { drawMessages, messages } from "./messages.js";
+import { causeOf, drawMessages, messages } from "./messages.js";
 import { picture } from "./picture.js";
 import { drawClock, drawPlace, drawSource } from "./place.js";
 import { drawPlanning } from "./planning.js";
@@ -35,6 +36,7 @@ function refresh() {
     console.error(error);
     shown = show({ position: null, supervision: null, cause: "bad_frame" });
   }
+  drawEntry(state.entry, shown);
   // A hidden tab's timers are slowed, so its frames go stale between one reply and the next.
   if (!isPaused() && !document.hidden) sound(cues(before, shown), settings.volume);
   before = shown;
@@ -46,7 +48,7 @@ function show(state) {
   shown.messages = messages(shown, ownAlarms);
   drawClock(shown);
   if (!shown.position) {
-    cover(state.cause, shown.status);
+    cover(state.cause, shown.status, causeOf(shown.supervision));
     return shown;
   }
   uncover(state.expiresMs);

@@ -10,11 +10,28 @@ const PLACES = 4;
 const GRADES = ["fault", "caution", "note"];
 
 /** Every message for this picture. `own` names the display's own alarms. */
-export function messages({ position, supervision, limits }, own) {
+export function messages({ position, supervision, limits, speedKmh, speedBoundsKmh }, own) {
   if (!position) return [];
   const unsupervised = limits ? [] : [supervision ? supervision.reason : "no_supervision"].filter(Boolean);
   const names = new Set([...unsupervised, ...(position.alarms ?? []), ...(supervision?.alarms ?? []), ...own]);
-  return [...names].map(message).sort((one, other) => GRADES.indexOf(one.grade) - GRADES.indexOf(other.grade));
+  if (speedBoundsKmh && speedKmh === null) names.add("no_speed");
+  const alarms = [...names].map(message).sort((one, other) => GRADES.indexOf(one.grade) - GRADES.indexOf(other.grade));
+  const cause = causeOf(supervision);
+  const first = [cause && { name: "cause", grade: "fault", wording: cause }, supervision?.override && override(supervision.override)];
+  return [...first.filter(Boolean), ...alarms];
+}
+
+/** What brought the intervention that is in force. */
+export function causeOf(supervision) {
+  if (!supervision?.cause) return "";
+  const { cause, cause_name: name } = supervision;
+  const words = hasText(`because.${cause}`) ? text(`because.${cause}`) : cause;
+  return name ? `${words}: ${name}` : words;
+}
+
+function override({ left_s: seconds, left_m: metres }) {
+  const wording = seconds === null ? text("override.within") : text("override.left", { seconds: Math.floor(seconds), metres: Math.floor(metres) });
+  return { name: "override", grade: "caution", wording };
 }
 
 function message(name) {

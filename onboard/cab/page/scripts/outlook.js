@@ -11,8 +11,8 @@ const KINDS = ["signal", "loop", "station", "crossing", "tunnel_portal", "switch
 export function outlook({ limits, target }) {
   const { ahead, ceilingKmh } = limits;
   const distance = (atM) => Math.max(0, atM - ahead.front_m);
-  const endM = distance(ahead.end_m);
-  const changes = speedChanges(ahead.limits, distance, target);
+  const changes = upToFirstStop(speedChanges(ahead.limits, limits.stopsM, distance, target));
+  const endM = Math.min(distance(ahead.end_m), changes.find(({ speedKmh }) => speedKmh === 0)?.atM ?? Infinity);
   return {
     endM,
     changes,
@@ -26,16 +26,23 @@ export function outlook({ limits, target }) {
 
 const rank = ({ kind }) => (kind === null ? KINDS.length : KINDS.indexOf(kind));
 
-/** Each change of the limit, in order, with the target among them even if it is no limit. */
-function speedChanges(rows, distance, target) {
+/** Each change of the limit and each stop, in order, with the target among them. */
+function speedChanges(rows, stopsM, distance, target) {
   const changes = rows.slice(1).flatMap(([from, , mps], before) => {
     const earlierMps = rows[before][2];
     return mps === earlierMps ? [] : [{ atM: distance(from), speedKmh: kmh(mps), down: mps < earlierMps }];
   });
-  if (!target) return changes;
-  const { distanceM: atM, speedKmh, monitored } = target;
-  const others = changes.filter((change) => !change.down || Math.abs(change.atM - atM) > SAME_PLACE_M);
-  return [...others, { atM, speedKmh, down: true, target: true, monitored }].sort((a, b) => a.atM - b.atM);
+  changes.push(...stopsM.map((atM) => ({ atM: distance(atM), speedKmh: 0, down: true })));
+  const isTarget = ({ atM, speedKmh, down }) =>
+    target && down && Math.abs(atM - target.distanceM) <= SAME_PLACE_M && limitDigits(speedKmh) >= limitDigits(target.speedKmh);
+  const own = target && { atM: target.distanceM, speedKmh: target.speedKmh, down: true, target: true, monitored: target.monitored };
+  return [...changes.filter((change) => !isTarget(change)), own].filter(Boolean).sort((a, b) => a.atM - b.atM);
+}
+
+/** Beyond a stop only other stops are drawn: no speed there is on offer. */
+function upToFirstStop(changes) {
+  const first = changes.findIndex(({ speedKmh }) => speedKmh === 0);
+  return changes.filter((change, index) => first < 0 || index <= first || change.speedKmh === 0 || change.target);
 }
 
 /** Stretches whose width is a share of the ceiling, in quarters. It never widens again. */

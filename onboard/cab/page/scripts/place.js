@@ -1,6 +1,6 @@
 // Where the train is: kilometre and picket, the interval, and what the position rests on.
 
-import { byId, draw, icon, node, words } from "./dom.js";
+import { byId, draw, figure, icon, node, words } from "./dom.js";
 import { known } from "./picture.js";
 import { grouped, text } from "./texts.js";
 
@@ -21,20 +21,20 @@ export function drawPlace({ position }) {
   const { mode, coordinate_m: atM, min_m: minM, max_m: maxM } = position;
   // A coordinate without its interval is a guess, and a guess is not shown.
   const placed = (mode === "gnss" || mode === "blind") && [atM, minM, maxM].every(known);
-  const figure = (value) => (placed && known(value) ? grouped(value) : "?");
+  const digits = (value) => (placed && known(value) ? grouped(value) : "?");
   const metres = (value) => `${value}\u00a0${text("unit.m")}`;
   const plusMinus = placed ? Math.ceil(Math.max(maxM - atM, atM - minM)) : null;
   draw(byId("place"), [
     node("div", {}, [
-      node("b", { id: "km" }, figure(position.km)),
+      node("b", { id: "km" }, digits(position.km)),
       node("span", { class: "unit" }, text("unit.km")),
-      node("b", { id: "picket" }, figure(position.picket)),
+      node("b", { id: "picket" }, digits(position.picket)),
       node("span", { class: "unit" }, text("unit.picket")),
-      placed && node("span", { id: "uncertainty", class: "right" }, metres(`±${grouped(plusMinus)}`)),
+      placed && node("span", { id: "uncertainty" }, [figure(metres(`±${grouped(plusMinus)}`))]),
     ]),
     placed && [
       node("div", {}, [
-        words(metres(grouped(Math.floor(atM))), { id: "coordinate" }),
+        figure(metres(grouped(Math.floor(atM))), { id: "coordinate" }),
         node("span", { id: "interval", class: "right" }, metres(`${grouped(Math.floor(minM))} … ${grouped(Math.ceil(maxM))}`)),
       ]),
       node("div", {}, [

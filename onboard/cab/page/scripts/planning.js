@@ -2,6 +2,7 @@
 
 import { byId, draw, node } from "./dom.js";
 import { LABEL_HEIGHT, labelHeights } from "./labels.js";
+import { shortened } from "./names.js";
 import { outlook } from "./outlook.js";
 import { known, limitDigits } from "./picture.js";
 import { text } from "./texts.js";
@@ -113,38 +114,42 @@ const symbol = (name, colour, x, y, size) =>
 function objects({ y, gradientX }, items, occupancy) {
   const nameX = TRACK_X + 24;
   const room = gradientX - nameX - 1;
+  const names = items.map(({ name }) => name).filter(Boolean);
   const labels = [...labelHeights(items, y, { mayShift: true })].map(([{ kind, name }, at]) => {
     const blocked = kind === "loop" && { occupied: "occupied", fault: "fault" }[occupancy[name]];
-    const label = shortened(name ?? (kind ? text(`kind.${kind}`) : ""), Math.floor(room / LETTER_WIDTH));
+    const label = shortened(name ?? (kind ? text(`kind.${kind}`) : ""), Math.floor(room / LETTER_WIDTH), names);
     return [
       symbol(blocked || (kind ?? "note"), blocked ? "yellow" : "white", TRACK_X + 6, at, LABEL_HEIGHT),
       // An inner svg clips, so that wide letters never run over the gradients.
       node("svg", { x: nameX - 2, y: at - 9, width: room + 2, height: 18 }, [
-        node("text", { class: "object white", x: 2, y: 13 }, label),
+        node("text", { class: "object white", x: 2, y: 13, ...squeezed(label, room) }, label),
       ]),
     ];
   });
   return [items.map(({ atM }) => node("circle", { class: "solid white", cx: TRACK_X, cy: y(atM), r: 2.5 })), labels];
 }
 
-function shortened(name, most) {
-  const letters = [...name];
-  return letters.length <= most ? name : `${letters.slice(0, most - 1).join("")}…`;
+const ruler = document.createElement("canvas").getContext("2d");
+
+/** Wide letters are drawn narrower, since the end of a name may be all that tells it from another. */
+function squeezed(label, room) {
+  ruler.font = `12px ${getComputedStyle(document.body).fontFamily}`;
+  return ruler.measureText(label).width > room - 1 ? { textLength: room - 1, lengthAdjust: "spacingAndGlyphs" } : {};
 }
 
 function speedChanges({ y, profileX }, changes) {
   const weight = (change) => (change.target ? -1 : change.down ? change.speedKmh : Infinity);
-  const labelled = labelHeights([...changes].sort((one, other) => weight(one) - weight(other) || 0), y);
+  const labelled = labelHeights([...changes].sort((one, other) => weight(one) - weight(other) || 0), y, { mayShift: true });
   return changes.map((change) => {
     const colour = change.monitored ? "yellow" : change.down ? "white" : "grey";
-    const at = y(change.atM);
+    const at = labelled.get(change);
     const digits = String(limitDigits(change.speedKmh));
     const place = { id: change.target && "planned-target", x: profileX + 33, y: at + 5 };
     return [
-      node("path", { class: `stroke ${colour}`, "stroke-width": 2, d: `M${profileX} ${at}h16` }),
+      node("path", { class: `stroke ${colour}`, "stroke-width": 2, d: `M${profileX} ${y(change.atM)}h16` }),
       labelled.has(change) && [
         node("rect", { class: "plate", x: profileX + 16, y: at - 7.5, width: 21 + 9 * digits.length, height: 15, rx: 2 }),
-        symbol(change.down ? "down" : "up", colour, profileX + 18, at, 13),
+        symbol(change.speedKmh === 0 ? "stop" : change.down ? "down" : "up", colour, profileX + 18, at, 13),
         node("text", { class: `speed-change ${colour}`, ...place }, digits),
       ],
     ];

@@ -8,10 +8,11 @@ const CHOICES = {
   volume: [0, 1, 2, 3],
   brightness: [1, 2, 3],
   language: LANGUAGES,
+  linked: LANGUAGES,
 };
 const STORE = "chainage.cab.1";
 
-export const settings = { rangeM: 4000, volume: 2, brightness: 3, language: null };
+export const settings = { rangeM: 4000, volume: 2, brightness: 3, language: null, linked: null };
 
 let mayMute = false;
 
@@ -43,7 +44,9 @@ const PRESSES = {
 /** Call `pressed(id)` after each press of a button. */
 export function watchButtons(pressed) {
   tolerating(() => choose(JSON.parse(localStorage.getItem(STORE))));
-  choose({ language: new URLSearchParams(location.search).get("language") });
+  // The address gives the language once. After that the driver's choice holds, until it names another.
+  const linked = new URLSearchParams(location.search).get("language");
+  if (linked !== null && linked !== settings.linked) choose({ language: linked, linked });
   for (const [id, wish] of Object.entries(PRESSES)) {
     byId(id).addEventListener("click", () => {
       choose(wish());

@@ -19,8 +19,9 @@ const ASPECTS = ["stop", "caution", "proceed"];
 export function drawStatus(shown) {
   const { status, target } = shown;
   const [sign, look] = LOOKS[status];
-  const isMet = status === "indication" && target?.speedKmh > 0 && isWithinTarget(shown);
-  draw(byId("status"), [icon(sign), words(text(`status.${isMet ? "target_met" : status}`))], { class: look });
+  const isMet = status === "indication" && target && isWithinTarget(shown);
+  const key = !isMet ? status : target.speedKmh > 0 ? "target_met" : "standing";
+  draw(byId("status"), [icon(sign), words(text(`status.${key}`))], { class: look });
 }
 
 export function drawTarget({ target }) {
