@@ -45,7 +45,7 @@ def cab(tmp_path):
 def press(page, *labels):
     for label in labels:
         page.locator("#entry").get_by_role(
-            "button", name=label, exact=len(label) < 5 or label == "Position"
+            "button", name=label, exact=len(label) < 5 or label in ("Position", "Metres:")
         ).click()
 
 
@@ -81,7 +81,7 @@ def test_each_entry_is_confirmed_checked_and_recorded(cab, new_page):
         ("Route", "Down"),
         ("Cab", "B"),
         ("Pass a stop",),
-        ("Position", "1", "Metres", *"250", "Next", "km rising"),
+        ("Position", "1", "Metres:", *"250", "Next", "km rising"),
     ):
         press(page, *labels)
         assert confirm(page).startswith("Entered")
