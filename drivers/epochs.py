@@ -96,7 +96,9 @@ class EpochMerger(Struct):
             return fixes
         # Of two sentences of a kind, one may be for a constellation that has no fix of its own.
         held = epoch.claims.get(claim.kind)
-        if held is None or claim.made_up or (held.lat is None and not held.made_up):
+        # gpsd reports an epoch again as it learns more of it.
+        fuller = claim.kind == PVT and claim.lat is not None
+        if held is None or claim.made_up or fuller or (held.lat is None and not held.made_up):
             epoch.claims[claim.kind] = claim
         elif (claim.satellites or 0) > (held.satellites or 0):
             held.satellites = claim.satellites

@@ -80,6 +80,16 @@ def parse_claim(sentence: bytes, kind: int) -> Claim | None:
     return claim
 
 
+def checked_solution(claim: Claim) -> Claim:
+    """Hold a position from another protocol to the same rules. Raises `ValueError`."""
+    assert claim.lat is not None and claim.lon is not None
+    if abs(claim.lat) > 90 or abs(claim.lon) > 180 or claim.lat == claim.lon == 0:
+        raise ValueError("not on Earth, or a placeholder")
+    if not 0 <= (claim.speed_mps or 0) <= MAX_SPEED_MPS:
+        raise ValueError("impossible speed")
+    return claim
+
+
 def _read_rmc(fields: Fields, claim: Claim) -> None:
     if _read_status(fields["status"], fields.get("mode_indicator", ""), claim):
         _read_place(fields, claim)

@@ -1,17 +1,16 @@
-"""Serial ports that may vanish, return, babble or flood. Reading them never waits or raises."""
+"""Ports that may vanish, return, babble or flood. Reading them never waits or raises."""
 
 import math
-import os
 import select
 import termios
+import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 
-import serial
-
+from drivers import rig
 from drivers.intake import Chunk
+from drivers.links import Link, open_link
 
 REOPEN_S = 0.5
 # The most that one read of a terminal gives.
@@ -24,23 +23,11 @@ FLOOD_S = 1.0
 EXACT_SLEEP_NS = 1_500_000
 
 
-def open_serial(device: str, baud: int) -> serial.Serial:
-    """Opened raw, not blocking and locked against a second reader. Raises only `OSError`."""
-    try:
-        return serial.Serial(device, baud, timeout=0, exclusive=True)
-    except (OSError, ValueError, termios.error) as error:
-        number = getattr(error, "errno", None)
-        if number is None:
-            raise OSError(0, f"is not a serial port that takes {baud} baud", device) from error
-        locked = isinstance(error.__context__, BlockingIOError)
-        cause = "is in use by another program" if locked else os.strerror(number)
-        raise OSError(number, cause, device) from error
-
-
 class Port:
-    def __init__(self, number: int, device: str, baud: int) -> None:
-        self.number, self.device, self.baud = number, device, baud
-        self.link: serial.Serial | None = None
+    def __init__(self, number: int, settings: rig.Port) -> None:
+        self.number, self.settings = number, settings
+        self.device, self.is_serial = settings.device, settings.address.scheme == "serial"
+        self.link: Link | None = None
         self.lost: str | None = None  # why it is not open
         self.bytes_read = 0
         self.openings = 0
@@ -48,19 +35,20 @@ class Port:
         self.allowance = 0
         self.next_look = -math.inf
         self.kept_up_at = math.inf
+        self.wants_reopening = False
+        self.opening = False
+        self.opened: Link | OSError | None = None  # what an attempt has come to
 
-    def is_replaced(self) -> bool:
-        """Whether the configured path has come to mean another device, or none."""
-        assert self.link is not None
+    def try_to_open(self) -> None:
         try:
-            return not os.path.samestat(Path(self.device).stat(), os.fstat(self.link.fileno()))
-        except OSError:
-            return True
+            self.opened = open_link(self.settings)
+        except OSError as error:
+            self.opened = error
 
 
 class Ports:
-    def __init__(self, devices: Iterable[tuple[str, int]], tick_s: float) -> None:
-        self.all = [Port(number, *device) for number, device in enumerate(devices)]
+    def __init__(self, ports: Iterable[rig.Port], tick_s: float) -> None:
+        self.all = [Port(number, settings) for number, settings in enumerate(ports)]
         self._budget = math.ceil(BUDGET_BYTES_PER_S * tick_s)
         self._poll = select.poll()
         self._polled: dict[int, Port] = {}
@@ -85,18 +73,19 @@ class Ports:
     def _tend(self, port: Port, now: float) -> None:
         if now >= port.next_look:
             port.next_look = now + REOPEN_S
-            if port.link is not None and port.is_replaced():
+            if port.link is not None and (port.wants_reopening or port.link.is_replaced()):
                 self._close(port, "the device has gone")
-            if port.link is None:
+            if port.link is None and not port.opening:
                 self._open(port)
+        if port.opened is not None:
+            self._take_up(port, port.opened)
         if port.link is None:
             return
         if port.allowance > 0 or port.kept_up_at == math.inf:
             port.kept_up_at = now
         elif now - port.kept_up_at > FLOOD_S:
             # What waits in the kernel would be read late, and taken for new.
-            with suppress(OSError, termios.error):
-                port.link.reset_input_buffer()
+            port.link.discard()
             port.flooded_at = now
             self._break(port)
         port.allowance = self._budget
@@ -105,26 +94,33 @@ class Ports:
             self._poll.register(descriptor, select.POLLIN)
 
     def _open(self, port: Port) -> None:
-        try:
-            port.link, port.lost = open_serial(port.device, port.baud), None
-        except OSError as error:
-            port.lost = error.strerror
+        port.opening, port.wants_reopening = True, False
+        if port.is_serial:
+            port.try_to_open()
         else:
+            threading.Thread(target=port.try_to_open, daemon=True).start()
+
+    def _take_up(self, port: Port, opened: Link | OSError) -> None:
+        port.opening, port.opened = False, None
+        if isinstance(opened, OSError):
+            port.lost = opened.strerror or "does not answer"
+        else:
+            port.link, port.lost, port.kept_up_at = opened, None, math.inf
             port.openings += 1
-            port.kept_up_at = math.inf
 
     def _read_ready(self, wait_ms: int) -> None:
         for descriptor, _ in self._poll.poll(wait_ms):
             port = self._polled[descriptor]
+            assert port.link is not None
             try:
-                data = os.read(descriptor, min(READ_BYTES, port.allowance))
+                data = port.link.read(min(READ_BYTES, port.allowance))
             except BlockingIOError:
                 self._rest(descriptor)
                 continue
             except OSError:
                 data = b""
             if not data:
-                self._close(port, "the device has gone")
+                self._close(port, f"the {'device' if port.is_serial else 'connection'} has gone")
                 continue
             self._chunks.append((port.number, time.monotonic_ns(), data))
             port.bytes_read += len(data)

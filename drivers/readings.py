@@ -124,8 +124,16 @@ class CabReading(Struct, frozen=True, gc=False, tag=True):
     reverser: int | None = None  # 1 towards cab A, -1 towards cab B, 0 in neutral
 
 
+class JammingReading(Struct, frozen=True, gc=False, tag=True):
+    """The receiver reports interference."""
+
+    t: float
+    port: int
+
+
 Reading = (
     Fix
+    | JammingReading
     | OdometryReading
     | WheelSpeedReading
     | InertialReading

@@ -157,6 +157,14 @@ class Signal(Struct, frozen=True, forbid_unknown_fields=True):
         return self.scale * UNITS.get(self.kind, {"": 1.0})[unit_name(self.unit)]
 
 
+class SignalMap(Struct, frozen=True):
+    """All that is needed to read the configured signals, with the text of their DBC file."""
+
+    signals: tuple[Signal, ...] = ()
+    dbc: str | None = None
+    j1939: bool | None = None
+
+
 def unit_name(written: str) -> str:
     name = written.strip().lower()
     return SPELLINGS.get(name, name)

@@ -14,6 +14,7 @@ from drivers.readings import (
     Cab,
     CabReading,
     Fix,
+    JammingReading,
     LoopReading,
     OdometryReading,
     Reading,
@@ -24,6 +25,7 @@ from maps.route import RouteRow
 from onboard.config import Config
 from onboard.frames.codec import Frame
 from onboard.occupancy.tracker import Occupancy
+from onboard.positioning import memory
 from onboard.positioning.describe import BLANK, describe
 from onboard.positioning.locator import Locator
 from onboard.positioning.rule_file import parse_rules, shipped_rules
@@ -35,6 +37,8 @@ READINGS_PER_S, FEWEST_READINGS, MAX_WAITING = 5000, 100, 50_000
 CAB_SILENT_S = 3.0
 # A driver can tell the place by a post to about a locomotive's length.
 DEFAULT_ACCURACY_M = 20.0
+# A receiver reports its jamming state every second or so.
+JAMMED_S = 5.0
 
 
 class _Own(msgspec.Struct):
@@ -44,6 +48,7 @@ class _Own(msgspec.Struct):
     cab: Cab | None = None
     aspect: Aspect | None = None
     reverser: int | None = None
+    jammed_until: float = -math.inf
     cab_until: float = -math.inf
     cab_seqs: dict[int, int] = {}
 
@@ -97,6 +102,8 @@ class Core:
                 self._hear_cab(reading)
             elif type(reading) is TagReading:
                 locator.take_tag(reading)
+            elif type(reading) is JammingReading:
+                own.jammed_until = reading.t + JAMMED_S
             elif (due := sensors.take_sample(reading)) == due:
                 locator.step(due)
         frame = self._next_frame(now)
@@ -110,6 +117,8 @@ class Core:
             frame["reverser"] = own.reverser
         elif own.chosen_cab is not None:
             frame["cab"] = own.chosen_cab
+        if now < own.jammed_until:
+            alarms.append("gnss_jamming")
         if self._waiting:
             alarms.append("backlog")
         return frame
@@ -148,6 +157,10 @@ class Core:
     def saved_position(self) -> dict[str, Any] | None:
         """Where the train was when it was switched off, for as long as it has no place."""
         return self._locator.saved_position()
+
+    def installation(self) -> dict[str, tuple[float, float]]:
+        """What has been learned of the configuration's figures, each with one sigma."""
+        return memory.installation(self._locator.bank)
 
     def learned(self) -> Any:
         """What should survive a restart, as plain data."""

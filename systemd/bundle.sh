@@ -43,7 +43,7 @@ for glibc in {17..36}; do platforms+=(--platform "manylinux_2_${glibc}_$arch"); 
 python3 -m pip wheel --quiet --no-deps --wheel-dir "$scratch/wheels" "$checkout"
 # With pip in the bundle, the board needs nothing but Python itself.
 python3 -m pip download --quiet --dest "$scratch/wheels" --only-binary=:all: "${platforms[@]}" \
-  --python-version "$version" "$scratch"/wheels/chainage-*.whl pip
+  --python-version "$version" "$(echo "$scratch"/wheels/chainage-*.whl)[ubx,can]" pip
 (cd "$scratch/wheels" && sha256sum -- *.whl >SHA256SUMS)
 cp -r "$checkout/systemd" "$checkout/docs" "$scratch"
 mv -T "$scratch" "$folder"

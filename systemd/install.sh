@@ -71,12 +71,12 @@ install_packages() {
     "$python" -I -m venv --without-pip "$release"
     local pip=("$wheels"/pip-*.whl)
     "$release/bin/python" -I "${pip[0]}/pip" install --isolated --quiet --no-cache-dir --no-index \
-      --disable-pip-version-check --find-links "$wheels" "$wheels"/chainage-*.whl ||
+      --disable-pip-version-check --find-links "$wheels" "chainage[ubx,can]" ||
       fail "the bundle does not fit this board. Make it with: bundle.sh FOLDER --arch $(uname -m)" \
         "--python-version $("$python" -I -c 'import sys; print(*sys.version_info[:2], sep=".")')"
   else
     "$python" -I -m venv "$release"
-    "$release/bin/python" -I -m pip install --quiet --no-cache-dir "$source" ||
+    "$release/bin/python" -I -m pip install --quiet --no-cache-dir "${source}[ubx,can]" ||
       fail "the packages could not be installed. With no network, use bundle.sh."
   fi
   cp -r "$source/systemd" "$source/docs" "$release"
@@ -161,6 +161,10 @@ switch_to() {
     put "$root/etc/systemd/system/${unit##*/}" <"$unit"
     units+=("${unit##*/}")
   done
+  # An earlier release has no such flag, and no ports that need it.
+  local allowed
+  allowed=$(doctor "$release" --sandbox --config "$config" 2>/dev/null) || allowed="[Service]"
+  put "$root/etc/systemd/system/chainage-daemon.service.d/ports.conf" <<<"$allowed"
   if [[ -e $prefix/current ]]; then
     link "$(realpath "$prefix/current")" "$prefix/previous"
   else
@@ -183,7 +187,8 @@ remove_other_releases() {
 restart() {
   if [[ -z $root && -d /run/systemd/system ]]; then
     systemctl daemon-reload
-    udevadm control --reload
+    # A container has no udevd.
+    udevadm control --reload 2>/dev/null || true
     systemctl try-restart chainage-{daemon,brake,cab}.service
   fi
 }

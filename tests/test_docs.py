@@ -1,13 +1,16 @@
 """What the README and the manual say holds."""
 
 import inspect
+import json
 import pkgutil
 import re
 import shlex
 from itertools import pairwise
 
+import jsonschema
 import pytest
 
+from onboard.config import load_config
 from tests.support import ROOT
 
 README = (ROOT / "README.md").read_text()
@@ -58,3 +61,27 @@ def test_each_hazard_names_a_test_that_exists():
     cited = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs" / "hazards.md").read_text())
     assert len(cited) > 100
     assert [c for c in cited if f"def {c[1]}(" not in (ROOT / "tests" / c[0]).read_text()] == []
+
+
+RIGS = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "vehicle.md").read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("rig", RIGS, ids=["gateway", "bus", "logger"])
+def test_each_worked_rig_is_a_valid_configuration(rig, tmp_path):
+    (path := tmp_path / "rig.toml").write_text(rig)
+    config = load_config(path)
+    assert config.port or config.signal
+
+
+def test_the_schema_holds_for_real_frames_and_knows_each_of_their_keys(chainage, tmp_path):
+    schema = json.loads((ROOT / "docs" / "frames.schema.json").read_text())
+    trip, files = tmp_path / "trip", [tmp_path / "position.jsonl", tmp_path / "supervision.jsonl"]
+    on_map = ("--map", trip / "line.map")
+    chainage("demo", "-o", trip)
+    chainage("replay", trip / "journey.log", *on_map, "--rate", 0.5, "-o", files[0])
+    chainage("brake", files[0], *on_map, "--train", trip / "train.toml", "-o", files[1])
+    validator = jsonschema.Draft202012Validator(schema)
+    for frame in (json.loads(line) for file in files for line in file.read_text().splitlines()):
+        validator.validate(frame)
+        assert frame.keys() <= schema["$defs"][frame["kind"]]["properties"].keys()
+    assert not validator.is_valid(frame | {"status": "fine"})

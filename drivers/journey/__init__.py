@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
+from drivers import gpsd, ubx
 from drivers.decoder import OWN, Decoder
-from drivers.errors import InputError, located
-from drivers.journey import gpx, recorded, self_timed, table, text_log
+from drivers.errors import InputError, located, require_extra
+from drivers.intake import decoder_for
+from drivers.journey import candump, gpx, recorded, self_timed, table, text_log
 from drivers.journey.source import Source
 from drivers.readings import Fix, Reading
 from drivers.recording.reader import Recording, is_recording
+from drivers.rig import SignalMap
 from drivers.sentences import encode
-from drivers.tables import layout_of
+from drivers.tables import Layout, layout_of
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +25,7 @@ GPX_START = re.compile(rb"\s*<.{0,4000}?(?<=[<:])gpx[\s>]", re.DOTALL)
 # With one of these in its first lines, a file was meant as a table, and is told what it lacks.
 TABLE_WORDS = re.compile(rb"(?i)(?<![a-z])(?:lat|lon|latitude|longitude)(?![a-z])")
 TABLE_HEAD_BYTES = 2000
+SHOWN_CHARACTERS = 100
 
 Arrivals = Iterator[tuple[float, Reading | None]]
 
@@ -33,11 +37,18 @@ class Journey:
     time of its first. A file can be read again and again; a pipe only once.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, signal_map: SignalMap | None = None, alone: bool = True) -> None:
+        self.path, self._signal_map, self._alone = path, signal_map or SignalMap(), alone
+        # For a logger's table that has been begun: its own time at t = 0.
+        self.zero_s: float | None = None
         self._content = Recording(path) if is_recording(path) else Source(path)
         self._unread = True
-        self.form = _form(self._content) if isinstance(self._content, Source) else "recording"
+        self.form = "recording"
+        if isinstance(self._content, Source):
+            self.form = _form(self._content, table.layout_for(self._signal_map, alone))
+        if self.form == "candump" and not self._signal_map.dbc:
+            cause = "is a CAN log. Give --config, with [can] dbc and a [[signal]] for each value."
+            raise InputError(cause, path)
 
     @property
     def recording(self) -> Recording | None:
@@ -64,14 +75,28 @@ class Journey:
         None stands for input that gave no reading. Without `unfinished`, a log that stops in the
         middle of an epoch does not run on to give that epoch's fix, unless it is the only one.
         """
-        decoder = Decoder(eager=self.form == "log")
+        decoder = self._decoder()
         if self.recording:
             yield from recorded.arrivals(self.recording)
         elif self.form == "log":
-            yield from text_log.arrivals(self._fresh_source(), decoder, unfinished)
+            yield from text_log.arrivals(
+                text_log.timed_lines(self._fresh_source()), decoder, unfinished
+            )
+        elif self.form == "candump":
+            source = self._fresh_source()
+            lines = text_log.timed_lines(source, candump.stamped_lines(source))
+            yield from text_log.arrivals(lines, decoder, unfinished)
+        elif self.form == "table":
+            self.zero_s, arrivals = table.arrivals(self.path, self._signal_map, self._alone)
+            yield from arrivals
+        elif self.form == "gpx":
+            yield from (
+                (fix.t, fix) for fix in self_timed.with_times(gpx.fixes(self._fresh_source()))
+            )
         else:
-            yield from ((fix.t, fix) for fix in self_timed.with_times(self._untimed(decoder)))
-        self._account_for(decoder)
+            yield from self_timed.arrivals(self._fresh_source(), decoder, self.form == "ubx")
+        if self.form not in ("recording", "table", "gpx"):
+            self._account_for(decoder)
 
     def sentences(self) -> Iterator[tuple[float, bytes]]:
         """Times and bytes to play into a port. Where the file has only fixes, they are encoded."""
@@ -83,11 +108,14 @@ class Journey:
         else:
             yield from ((fix.t, sentence) for fix in self.fixes() for sentence in encode(fix))
 
-    def _untimed(self, decoder: Decoder) -> Iterator[Fix]:
-        if self.form == "table":
-            return table.fixes(self.path)
-        source = self._fresh_source()
-        return gpx.fixes(source) if self.form == "gpx" else self_timed.nmea_fixes(source, decoder)
+    def _decoder(self) -> Decoder:
+        if self.form == "candump":
+            return decoder_for("can", 0, self._signal_map)
+        return (
+            gpsd.GpsdDecoder(eager=False)
+            if self.form == "gpsd"
+            else Decoder(eager=self.form == "log")
+        )
 
     def _fresh_source(self) -> Source:
         if not (self._unread and isinstance(self._content, Source)):
@@ -97,6 +125,15 @@ class Journey:
 
     def _account_for(self, decoder: Decoder) -> None:
         counts = decoder.counts
+        if counts.unread and not decoder.epochs.fixes:
+            require_extra("pyubx2", "ubx")
+        if not counts.sentences and (
+            counts.impossible or not counts.unused or self.form == "candump"
+        ):
+            assert isinstance(self._content, Source)
+            first = self._content.head.strip().splitlines()[0][:SHOWN_CHARACTERS]
+            what = "frame of a configured signal" if self.form == "candump" else "valid sentence"
+            raise InputError(f"has no {what}. It begins: {ascii(first)[2:-1]}", self.path)
         if counts.dropped:
             cause = (
                 f"sentences left out: {counts.bad_check} with a wrong check, {counts.torn} cut "
@@ -110,7 +147,7 @@ def open_journey(path: Path) -> Journey:
     return Journey(Path(path))
 
 
-def _form(source: Source) -> str:
+def _form(source: Source, layout: Layout) -> str:
     head, path = source.head, source.path
     if not head.strip():
         raise InputError("is empty.", path)
@@ -118,23 +155,33 @@ def _form(source: Source) -> str:
         return "gpx"
     if form := _form_of_sentences(head):
         return form
-    meant_as_table = TABLE_WORDS.search(head, 0, TABLE_HEAD_BYTES) and head.lstrip()[0] not in b"<{"
+    if candump.START(head):
+        return "candump"
+    if gpsd.REPORT.search(head):
+        return "gpsd"
+    top = head[:TABLE_HEAD_BYTES]
+    named = any(c.heading and c.heading.encode() in top for c in layout.columns)
+    meant_as_table = (named or TABLE_WORDS.search(top)) and head.lstrip()[0] not in b"<{"
     if meant_as_table and (source.packed or not path.is_file()):
         raise InputError("is a table, which must be a plain file: no pipe, and no gzip.", path)
-    if meant_as_table or (path.is_file() and layout_of(path, [table.FIXES])):
+    if meant_as_table or (path.is_file() and layout_of(path, [layout])):
         return "table"
     # A capture may begin with hours at the wrong baud rate. A pipe cannot be read twice.
     for blocks in pairwise(Source(path).blocks()) if path.is_file() else ():
         if form := _form_of_sentences(b"".join(blocks)):
             return form
     raise InputError(
-        "is not a journey. Give a text log, NMEA, GPX, a recording, "
+        "is not a journey. Give a text log, NMEA, UBX, gpsd's JSON, candump, GPX, a recording, "
         "or a table with the columns time, lat and lon.",
         path,
     )
 
 
 def _form_of_sentences(sample: bytes) -> str | None:
-    if not SENTENCE_START.search(sample):
-        return None
-    return "log" if text_log.is_text_log(sample) else "nmea"
+    has_sentences = SENTENCE_START.search(sample)
+    if has_sentences and text_log.is_text_log(sample):
+        return "log"
+    if ubx.find_frames(sample)[0]:
+        return "ubx"
+    # gpspipe can print a receiver's own sentences beside its reports. They say more.
+    return "nmea" if has_sentences else None

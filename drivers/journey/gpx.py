@@ -1,14 +1,18 @@
 """The track points of a GPX file, 1.0 or 1.1, read as a stream."""
 
+import logging
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from operator import itemgetter
 from xml.parsers import expat
 
-from drivers.errors import InputError
+from drivers.errors import InputError, located
 from drivers.journey.logged_fix import LoggedFixes
 from drivers.journey.source import Source
 from drivers.limits import MAX_DEPTH, too_deep
 from drivers.readings import Fix
+
+log = logging.getLogger(__name__)
 
 # GPX's name -> ours. Speed and course are elements in 1.0, and makers' extensions in 1.1.
 NUMBERS = {
@@ -67,6 +71,16 @@ class _Points:
 
 def fixes(source: Source) -> Iterator[Fix]:
     logged = LoggedFixes(source.path)
+    points = _placed(source, logged)
+    for line, (time_s, lat, lon, point) in logged.without_strays(points, itemgetter(0)):
+        more = {ours: _number(point.get(theirs, "")) for theirs, ours in NUMBERS.items()}
+        yield from logged.fix(line, time_s, lat, lon, more)
+    logged.account("has no track point (trkpt) with a time, so it is no journey.")
+
+
+def _placed(
+    source: Source, logged: LoggedFixes
+) -> Iterator[tuple[int, tuple[float, float, float, dict[str, str]]]]:
     for line, point in _points(source):
         if point.get("fix") == "none" or not point.get("time"):
             logged.leave_out(line)
@@ -78,26 +92,28 @@ def fixes(source: Source) -> Iterator[Fix]:
         except (KeyError, ValueError) as error:
             cause = "this point needs lat and lon in degrees, and a time as 2026-03-14T10:15:00Z."
             raise InputError(cause, source.path, line) from error
-        more = {ours: _number(point.get(theirs, "")) for theirs, ours in NUMBERS.items()}
-        yield from logged.fix(line, time_s, lat, lon, more)
-    logged.account("has no track point (trkpt) with a time, so it is no journey.")
+        yield line, (time_s, lat, lon, point)
 
 
 def _points(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
     points, fed = _Points(source), 0
     try:
         for number, block in enumerate(source.blocks()):
-            points.parser.Parse(text := block if number else block.lstrip())
+            points.parser.Parse(text := (block if number else block.lstrip()).rstrip(b"\0"))
             fed += len(text)
             if fed - points.parser.CurrentByteIndex > MAX_TAG_BYTES:
                 cause = f"has a tag or comment of over {MAX_TAG_BYTES / 1e6:g} MB. Remove it."
                 raise InputError(cause, source.path, points.parser.CurrentLineNumber)
             yield from points.done
             points.done.clear()
-        points.parser.Parse(b"", True)
     except expat.ExpatError as error:
         cause = f"is not valid XML: {expat.ErrorString(error.code)}."
         raise InputError(cause, source.path, error.lineno) from error
+    try:
+        points.parser.Parse(b"", True)
+    except expat.ExpatError as error:
+        cause = "is cut short, as when a logger loses power. The points before this are used."
+        log.warning(located(cause, source.path, error.lineno))
     yield from points.done
 
 

@@ -2,7 +2,11 @@
 
 import logging
 import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 from drivers.errors import InputError, located
 from drivers.readings import Fix
@@ -11,6 +15,9 @@ from drivers.sentences import DAY_S, ESTIMATED, MAX_SPEED_MPS
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
+STRAY_S = 365 * DAY_S
 # A receiver's clock steps back now and then. Twice within this many points is a file out of order.
 DISORDER_POINTS = 20
 # Loggers write -1 or 999 for "not known", so a value out of range is absent and no error.
@@ -70,6 +77,24 @@ class LoggedFixes:
             estimated=quality == ESTIMATED,
         )
         return [fix]
+
+    def without_strays(
+        self, points: Iterable[tuple[int, T]], time_of: Callable[[T], float | None]
+    ) -> Iterator[tuple[int, T]]:
+        """Leave out a lone point that is dated over a year from two others that agree."""
+        earlier: list[float] = []
+        ahead: deque[tuple[int, T]] = deque(islice(points := iter(points), 2))
+        while ahead:
+            ahead.extend(islice(points, 1))
+            line, point = ahead.popleft()
+            if (time_s := time_of(point)) is not None:
+                later = [t for _, each in ahead if (t := time_of(each)) is not None]
+                near = (earlier[-1:] + later)[:2] if later else earlier
+                if len(near) == 2 and abs(near[0] - near[1]) < STRAY_S < abs(time_s - near[0]):
+                    log.warning(located("has a stray date, and is left out.", self._path, line))
+                    continue
+                earlier = [*earlier[-1:], time_s]
+            yield line, point
 
     def leave_out(self, line: int) -> None:
         self._left_out += 1

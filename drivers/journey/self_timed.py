@@ -1,6 +1,8 @@
 """Journeys with no arrival times, where `t` is seconds since the first fix."""
 
 import logging
+import math
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
@@ -9,7 +11,7 @@ from msgspec import structs
 from drivers.decoder import Decoder
 from drivers.errors import located
 from drivers.journey.source import Source
-from drivers.readings import Fix
+from drivers.readings import Fix, Reading
 from drivers.receiver_clock import seconds_between
 
 log = logging.getLogger(__name__)
@@ -20,17 +22,40 @@ USUAL_INTERVAL_S = 1.0
 SUSPECT_STEP_S = 5.0
 # A date that leaps further is the receiver's mistake, not a pause in the journey.
 LONGEST_PAUSE_S = 30 * 86400.0
+# Readings between two fixes: an hour under cover at 100 Hz.
+MOST_BETWEEN = 360_000
 
 
-def nmea_fixes(source: Source, decoder: Decoder) -> Iterator[Fix]:
-    untimed = 0
-    for block in source.blocks():
-        readings = decoder.feed(block, 0.0)
-        fixes = [reading for reading in readings if isinstance(reading, Fix)]
-        untimed += len(readings) - len(fixes)
-        yield from fixes
-    decoder.break_off()
-    yield from decoder.epochs.finish()
+def arrivals(source: Source, decoder: Decoder, sensors: bool) -> Iterator[tuple[float, Reading]]:
+    """With `sensors`, what lies between two fixes is spread evenly over the time between them.
+
+    That serves a receiver's own sensors, whose clock the estimator follows.
+    """
+    between: deque[list[Reading]] = deque([[]])
+    untimed, last_t = 0, math.nan
+
+    def fixes() -> Iterator[Fix]:
+        nonlocal untimed
+        for block in source.blocks():
+            for reading in decoder.feed(block, 0.0):
+                if isinstance(reading, Fix):
+                    between.append([])
+                    yield reading
+                elif sensors and len(between[-1]) < MOST_BETWEEN:
+                    between[-1].append(reading)
+                else:
+                    untimed += 1
+        decoder.break_off()
+        for fix in decoder.epochs.finish():
+            between.append([])
+            yield fix
+
+    for fix in with_times(fixes()):
+        others = between.popleft()
+        for place, reading in enumerate([] if math.isnan(last_t) else others, 1):
+            t = last_t + (fix.t - last_t) * place / (len(others) + 1)
+            yield t, structs.replace(reading, t=t)
+        yield (last_t := fix.t), fix
     if untimed:
         cause = f"{untimed} sensor sentences are not used, as the lines have no arrival times."
         log.warning(located(cause, source.path))

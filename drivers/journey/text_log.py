@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 # Beyond this a float no longer holds a tenth of a millisecond. Unix seconds are well within it.
 MAX_TIME_S = 1e11
+# Unix milliseconds, from 2001 to 2100.
+UNIX_MS = (1e12, 4.1e12)
 # Logs merged from several ports are a little out of order.
 MAX_DISORDER_S = 1.0
 # A longer step is believed only if the lines after it agree.
@@ -40,10 +42,10 @@ def is_text_log(head: bytes) -> bool:
 
 
 def arrivals(
-    source: Source, decoder: Decoder, unfinished: bool
+    lines: Iterator[tuple[float, bytes]], decoder: Decoder, unfinished: bool
 ) -> Iterator[tuple[float, Reading | None]]:
     feed, epochs, t = decoder.feed, decoder.epochs, None
-    for t, text in timed_lines(source):
+    for t, text in lines:
         if t >= epochs.deadline:
             yield from _held_fix(decoder)
         readings = feed(text, t)
@@ -61,10 +63,12 @@ def _held_fix(decoder: Decoder) -> list[tuple[float, Reading]]:
     return [(deadline, fix) for fix in decoder.poll(deadline)]
 
 
-def timed_lines(source: Source) -> Iterator[tuple[float, bytes]]:
+def timed_lines(
+    source: Source, lines: Iterator[Line] | None = None
+) -> Iterator[tuple[float, bytes]]:
     """Each line's time and text. Times never fall, and a lone wild one is left out."""
     skipped = _Skipped()
-    lines = _stamped_lines(source, skipped)
+    lines = lines or _stamped_lines(source, skipped)
     latest = -math.inf
     for line in lines:
         t = line[1]
@@ -122,6 +126,8 @@ def _stamped_lines(source: Source, skipped: _Skipped) -> Iterator[Line]:
                 t, text = latest_t if _ends_in_binary(latest_text) else math.nan, line
             else:
                 continue
+        if UNIX_MS[0] < t < UNIX_MS[1]:
+            t /= 1000
         if not abs(t) < MAX_TIME_S:
             skipped.add(number)
         elif text:

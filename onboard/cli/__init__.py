@@ -27,8 +27,9 @@ COMMANDS = {
     "replay": "turn a journey or a recording into position frames",
     "report": "make an HTML page about a journey",
     "simulate": "make a journey with its truth",
+    "calibrate": "work a configuration out from a trial run",
     "loops": "train or draw the occupancy model",
-    "run": "run the daemon on serial ports",
+    "run": "run the daemon on the vehicle's ports",
     "set": "give the running daemon a train, limits, a route, a cab or a position",
     "status": "show what the running daemon sees",
     "doctor": "check an installation, and find what is on each port",
@@ -39,7 +40,7 @@ COMMANDS = {
     "fund": "work out the fund of train numbers",
 }
 # These can compile for long. `run` and `demo` say so themselves.
-COMPILING = ("replay", "report", "set", "brake", "advise")
+COMPILING = ("replay", "report", "set", "brake", "advise", "calibrate")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

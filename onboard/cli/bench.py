@@ -30,10 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="DEV",
-        help="a serial port, or pty:PATH to make a pseudo-terminal there. "
+        help="a serial port, or pty:PATH to make a pseudo-terminal there, or the address that "
+        "the device has as tcp://, udp://, gpsd:// or can://. "
         "A second one takes the sensors, and a third the loops",
     )
     add("--baud", type=_baud, default=115200, help="of every port (default: %(default)s)")
+    add("--ubx", action="store_true", help="send the fixes as UBX, and not as NMEA")
     add("--listen", required=True, metavar="ADDR", help="where the device sends its frames")
     add("--key-file", type=Path, metavar="FILE", help="the key that the frames are signed with")
     add("--truth", type=Path, metavar="CSV", help="t,coordinate_m,speed_mps, to judge the error")
@@ -88,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
         usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
         stack.callback(signal.signal, signal.SIGTERM, usual)
         listener = stack.enter_context(Listener(args.listen, read_key(args.key_file)))
-        with Harness(args.port, args.baud) as harness:
+        with Harness(args.port, args.baud, args.ubx) as harness:
             session = play(script, harness, listener, truth, args.wait)
         checks = judge(session, Limits(args.rate, args.max_gap, args.max_latency, args.max_error))
         for scratch, form in outputs:

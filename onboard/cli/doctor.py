@@ -27,9 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--port", action="append", default=[], metavar="DEV", help="listen to this port too")
     add("--scan", action="store_true", help="listen to every serial port but the console too")
     add("--only", choices=PARTS, help="make only these checks")
+    add("--sandbox", action="store_true", help="print the systemd drop-in that the ports need")
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.sandbox:
+        from onboard.config import load_config
+        from onboard.offline.doctor.sandbox import drop_in
+
+        print(drop_in(load_config(args.config or INSTALLED_CONFIG)), end="")
+        return 0
     failures = 0
     for finding in _findings(args):
         print(finding, flush=True)
@@ -66,3 +73,7 @@ def _findings(args: argparse.Namespace) -> Iterator[Finding]:
         yield from check_ports(config, others, LISTEN_S)
     if "services" in parts and (state := braking_state()) is not None:
         yield Finding("ok" if state == "active" else "FAIL", "braking", describe_braking(state))
+        if path == INSTALLED_CONFIG:
+            from onboard.offline.doctor.sandbox import check_sandbox
+
+            yield from check_sandbox(config)

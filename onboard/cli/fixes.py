@@ -36,17 +36,19 @@ FIELDS = {"journey_s": "t", "since_1970_s": "utc"}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "journey", type=Path, metavar="JOURNEY", help="a text log, NMEA, GPX, CSV or a recording"
+        "journey", type=Path, metavar="JOURNEY", help="anything that `replay` reads"
     )
+    parser.add_argument("--config", type=Path, metavar="TOML", help="names a logger's columns")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="OUT.csv", help="default: standard output"
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    from drivers.journey import open_journey
+    from onboard.config import load_config
+    from onboard.daemon.settings import open_journeys
 
-    journey = open_journey(args.journey)
+    journey = open_journeys([args.journey], args.config and load_config(args.config))
     # A receiver's own dead reckoning is listed only where the user's table had it as a row.
     fixes = (fix for fix in journey.fixes() if not fix.estimated or journey.form == "table")
     if args.output is None:

@@ -1,5 +1,6 @@
 """Turn a journey or a recording into position frames, one a tick.
 
+Several files are merged by their times, each as a port, and `t` is as the first has it.
 A recording brings its own map, configuration and ticks. Given another map, configuration or route,
 it shows what the daemon would have sent with those.
 
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("journey", type=Path, metavar="JOURNEY", help="a text log, NMEA, GPX, CSV or a recording")
+    forms = "a text log, NMEA, UBX, gpsd's JSON, candump, GPX, a table or a recording"
+    add("journeys", nargs="+", type=Path, metavar="JOURNEY", help=forms)
     add("--map", type=Path, help="default: the configuration's; with none, no coordinate is given")
     add("--route", type=Path, metavar="CSV", help="line,from_m,to_m in running order")
     add("--config", type=Path, metavar="TOML", help="the daemon's: wheel, loops, rules, map")
@@ -58,14 +60,14 @@ def rate(text: str) -> float:
 
 
 def run(args: argparse.Namespace) -> int:
-    from drivers.journey import open_journey
     from onboard.daemon.progress import drain
+    from onboard.daemon.settings import open_journeys
     from onboard.daemon.verify import Verifier
     from onboard.frames.files import frame_writer
 
-    journey = open_journey(args.journey)
-    _check_flags(args, journey)
     config = load_config(args.config) if args.config else None
+    journey = open_journeys(args.journeys, config)
+    _check_flags(args, journey)
     map_path = args.map
     if map_path is None and config and config.map and not journey.recording:
         map_path = Path(config.map)
@@ -75,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
         frames = _frames(args, journey, _given(config, map_path, args.route), verifier)
         is_only_checked = args.verify and args.output is None
         summary = drain(frames, len if is_only_checked else write, journey)
-    print(f"{args.journey}: {verifier.verdict() if args.verify else summary}", file=sys.stderr)
+    print(f"{journey.path}: {verifier.verdict() if args.verify else summary}", file=sys.stderr)
     return 1 if verifier.different else 0
 
 
@@ -84,7 +86,7 @@ def _check_flags(args: argparse.Namespace, journey: "Journey") -> None:
         raise InputError(
             f"is not a recording, so it holds no frames for "
             f"{'--verify' if args.verify else '--as-sent'}. Give a .mcap file or its folder.",
-            args.journey,
+            journey.path,
         )
     if args.as_sent and (args.map or args.config or args.route):
         raise InputError("--as-sent works nothing out, so it takes no --map, --config or --route.")

@@ -55,6 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--route", type=Path, metavar="CSV", help="the way to take (default: the longest track)")
     add("--loops", type=int, default=0, metavar="N", help="lay N loops, named L1, L2, …")
     add("--cab", action="store_true", help="send $CAB sentences")
+    forms = ("ubx", "gpsd", "candump", "table")
+    add("--form", choices=forms, help="also write the journey as such equipment would log it")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add(
         "--fault",
@@ -70,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     from onboard.offline.simulation.files import LOG, TRUTH, write_journey
 
     journey = _journey(args)
-    tables = write_journey(journey, args.output, [args.map, args.route])
+    tables = write_journey(journey, args.output, [args.map, args.route], args.form)
     motion, sky = journey.world.motion, journey.truth.gnss
     print(
         f"{args.output}: {motion.run_m[-1] / 1000:.1f} km in {motion.duration_s:.0f} s, "

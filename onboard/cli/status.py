@@ -78,7 +78,7 @@ def _position(frame: dict[str, Any]) -> str:
 
 
 def _port_rows(port: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Port", "{device} at {baud} baud: {state}".format(**port)
+    yield "Port", ("{device}" + " at {baud} baud" * bool(port["baud"]) + ": {state}").format(**port)
     if port["bytes_per_s"] is not None:
         rates = "{sentences_per_s} sentences, {fixes_per_s} fixes, {bytes_per_s:.0f} bytes a second"
         yield "", rates.format(**port)

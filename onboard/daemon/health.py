@@ -14,6 +14,7 @@ from onboard.daemon.alarms import NOTICE_S, AlarmBoard
 # A receiver at 1 Hz has spoken three times by then. Fewer bytes are a glitch on an idle line.
 NOISE_S = 3.0
 NOISE_BYTES = 32
+REOPEN_NOISY_S = 5.0
 FLOOD_ALARM_S = 2.0
 # Rates are taken over this many samples, a second apart.
 RATE_SAMPLES = 6
@@ -31,7 +32,7 @@ class PortWatch:
     def __init__(self, port: Port, decoder: Decoder) -> None:
         self._port, self._decoder = port, decoder
         self._whole = self._bytes = self._bytes_when_whole = 0
-        self._heard_at = -math.inf
+        self._heard_at = self._reopen_at = -math.inf
         self._babbling_since: float | None = None
         self._samples: deque[tuple[float, int, int, int]] = deque(maxlen=RATE_SAMPLES)
         self.state = "silent"
@@ -46,11 +47,21 @@ class PortWatch:
         elif now - port.flooded_at < FLOOD_ALARM_S:
             self.state, cause = "flood", "gives more than can be read in time. Some is thrown away."
         elif self._is_noisy(now):
-            self.state, cause = "noise", f"gives bytes but no sentence. Is {port.baud} baud right?"
+            self.state, cause = "noise", f"gives bytes but no sentence. {self._hint()}"
+            if port.is_serial and now >= self._reopen_at:
+                # Some adapters lose their settings, and give noise until they are opened again.
+                port.wants_reopening = self._reopen_at > now - REOPEN_NOISY_S
+                self._reopen_at = now + REOPEN_NOISY_S
+        elif self._decoder.counts.unread and not self._decoder.epochs.fixes:
+            self.state, cause = "noise", 'gives UBX, which needs: pip install "chainage[ubx]"'
         else:
             self.state = "ok" if now - self._heard_at < NOISE_S else "silent"
             return
         alarms.hold(f"port_{self.state}", f"{port.device}: {cause}", now, port.device)
+
+    def _hint(self) -> str:
+        baud = self._port.settings.baud
+        return f"Is {baud} baud right?" if self._port.is_serial else "Is it the right source?"
 
     def report(self) -> dict[str, Any]:
         port, first, last = self._port, self._samples[0], self._samples[-1]
@@ -61,7 +72,7 @@ class PortWatch:
         }
         return {
             "device": port.device,
-            "baud": port.baud,
+            "baud": port.settings.baud if port.is_serial else None,
             "state": self.state,
             "openings": port.openings,
             **rates,

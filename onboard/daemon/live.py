@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from drivers.intake import Chunk, Intake
+from drivers.intake import Chunk
 from drivers.notify import Notifier
 from drivers.ports import Ports
 from drivers.recording.layout import POSITION
@@ -24,7 +24,7 @@ from onboard.daemon.engine import Alarms, Engine, Event, State
 from onboard.daemon.health import ClockWatch, PortWatch
 from onboard.daemon.journal import Journal
 from onboard.daemon.recorded import start_of
-from onboard.daemon.settings import Settings
+from onboard.daemon.settings import Settings, intake_for
 from onboard.frames.codec import Frame
 from onboard.frames.schema import frame_schema
 from onboard.frames.sender import Sender
@@ -56,8 +56,8 @@ class Daemon:
         if jit.damaged_caches:
             cause = "the compile cache was damaged, and the kernels were compiled again."
             self._alarms.hold("cache_damaged", cause, self._now + FRESH_START_S)
-        self._ports = Ports([(port.device, port.baud) for port in config.port], 1 / config.rate_hz)
-        self._intake = Intake(len(config.port))
+        self._ports = Ports(config.port, 1 / config.rate_hz)
+        self._intake = intake_for(config)
         self._port_watches = list(map(PortWatch, self._ports.all, self._intake.decoders))
         self._clock_watch = ClockWatch()
         self._recorder = self._new_recorder()

@@ -19,7 +19,7 @@ from maps.route import RouteRow
 from onboard.config import Config
 from onboard.daemon import recorded
 from onboard.daemon.engine import Engine, Event, Rules, State
-from onboard.daemon.settings import Settings
+from onboard.daemon.settings import Settings, open_journeys, signal_map_of
 from onboard.daemon.trip import Change, Trip
 from onboard.frames.codec import Frame
 
@@ -50,7 +50,7 @@ def replay_frames(
     rate_hz: float | None = None,
 ) -> Iterator[Frame]:
     """The position frames of any journey. Bad input raises `InputError`, maybe part way."""
-    journey = open_journey(journey_path)
+    journey = open_journeys([journey_path], config)
     settings = None if config is None else Settings.read(config)
     given = Given(railmap, settings, tuple(route) if route else None)
     if journey.recording:
@@ -118,6 +118,7 @@ def rerun(
     Files that end before `from_t` are passed over, unless what is given differs from theirs.
     """
     engine, trying, own_map = None, False, None
+    signal_map = signal_map_of(given.settings.config) if given.settings else None
     for part in recording.parts():
         header = recorded.header_of(part)
         if header.map_id != (own_map and own_map.id):
@@ -130,7 +131,7 @@ def rerun(
                 continue
             else:
                 engine = recorded.engine_of(part, header, own_map)
-        intake = Intake.restored(part.attachments.get(ATTACHMENT, b""))
+        intake = Intake.restored(part.attachments.get(ATTACHMENT, b""), signal_map)
         for tick in ticks(part):
             for text in tick.events:
                 event = recorded.event_of(part, text)

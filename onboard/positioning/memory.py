@@ -55,6 +55,16 @@ def remember(bank: Mixture) -> Memory:
     return Memory(1, basis(bank), port, wear, creeps[0], creeps[HALF], None, tuple(creeps))
 
 
+def installation(bank: Mixture) -> dict[str, tuple[float, float]]:
+    """`size` is the wheel's, as a share of the configured one."""
+    f = bank.leader
+    states = {"size": s.WEAR, "delay_s": s.DELAY, "speed_lag_s": s.LAG, "lead_m": s.LEAD}
+    return {
+        name: (f["mean"].item(state) + (name == "size"), mixture.sigma(f, state))
+        for name, state in states.items()
+    }
+
+
 def parse(data: Any) -> Memory:
     try:
         return msgspec.convert(data, Memory)

@@ -106,7 +106,7 @@ def test_rows_without_a_fix_or_a_new_time_are_left_out(journey):
         ("lat,lon\n50,30\n", "time"),
         ("t,lat,lon\n0,50,30\n1,95,30\n", "journey:3: "),
         ("t,lat,lon\n3,50,30\n2,50,30\n1,50,30\n", "journey:4: the time keeps falling"),
-        (GPX[:-20], "journey:8: is not valid XML"),
+        (GPX.replace("</name>", "</nome>"), "journey:4: is not valid XML"),
         (GPX.replace('lat="50.001"', 'lat="nan"'), "journey:6: nan"),
         (GPX.replace("time>", "when>"), "no track point"),
         ('<!DOCTYPE gpx [<!ENTITY a "aa">]><gpx>&a;</gpx>', "XML entity"),

@@ -79,7 +79,11 @@ class Script:
 def _sensor(sentence: bytes) -> Sensor:
     if sentence.startswith(b"$LOOP,"):
         return "loops"
-    return "odometry" if sentence.startswith((b"$ODO,", b"$CAB,")) else "gnss"
+    return (
+        "odometry"
+        if sentence.startswith((b"$ODO,", b"$CAB,", b"$IMU,", b"$RDR,", b"$TAG,"))
+        else "gnss"
+    )
 
 
 class _Injector:

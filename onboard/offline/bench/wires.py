@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from drivers.encoders import as_ubx
 from drivers.errors import InputError
-from drivers.ports import open_serial
+from drivers.links import open_serial
 from onboard.offline.bench.faults import Sensor
+from onboard.offline.bench.network_wires import NetworkWire, Translator
 
 PTY = "pty:"
 LANES: tuple[Sensor, ...] = ("gnss", "odometry", "loops")
@@ -78,13 +80,18 @@ class Wire:
 class Harness:
     """A wire each for GNSS, odometry and loops. With fewer wires, the last takes the rest."""
 
-    def __init__(self, names: Sequence[str], baud: int) -> None:
+    def __init__(self, names: Sequence[str], baud: int, ubx: bool = False) -> None:
         if len(names) > len(LANES):
             raise InputError("give --port at most three times: for GNSS, odometry and loops.")
-        self.wires = [Wire(name, baud) for name in names]
+        self.wires: list[Wire | NetworkWire] = [
+            (NetworkWire if "://" in name else Wire)(name, baud) for name in names
+        ]
+        self._as_ubx = Translator() if ubx else None
         self.makes_terminals = any(name.startswith(PTY) for name in names)
 
     def send(self, sensor: Sensor, data: bytes) -> None:
+        if self._as_ubx:
+            data = self._as_ubx.with_fixes_as(as_ubx, data)
         self.wires[min(LANES.index(sensor), len(self.wires) - 1)].send(data)
 
     def tend(self, plugged: bool) -> None:

@@ -12,6 +12,7 @@ from drivers.errors import InputError
 from drivers.toml_file import read_text
 from maps.file import load_map
 from onboard.config import Config
+from onboard.daemon.settings import intake_for, signal_map_of
 from onboard.frames.address import resolve
 from onboard.frames.signing import read_key
 from onboard.occupancy.scoring import safe_scorer
@@ -43,6 +44,8 @@ def check_files(config: Config, path: Path) -> Iterator[Finding]:
     for subject, (name, check) in files.items():
         if name is not None:
             yield _tried(subject, partial(check, Path(name)))
+    if config.signal or config.can:
+        yield _tried("signals", partial(_signals, config))
     yield _tried("frames", partial(_output, config))
     key_file = config.output.key_file
     if key_file and Path(key_file).exists() and Path(key_file).stat().st_mode & stat.S_IROTH:
@@ -50,7 +53,7 @@ def check_files(config: Config, path: Path) -> Iterator[Finding]:
     yield _folder("state", Path(config.state_dir), 0)
     if config.record:
         yield _folder("recordings", Path(config.record.dir), config.record.max_mb)
-    named = [path, key_file, *(name for name, _ in files.values())]
+    named = [path, key_file, config.can and config.can.dbc, *(name for name, _ in files.values())]
     yield from _hidden_from_daemon(Path(config.state_dir), [Path(n) for n in named if n])
 
 
@@ -80,6 +83,11 @@ def _loop_model(path: Path) -> str:
 def _train(path: Path) -> str:
     braked_train(read_train(path), path).say_assumptions(path)
     return str(path)
+
+
+def _signals(config: Config) -> str:
+    intake_for(config)
+    return ", ".join(signal.kind for signal in signal_map_of(config).signals)
 
 
 def _output(config: Config) -> str:

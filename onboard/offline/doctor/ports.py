@@ -1,4 +1,4 @@
-"""What is on each serial port, and whether it fits the configuration."""
+"""What is on each port, and whether it fits the configuration."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,15 +8,29 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
+from msgspec import structs
 from serial.tools import list_ports
 
 from drivers.errors import InputError
-from drivers.readings import CabReading, Fix, LoopReading, OdometryReading, Reading
+from drivers.readings import (
+    CabReading,
+    Fix,
+    InertialReading,
+    JammingReading,
+    LoopReading,
+    OdometryReading,
+    RadarReading,
+    Reading,
+    TagReading,
+    WheelSpeedReading,
+)
+from drivers.rig import Port
 from drivers.sentences import COUNT_MODULUS, DAY_S
 from onboard.config import Config
 from onboard.daemon.control import ask_status
+from onboard.daemon.settings import intake_for
 from onboard.offline.doctor.finding import Finding, Level
-from onboard.offline.doctor.listening import BAUD_RATES, Heard, find_baud
+from onboard.offline.doctor.listening import BAUD_RATES, Heard, find_baud, listen
 
 BY_PATH = Path("/dev/serial/by-path")
 CONSOLES = Path("/sys/class/tty/console/active")
@@ -28,6 +42,13 @@ BITS_A_BYTE = 10
 # On a line this busy, sentences queue behind each other and come late.
 MAX_LOAD = 0.8
 MAX_SPOILT_SHARE = 0.02
+OTHER_SENSORS: dict[type[Reading], str] = {
+    WheelSpeedReading: "wheel speed",
+    InertialReading: "inertial unit",
+    RadarReading: "radar",
+    TagReading: "tags",
+    JammingReading: "JAMMING reported",
+}
 
 
 def serial_devices() -> list[str]:
@@ -51,23 +72,24 @@ def check_ports(config: Config, others: Sequence[str], seconds: float) -> Iterat
     yield Finding("ok", "daemon", "is running, so its ports are left alone. Stop it to know more.")
     for port in status["ports"]:
         level: Level = "ok" if port["state"] == "ok" else "FAIL"
-        yield Finding(level, port["device"], f"{port['baud']} baud: {port['state']}")
+        yield Finding(level, port["device"], _with_baud(port["baud"], port["state"]))
     taken = {Path(port["device"]).resolve() for port in status["ports"]}
     free = [device for device in others if Path(device).resolve() not in taken]
     yield from _listen_to_all(Config(), free, seconds)
 
 
 def _listen_to_all(config: Config, others: Sequence[str], seconds: float) -> Iterator[Finding]:
-    bauds: dict[str, int | None] = {}
-    for device, baud in [(p.device, p.baud) for p in config.port] + [(d, None) for d in others]:
-        if all(Path(device).resolve() != Path(known).resolve() for known in bauds):
-            bauds[device] = baud
-        elif baud is not None:
-            yield Finding("FAIL", device, "is configured twice")
+    ports: dict[Port, bool] = {}  # with whether each is configured
+    for port in [*config.port, *map(_unconfigured, others)]:
+        if all(Path(port.device).resolve() != Path(known.device).resolve() for known in ports):
+            ports[port] = port in config.port
+        elif port in config.port and port.device not in others:
+            yield Finding("FAIL", port.device, "is configured twice")
     readings: list[Reading] = []
-    with ThreadPoolExecutor(max(1, len(bauds))) as pool:
-        jobs = [pool.submit(find_baud, d, b or BAUD_RATES[0], seconds) for d, b in bauds.items()]
-        for (device, baud), job in zip(bauds.items(), jobs, strict=True):
+    with ThreadPoolExecutor(max(1, len(ports))) as pool:
+        jobs = [pool.submit(_hear, port, config, seconds) for port in ports]
+        for (port, configured), job in zip(ports.items(), jobs, strict=True):
+            device, baud = port.device, port.baud if configured else None
             subject = device + _socket_of(device)
             try:
                 heard = job.result()
@@ -78,6 +100,23 @@ def _listen_to_all(config: Config, others: Sequence[str], seconds: float) -> Ite
             readings += heard.readings if baud else []
     if config.port:
         yield from _sensor_findings(config, readings)
+
+
+def _unconfigured(device: str) -> Port:
+    try:
+        return Port(device, BAUD_RATES[0])
+    except ValueError as error:
+        raise InputError(f"--port {device}: {error}.") from error
+
+
+def _hear(port: Port, config: Config, seconds: float) -> Heard:
+    if port.address.scheme == "serial":
+        return find_baud(port, seconds)
+    return listen(port, intake_for(structs.replace(config, port=(port,))).decoders[0], seconds)
+
+
+def _with_baud(baud: int | None, text: str) -> str:
+    return f"{baud} baud: {text}" if baud else text
 
 
 def _socket_of(device: str) -> str:
@@ -93,7 +132,7 @@ def _why_closed(error: OSError) -> str:
         return "permission denied. Run this as root, or join the group dialout."
     if isinstance(error, FileNotFoundError):
         return "does not exist. Check the plug and the udev rule, or look for it with --scan."
-    return str(error.strerror)
+    return error.strerror or "does not answer"
 
 
 def _port_findings(subject: str, baud: int | None, heard: Heard) -> Iterator[Finding]:
@@ -103,13 +142,17 @@ def _port_findings(subject: str, baud: int | None, heard: Heard) -> Iterator[Fin
             if heard.size
             else "silent. Check its power, and that its TX goes to the board's RX."
         )
+        if heard.baud is None:
+            cause = "bytes, but none that Chainage can read" if heard.size else "silent"
         yield Finding("FAIL" if baud else "warn", subject, cause)
         return
     content = "; ".join(_contents(heard)) or "sentences, but none that Chainage uses"
-    yield Finding("ok", subject, f"{heard.baud} baud: {content}")
-    if baud not in (None, heard.baud):
+    yield Finding("ok", subject, _with_baud(heard.baud, content))
+    if heard.counts.unread:
+        yield Finding("FAIL", subject, 'gives UBX, which needs: pip install "chainage[ubx]"')
+    if heard.baud and baud not in (None, heard.baud):
         yield Finding("FAIL", subject, f"is configured for {baud}. Set baud = {heard.baud}.")
-    if (load := heard.size * BITS_A_BYTE / heard.baud / heard.seconds) > MAX_LOAD:
+    if heard.baud and (load := heard.size * BITS_A_BYTE / heard.baud / heard.seconds) > MAX_LOAD:
         yield Finding("warn", subject, f"the line is {load:.0%} busy. Raise its baud rate.")
     # The first sentence is usually joined in the middle.
     if (spoilt := heard.counts.dropped) > 1 + MAX_SPOILT_SHARE * heard.sentences:
@@ -129,6 +172,9 @@ def _contents(heard: Heard) -> Iterator[str]:
         parts += ["accelerometer"] * (last.accel_mps2 is not None)
         parts += ["gyro"] * (last.yaw_dps is not None)
         yield f"odometry{_at(odometry)} ({', '.join(parts)})"
+    for kind, name in OTHER_SENSORS.items():
+        if heard_of := [reading for reading in readings if isinstance(reading, kind)]:
+            yield name + _at([r for r in heard_of if not getattr(r, "axle", 0)] or heard_of)
     for name, own in _loops(readings).items():
         yield f"loop {name}{_at(own)}"
     if cab := [reading for reading in readings if isinstance(reading, CabReading)]:
@@ -138,7 +184,8 @@ def _contents(heard: Heard) -> Iterator[str]:
 def _sensor_findings(config: Config, readings: list[Reading]) -> Iterator[Finding]:
     if not any(isinstance(reading, Fix) for reading in readings):
         yield Finding("warn", "GNSS", "no fix on any configured port. Can the antenna see the sky?")
-    odometry = [reading for reading in readings if isinstance(reading, OdometryReading)]
+    odometry: list[Reading] = [r for r in readings if isinstance(r, OdometryReading)]
+    odometry = odometry or [r for r in readings if isinstance(r, WheelSpeedReading) and not r.axle]
     if not odometry:
         yield Finding("warn", "odometry", "none, so the position is soon lost in a tunnel")
     elif _rate_hz(odometry) < MIN_ODOMETRY_HZ:

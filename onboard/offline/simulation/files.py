@@ -9,6 +9,7 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.output import as_spreadsheet_text, whole_file
 from onboard.offline.scoring import Truth
+from onboard.offline.simulation.forms import FORMS
 from onboard.offline.simulation.journey import Journey
 
 LOG, SECOND_LOG, TRUTH = "journey.log", "second.log", "truth.csv"
@@ -31,7 +32,9 @@ TRUTH_DECIMALS = {
 Columns = dict[str, Sequence[Any]]
 
 
-def write_journey(journey: Journey, folder: Path, inputs: Sequence[Path | None] = ()) -> list[Path]:
+def write_journey(
+    journey: Journey, folder: Path, inputs: Sequence[Path | None] = (), form: str | None = None
+) -> list[Path]:
     """Write every file or none. Returns the survey's tables, which make the map."""
     tables: dict[str, Columns] = {
         f"{name}.csv": {key: [getattr(row, key) for row in rows] for key in keys}
@@ -42,7 +45,8 @@ def write_journey(journey: Journey, folder: Path, inputs: Sequence[Path | None] 
         raise InputError("the journey would have under two posts, or no sentence to replay.")
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file. Give the name of a folder to write into.", folder)
-    spare_the_users_files(folder, [*tables, LOG, TRUTH])
+    others = FORMS[form](journey) if form else {}
+    spare_the_users_files(folder, [*tables, *others, LOG, TRUTH])
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
 
@@ -51,6 +55,8 @@ def write_journey(journey: Journey, folder: Path, inputs: Sequence[Path | None] 
 
         for name, columns in (tables | {TRUTH: _truth_columns(journey.truth)}).items():
             _write_table(scratch(name), columns)
+        for name, content in others.items():
+            scratch(name).write_bytes(content)
         # A text log names no port, so two sensors of one kind cannot share one.
         receivers, odometers = journey.world.scenario.receivers, journey.world.scenario.odometers
         seconds = {1} if len(receivers) > 1 else set()

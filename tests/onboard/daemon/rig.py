@@ -1,10 +1,12 @@
 """The real daemon on pseudo-terminals, with a made-up train in real time and its own consumer."""
 
+import fcntl
 import math
 import os
 import socket
 import subprocess
 import sys
+import termios
 import threading
 import time
 import tty
@@ -97,6 +99,11 @@ class Cable:
                 os.close(end)
             self._ends = ()
 
+    def release(self):
+        """A real port is free again once its reader has died. This one is still open here."""
+        for end in self._ends[1:]:
+            fcntl.ioctl(end, termios.TIOCNXCL)
+
     def write(self, data):
         with self._lock, suppress(BlockingIOError):
             if self._ends:
@@ -168,6 +175,8 @@ class Rig:
     def kill(self):
         self.process.kill()
         self._ended()
+        for cable in self.cables:
+            cable.release()
 
     def logged(self, words):
         return sum(words in line for line in self.log.read_text().splitlines())

@@ -32,7 +32,7 @@ def log(tmp_path):
 
 def record(folder, railmap, run="first", seconds=6, tamper=lambda frame: frame):
     """What the daemon would record, without the wait: a file for every two seconds."""
-    engine, intake = Engine(State(run, Settings(Config())), railmap), Intake(2)
+    engine, intake = Engine(State(run, Settings(Config())), railmap), Intake(["serial"] * 2)
     shelf, sent = Shelf(folder, 10**8, "position", {}), []
     for first in range(0, seconds * 20, 40):
         start, entries = start_of(engine, intake), []

@@ -4,7 +4,7 @@ import select
 import pytest
 
 from drivers.errors import InputError
-from drivers.ports import open_serial
+from drivers.links import open_serial
 from onboard.offline.bench.wires import MAX_WAITING_BYTES, Harness
 
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from drivers.ports import open_serial
+from drivers.links import open_serial
 from drivers.readings import Fix, LoopReading, OdometryReading
 from drivers.sentences import encode, nmea_sentence
 from onboard.config import Config, Loops, Port

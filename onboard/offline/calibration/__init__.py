@@ -1,0 +1,1 @@
+"""`chainage calibrate`: from a trial run to a configuration."""

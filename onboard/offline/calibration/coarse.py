@@ -1,0 +1,110 @@
+"""What can be seen without the estimator: the wheel's rough size and sign, and the mounting.
+
+Each sensor is averaged over the time from fix to fix, and regressed on what the fixes show.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.readings import Fix, InertialReading, OdometryReading, Reading, WheelSpeedReading
+from drivers.rig import G_MPS2
+from drivers.sentences import COUNT_MODULUS
+from onboard.offline.scoring import Floats
+
+# Changes are taken over this time, so that the fixes' noise and delay are small beside them.
+SPAN_S, LONGEST_S = 3.0, 8.0
+MOVING_MPS = 3.0
+# A sensor is recognised from so many spans, by a fit with this correlation.
+SPANS, CORRELATION = 10, 0.7
+
+
+class Fit(NamedTuple):
+    axis: int
+    slope: float  # what the sensor reads for each true unit
+    offset: float
+
+
+class Spans(NamedTuple):
+    """A row for each span. What is not known is NaN."""
+
+    speed_mps: Floats
+    accel_mps2: Floats  # of the speed, which has no sign
+    turn_dps: Floats
+    wheel_mps: Floats
+    force: Floats  # three axes
+    rate: Floats
+
+
+def spans_of(readings: Iterable[Reading], pulse_m: float) -> Spans:
+    rows: list[list[float]] = []
+    sums: defaultdict[str | int, list[float]] = defaultdict(list)
+    start: Fix | None = None
+    counted: OdometryReading | None = None
+    for reading in readings:
+        if isinstance(reading, OdometryReading) and (not counted or counted.port == reading.port):
+            half = COUNT_MODULUS // 2
+            if (
+                counted
+                and 0 < (ms := (reading.sensor_ms - counted.sensor_ms) % COUNT_MODULUS) < 1e3
+            ):
+                pulses = (reading.count_a - counted.count_a + half) % COUNT_MODULUS - half
+                sums["wheel"].append(1000 * pulses * pulse_m / ms)
+            counted = reading
+        elif isinstance(reading, WheelSpeedReading) and reading.axle == 0:
+            sums["wheel"].append(reading.speed_mps)
+        elif isinstance(reading, InertialReading):
+            for axis, value in enumerate(reading.accel_mps2 + reading.gyro_dps):
+                sums[axis] += [] if value is None else [value]
+        elif isinstance(reading, Fix) and (not start or reading.t - start.t >= SPAN_S):
+            if start and reading.t - start.t < LONGEST_S:
+                means = [np.mean(sums[key] or math.nan) for key in ("wheel", *range(6))]
+                rows.append([*_motion(start, reading), *map(float, means)])
+            start = reading
+            sums.clear()
+    table = np.array(rows).reshape(-1, 10)
+    return Spans(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:7], table[:, 7:])
+
+
+def _motion(start: Fix, end: Fix) -> tuple[float, float, float]:
+    if start.speed_mps is None or end.speed_mps is None:
+        return math.nan, math.nan, math.nan
+    span_s, speed, turn = end.t - start.t, (start.speed_mps + end.speed_mps) / 2, math.nan
+    if start.course_deg is not None and end.course_deg is not None and speed > MOVING_MPS:
+        turn = math.remainder(start.course_deg - end.course_deg, 180) / span_s
+    return speed, (end.speed_mps - start.speed_mps) / span_s, turn
+
+
+def wheel_ratio(spans: Spans) -> float | None:
+    """The true speed for each that the wheel says."""
+    moving = (spans.speed_mps > MOVING_MPS) & (np.abs(spans.wheel_mps) > 0)
+    ratios = spans.speed_mps[moving] / np.abs(spans.wheel_mps[moving])
+    return float(np.median(ratios)) if len(ratios) >= SPANS else None
+
+
+def best_fit(true: Floats, axes: Floats) -> Fit | None:
+    """The axis that follows `true` most closely, if one does."""
+    fits = {}
+    for axis, read in enumerate(axes.T):
+        both = ~np.isnan(true + read)
+        if both.sum() >= SPANS and np.ptp(read[both]) and np.ptp(true[both]):
+            correlation = abs(np.corrcoef(true[both], read[both])[0, 1])
+            fits[correlation] = Fit(axis, *np.polyfit(true[both], read[both], 1).tolist())
+    return fits[max(fits)] if fits and max(fits) > CORRELATION else None
+
+
+def forward_fit(spans: Spans) -> Fit | None:
+    way = np.sign(np.nan_to_num(spans.wheel_mps, nan=1.0))
+    return best_fit(np.where(spans.speed_mps > 1, way * spans.accel_mps2, math.nan), spans.force)
+
+
+def unit_factor(slope: float, other_unit: float) -> float:
+    """1, or what corrects a sensor that reads in the other unit."""
+    nearer = abs(math.log(abs(slope) * other_unit)) < abs(math.log(abs(slope)))
+    return other_unit if nearer else 1.0
+
+
+FORCE_UNITS, RATE_UNITS = (G_MPS2, 1 / G_MPS2), (math.degrees(1), math.radians(1))
