@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from drivers.tables.layout import Column, Layout
-from drivers.tables.vocabulary import DECLARED_UNITS, FILLERS, SYNONYMS, UNITS, Unit
+from drivers.tables.vocabulary import DECLARED_UNITS, FILLERS, SYNONYMS, UNITS, WHOLE, Unit
 
 # A longer cell is a title or a note.
 MAX_HEADING_CHARACTERS = 80
@@ -40,6 +40,8 @@ def unit_of(column: Column) -> Unit | None:
     ending = column.name.rpartition("_")[2]
     if column.kind in ("latitude", "longitude"):
         return UNITS["deg"]
+    if column.kind == "share":
+        return WHOLE
     if column.kind in ("time", "coordinate"):
         return UNITS["s" if column.kind == "time" else "m"]
     return UNITS[ending] if ending in DECLARED_UNITS and column.kind == "number" else None
@@ -101,6 +103,7 @@ def _match(cell: str, place: int, column: Column) -> Heading | None:
     if (remark := _REMARK.search(cell)) and (plain := _REMARK.sub("", cell).strip()):
         heading = _match(plain, place, column)
         unknown = heading and measures in ("length", "speed", "slope") and heading.unit is None
+        unknown = unknown and column.kind != "share"
         turned = measures == "angle" and _SOUTH_OR_WEST.intersection(_tokens(remark[1]))
         if heading and (unknown or turned):
             return heading._replace(text=cell, strange_unit=remark[1])

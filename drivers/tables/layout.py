@@ -5,7 +5,9 @@ from typing import Literal
 
 from drivers.tables.grid import MAX_ROWS
 
-Kind = Literal["number", "integer", "text", "yes_no", "latitude", "longitude", "coordinate", "time"]
+Kind = Literal[
+    "number", "share", "integer", "text", "yes_no", "latitude", "longitude", "coordinate", "time"
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +43,8 @@ class Layout:
     unread: tuple[str, ...] = ()
     copies_other_columns: bool = False
     max_rows: int = MAX_ROWS
+    # Its three required columns may come as the side, the top and the cells of a matrix.
+    may_be_matrix: bool = False
 
     @property
     def required(self) -> list[str]:

@@ -12,6 +12,7 @@ from drivers.tables.binding import SAMPLE_ROWS, Binding
 from drivers.tables.grid import MAX_CELLS, Grid, Row, Sheet
 from drivers.tables.header import headings
 from drivers.tables.layout import Layout
+from drivers.tables.matrix import as_rows
 from drivers.tables.sheets import open_sheets
 from drivers.tables.unused import name_unused_columns
 from drivers.tables.values import quoted
@@ -193,6 +194,9 @@ def _find(sheet: Sheet, layouts: Sequence[Layout]) -> _Found | None:
 
 def _only(sheets: list[Sheet], layout: Layout, path: Path) -> _Found:
     found = list(filter(None, (_find(sheet, [layout]) for sheet in sheets)))
+    if not found and layout.may_be_matrix:
+        matrices = (as_rows(sheet, layout.required) for sheet in sheets)
+        found = list(filter(None, (_find(sheet, [layout]) for sheet in matrices)))
     if not found:
         raise _not_found(sheets, [layout], path)
     named = [each for each in found if each.grid.source.casefold().endswith(f"[{layout.name}]")]

@@ -16,7 +16,7 @@ from drivers.tables.times import Clock
 from drivers.tables.vocabulary import NOTHING, UNITS, YES_NO, Unit
 
 ANGLES = {"latitude": ("NS", 90.0), "longitude": ("EW", 180.0)}
-NUMERIC = ("number", "integer", "coordinate", *ANGLES)
+NUMERIC = ("number", "share", "integer", "coordinate", *ANGLES)
 # A message quotes this much of a cell.
 QUOTED_CHARACTERS = 40
 

@@ -43,6 +43,9 @@ UNITS = {
     for spelling in _words(spellings)
 }
 
+# The unit of a share from 0 to 1, which may be given in percent as a slope may.
+WHOLE = Unit("slope", Fraction(1000))
+
 # The endings of a declared column's name that are units.
 DECLARED_UNITS = ("m", "km", "kmh", "mps", "permille", "s")
 

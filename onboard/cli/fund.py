@@ -30,10 +30,10 @@ EXAMPLE = Path(__file__).parent.parent / "offline" / "fund" / "example"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, columns in (
-        ("--sections", "from,to,km, and maybe tariff_km, freight (yes or no) and paths"),
-        ("--flows", "from,to,pairs (of trains a day), and maybe category"),
+        ("--sections", "from,to,km, and maybe tariff_km, freight or closed (yes or no) and paths"),
+        ("--flows", "from,to,pairs (of trains a day), and maybe category and via; or a matrix"),
         ("--stations", "code,name, so that stations may be given by either"),
-        ("--ranges", "category,first,last, in place of the usual ranges of freight numbers"),
+        ("--ranges", "category,first,last, to change or add ranges of freight numbers"),
     ):
         parser.add_argument(flag, type=Path, metavar="TABLE", help=f"a table of {columns}")
     parser.add_argument(
@@ -50,6 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_count,
         metavar="N",
         help="pairs of timetable paths a day, on each section that gives none of its own",
+    )
+    parser.add_argument(
+        "--close",
+        action="append",
+        metavar="A-B",
+        help="close this section, and show which flows and numbers change; may be repeated",
     )
     parser.add_argument(
         "-o",
@@ -71,21 +77,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # The idle threads of numpy's and scipy's BLAS spin for longer than our work takes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from onboard.offline.fund.closure import changes, with_closed
     from onboard.offline.fund.inputs import read_junction
     from onboard.offline.fund.plan import Plan
     from onboard.offline.fund.summary import summary, warn
+    from onboard.offline.fund.wording import Warnings
 
     tables = _tables(args)
-    with ExitStack() as stack:
+    with ExitStack() as stack, Warnings() as warnings:
         # Every output is checked before the work starts, and none is kept unless all succeed.
         outputs = [
-            (_writer(path, args.table), stack.enter_context(whole_file(path, tables)))
+            (_writer(path, args.table, warnings), stack.enter_context(whole_file(path, tables)))
             for path in args.output
         ]
         plan = Plan(read_junction(*tables, args.length, args.paths))
+        if args.close:
+            before, plan = plan, Plan(with_closed(plan.junction, args.close))
+            plan.closure = list(changes(before, plan))
+        warn(plan)
         for write, scratch in outputs:
             write(plan, scratch)
-    warn(plan)
     # A pipe, such as /dev/stdout, gets the result alone.
     screen = sys.stdout if all(path.is_file() for path in args.output) else sys.stderr
     encoding = screen.encoding or "utf-8"
@@ -107,7 +118,7 @@ def _tables(args: argparse.Namespace) -> tuple[Path, Path, Path | None, Path | N
     return args.sections, args.flows, args.stations, args.ranges
 
 
-def _writer(path: Path, table: str) -> Callable[["Plan", Path], None]:
+def _writer(path: Path, table: str, warnings: list[str]) -> Callable[["Plan", Path], None]:
     from onboard.offline.fund import files
 
     match path.suffix.lower():
@@ -116,7 +127,7 @@ def _writer(path: Path, table: str) -> Callable[["Plan", Path], None]:
         case ".csv":
             return partial(files.write_csv, table=table)
         case ".xlsx":
-            return files.write_workbook
+            return partial(files.write_workbook, warnings=warnings)
         case ".svg" | ".png" | ".pdf":
             from onboard.offline.fund.diagram import write_diagram
 

@@ -55,9 +55,9 @@ def run(args: argparse.Namespace) -> int:
 def _train(args: argparse.Namespace) -> int:
     from onboard.occupancy.model import format_model
     from onboard.occupancy.samples import read_samples
-    from onboard.occupancy.scoring import Scorer
-    from onboard.occupancy.surface import boundary_text
-    from onboard.occupancy.training import train
+    from onboard.occupancy.scoring import Scorer, safe_scorer
+    from onboard.occupancy.surface import boundary_text, moves_text
+    from onboard.occupancy.training import train, unvouched
 
     samples = read_samples(args.samples)
     with whole_file(args.output, [args.samples]) as scratch:
@@ -77,11 +77,15 @@ def _train(args: argparse.Namespace) -> int:
             lines = ", ".join(str(samples.lines[place]) for place in places[:LINES_SHOWN])
             more = ", …" if len(places) > LINES_SHOWN else ""
             log.warning(located(f"{wrong}: {len(places)} (line {lines}{more}).", args.samples))
+    if place := unvouched(fit.model, samples.changes, samples.occupied):
+        cause = f"({place[0]:g}, {place[1]:g}) now reads as free, and no free sample is near it."
+        log.warning(located(f"{cause} Add samples there.", args.samples))
     total = len(samples.lines)
     print(
         f"{len(fit.model.rule)} rules read {total - fit.mistakes} of {total} samples right. "
         f"RMS error {fit.rmse:.4f}, from {fit.first_rmse:.4f} before the terms were tuned.\n"
-        + boundary_text(Scorer(fit.model))
+        + f"{boundary_text(Scorer(fit.model))}\n"
+        + moves_text(Scorer(fit.model), safe_scorer(None, ""))
     )
     return 0
 

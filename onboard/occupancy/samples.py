@@ -14,8 +14,8 @@ SHIPPED_SAMPLES = Path(__file__).with_name("samples.csv")
 SAMPLES = Layout(
     "loop samples",
     (
-        Column("change_1", low=0, high=1),
-        Column("change_2", low=0, high=1),
+        Column("change_1", "share", low=0, high=1),
+        Column("change_2", "share", low=0, high=1),
         Column("occupied", "yes_no"),
     ),
 )

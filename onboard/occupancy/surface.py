@@ -33,6 +33,14 @@ def boundary_text(scorer: Scorer) -> str:
     return f"Section 1 alone is {first}; section 2 alone is {second}."
 
 
+def moves_text(scorer: Scorer, shipped: Scorer) -> str:
+    first, second = (
+        f"{(1 if new is None else new) - (old or 0):+z.4f}"
+        for new, old in zip(boundaries(scorer), boundaries(shipped), strict=True)
+    )
+    return f"Against the shipped model they moved by {first} and {second}: + reads more as free."
+
+
 def as_text(scorer: Scorer) -> str:
     lines = ["change_2"]
     for change in TEXT_CHANGES[::-1]:

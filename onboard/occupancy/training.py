@@ -13,10 +13,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec import structs
 
+from drivers.toml_file import read_text
 from onboard.fuzzy.rules import Floats
-from onboard.occupancy.model import OCCUPIED_FROM, Model, Rule, Term
-from onboard.occupancy.scoring import Scorer
+from onboard.occupancy.model import OCCUPIED_FROM, SHIPPED_MODEL, Model, Rule, Term, parse_model
+from onboard.occupancy.scoring import Scorer, safe_scorer
 
 TERM_NAMES = {
     2: ("low", "high"),
@@ -45,6 +47,12 @@ GOOD_ENOUGH = 0.001
 # occupied, with the weight of this share of the samples.
 ANCHOR_MARGIN, ANCHOR_SHARE = 0.1, 0.005
 DECIMALS = 6
+# A model is compared with the shipped one on a grid this fine.
+SIDE = np.linspace(0, 1, 501)
+# A free sample vouches for every smaller change, and for those this much greater.
+VOUCHED = 0.005
+# Samples lie some way apart, so only a place this far beyond every free one is worth a warning.
+UNVOUCHED = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,14 +72,64 @@ class Fit:
 def train(changes: Floats, occupied: Floats) -> Fit:
     """Fit `changes[sample, section]` to labels of 0 and 1, with as few terms as will do.
 
+    It frees no change beyond both the shipped model's boundary and the greatest free sample.
     The result is unsafe (`danger` is set) only if every attempt was.
     """
+    shipped = _free_ends(safe_scorer(None, ""))
+    most = np.maximum(changes[occupied == 0].max(axis=0) + VOUCHED, shipped)
+    fit = _fewest_terms(changes, occupied)
+    if fit.danger or (_free_ends(Scorer(fit.model)) <= most).all():
+        return fit
+    closer = _fewest_terms(changes, occupied, most + VOUCHED)
+    fit = fit if closer.danger else closer
+    over = _free_ends(Scorer(fit.model)) - most
+    # The grid hides up to a step of the excess.
+    model = _moved_down(fit.model, np.where(over > 0, over + SIDE[1], 0))
+    # Samples that the shipped model reads better give no reason to leave it.
+    rivals = model, parse_model(read_text(SHIPPED_MODEL), SHIPPED_MODEL)
+    fits = (_judged(each, changes, occupied, fit.first_rmse) for each in rivals)
+    return min(fits, key=lambda each: each.mistakes)
+
+
+def unvouched(model: Model, changes: Floats, occupied: Floats) -> tuple[float, float] | None:
+    """A place that it reads as free and the shipped one does not, with no free sample near."""
+    vouched = np.zeros((len(SIDE), len(SIDE)), bool)
+    reach = np.searchsorted(SIDE, np.minimum(changes[occupied == 0] + UNVOUCHED, 1))
+    vouched[reach[:, 0], reach[:, 1]] = True
+    vouched = np.logical_or.accumulate(np.logical_or.accumulate(vouched[::-1, ::-1], 0), 1)
+    freed = _free(Scorer(model)) & ~_free(safe_scorer(None, ""))
+    places = SIDE[np.argwhere(freed & ~vouched[::-1, ::-1])]
+    return tuple(places[places.sum(axis=1).argmax()].tolist()) if places.size else None
+
+
+def _free(scorer: Scorer) -> np.ndarray:
+    return scorer.scores(SIDE[:, None], SIDE) < OCCUPIED_FROM
+
+
+def _free_ends(scorer: Scorer) -> Floats:
+    """The greatest change of each section that can read as free."""
+    return np.asarray(SIDE[np.argwhere(_free(scorer)).max(axis=0, initial=0)])
+
+
+def _moved_down(model: Model, by: Floats) -> Model:
+    """Moving all of a section's terms moves the boundary by just as much."""
+    first, second = (
+        {
+            name: Term(round(term.centre - step, DECIMALS), term.sigma)
+            for name, term in terms.items()
+        }
+        for terms, step in zip((model.change_1, model.change_2), by.tolist(), strict=True)
+    )
+    return structs.replace(model, change_1=first, change_2=second)
+
+
+def _fewest_terms(changes: Floats, occupied: Floats, anchors: Floats | None = None) -> Fit:
     free_end = np.quantile(changes[occupied == 0], FREE_QUANTILE, axis=0)
     spans = (np.ones(2), np.clip(2 * free_end, MIN_SPAN, 1))
     best = None
     for terms in TERM_NAMES:
         fit = min(
-            (hybrid_fit(changes, occupied, terms, span) for span in spans),
+            (hybrid_fit(changes, occupied, terms, span, anchors) for span in spans),
             key=lambda fit: (fit.danger is not None, fit.rmse),
         )
         if best is None or (
@@ -84,14 +142,16 @@ def train(changes: Floats, occupied: Floats) -> Fit:
     return best
 
 
-def hybrid_fit(changes: Floats, occupied: Floats, terms: int, span: Floats) -> Fit:
+def hybrid_fit(
+    changes: Floats, occupied: Floats, terms: int, span: Floats, anchors: Floats | None = None
+) -> Fit:
     """Train from `terms` terms spread evenly from 0 to each section's `span`."""
     # A row for each section: the centres, then the logarithm of the width.
     premises = np.column_stack(
         [np.outer(span, np.linspace(0, 1, terms)), np.log(span / (2 * (terms - 1)))]
     )
     steps = np.column_stack([np.outer(span, np.full(terms, CENTRE_STEP)), np.full(2, WIDTH_STEP)])
-    taught = _anchored(changes, occupied)
+    taught = _anchored(changes, occupied, anchors)
     first_scores = least_squares(rule_weights(premises, taught[0]), taught[1])
     first_rmse = _rms(rule_weights(premises, changes) @ first_scores - occupied)
     _descend(premises, steps, *taught)
@@ -99,8 +159,8 @@ def hybrid_fit(changes: Floats, occupied: Floats, terms: int, span: Floats) -> F
     return _judged(model, changes, occupied, first_rmse)
 
 
-def _anchored(changes: Floats, occupied: Floats) -> tuple[Floats, Floats]:
-    beyond = np.minimum(changes[occupied == 0].max(axis=0) + ANCHOR_MARGIN, 1)
+def _anchored(changes: Floats, occupied: Floats, at: Floats | None) -> tuple[Floats, Floats]:
+    beyond = np.minimum(changes[occupied == 0].max(axis=0) + ANCHOR_MARGIN if at is None else at, 1)
     anchors = np.tile(np.diag(beyond), (math.ceil(ANCHOR_SHARE * len(occupied)), 1))
     return np.concatenate([changes, anchors]), np.concatenate([occupied, np.ones(len(anchors))])
 

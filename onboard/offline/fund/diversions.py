@@ -24,12 +24,15 @@ class Diversions(NamedTuple):
 
 
 def find_diversions(
-    sections: Sequence[Section], costs: Costs, ends: Sequence[Ends], taken: Sequence[int | None]
+    sections: Sequence[Section],
+    costs: Costs,
+    stops: Sequence[tuple[str, ...]],
+    taken: Sequence[int | None],
 ) -> Diversions:
     """`taken` is the cost of each flow's route over the open sections, if it has one."""
     if all(section.freight for section in sections):
         return Diversions({}, set())
-    whole = Network(sections, range(len(sections)), costs, ends)
+    whole = Network(sections, range(len(sections)), costs, stops)
     along = [[sections[place] for place in link.sections] for link in whole.links]
     closed = [[section[:2] for section in link if not section.freight] for link in along]
     direct, bypassed = {}, set()

@@ -1,7 +1,7 @@
 """The result as JSON, as CSV and as a workbook."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import msgspec
 from drivers.errors import require_extra
 from drivers.output import as_spreadsheet_text
 from onboard.offline.fund.plan import Plan
-from onboard.offline.fund.records import TABLES, VERSION
+from onboard.offline.fund.records import TABLES, VERSION, ClosureRow
 from onboard.offline.fund.wording import spans
 
 # Excel holds no more in a cell.
@@ -22,9 +22,20 @@ COLUMN_WIDTHS = {
     "ranges": 22,
     "closed_sections": 24,
     "stations": 90,
+    **dict.fromkeys(("From", "To", "Via", "Train numbers", "Remarks"), 24),
+    "Warning": 140,
 }
+TO_HAND_ON = (
+    *("From", "To", "Via", "Category", "Pairs of trains a day", "Length, km", "Train numbers"),
+    *("Odd numbers run towards", "Remarks"),
+)
+CLOSURE = (
+    *("From", "To", "Route changes", "Length before, km", "Length, km", "Extra km"),
+    *("Train numbers before", "Train numbers"),
+)
 
 Cell = str | float | None
+Rows = Iterable[list[Cell]]
 
 
 def write_json(plan: Plan, path: Path) -> None:
@@ -37,6 +48,8 @@ def write_json(plan: Plan, path: Path) -> None:
             for place, row in enumerate(plan.table(name)):
                 file.write((b",\n" if place else b"\n") + encode(row))
             file.write(b"\n]")
+        if plan.closure is not None:
+            file.write(b',\n"closure":' + encode(plan.closure))
         file.write(b"}\n")
 
 
@@ -48,7 +61,7 @@ def write_csv(plan: Plan, path: Path, table: str) -> None:
             writer.writerow(as_spreadsheet_text(c) if isinstance(c, str) else c for c in cells)
 
 
-def write_workbook(plan: Plan, path: Path) -> None:
+def write_workbook(plan: Plan, path: Path, warnings: Sequence[str] = ()) -> None:
     """A sheet for each table. Stations in lists go by name, and text is never a formula."""
     xlsxwriter = require_extra("xlsxwriter", "workbooks")
     try:
@@ -56,25 +69,52 @@ def write_workbook(plan: Plan, path: Path) -> None:
             bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8ECF0"})
             # Without the text format, Excel drops a code's zeros as soon as the cell is edited.
             text = book.add_format({"num_format": "@"})
-            for table in TABLES:
-                _fill(book.add_worksheet(table), plan, table, bold, text)
+            for name, header, rows in _sheets(plan, warnings):
+                _fill(book.add_worksheet(name), header, rows, bold, text)
     except xlsxwriter.exceptions.FileCreateError as error:
         raise error.args[0] from error
 
 
-def _fill(sheet: Any, plan: Plan, table: str, bold: Any, text: Any) -> None:
-    header = _header(table)
+def _sheets(plan: Plan, warnings: Sequence[str]) -> Iterator[tuple[str, Sequence[str], Rows]]:
+    for table in TABLES:
+        yield table, _header(table), _flat_rows(plan, table, named=True)
+    yield "train numbers", TO_HAND_ON, _to_hand_on(plan)
+    if plan.closure is not None:
+        yield "closure", CLOSURE, map(_changed, plan.closure)
+    yield "warnings", ["Warning"], ([text] for text in warnings)
+
+
+def _to_hand_on(plan: Plan) -> Rows:
+    name = plan.junction.name
+    for flow, row in zip(plan.junction.flows, plan.brief_routes, strict=True):
+        remarks = ["no route"] * (row.km is None) + [f"diverted, +{row.extra_km} km"] * row.diverted
+        remarks += [f"{row.numbers_short} numbers are lacking"] * bool(row.numbers_short)
+        via, towards = ", ".join(map(name, flow.via)), row.odd_towards and name(row.odd_towards)
+        figures = row.category, row.pairs, row.km, spans(row.ranges)
+        yield [row.from_name, row.to_name, via, *figures, towards, "; ".join(remarks)]
+
+
+def _changed(row: ClosureRow) -> list[Cell]:
+    lengths = row.km_before, row.km, row.extra_km
+    numbers = spans(row.ranges_before), spans(row.ranges)
+    return [row.from_name, row.to_name, "yes" if row.moved else "no", *lengths, *numbers]
+
+
+def _fill(sheet: Any, header: Sequence[str], rows: Rows, bold: Any, text: Any) -> None:
     for column, name in enumerate(header):
         sheet.set_column(column, column, COLUMN_WIDTHS.get(name, max(10, len(name) + 4)))
         sheet.write_string(0, column, name, bold)
     row = 0
-    for row, cells in enumerate(_flat_rows(plan, table, named=True), 1):
+    for row, cells in enumerate(rows, 1):
         for column, cell in enumerate(cells):
             if isinstance(cell, str) and cell:
                 _write_text(sheet, row, column, cell, text)
             elif cell not in (None, ""):
                 sheet.write_number(row, column, cell)
     sheet.freeze_panes(1, 0)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(0)
     sheet.autofilter(0, 0, row, len(header) - 1)
 
 

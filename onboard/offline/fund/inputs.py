@@ -1,12 +1,14 @@
 """A planner's tables, read and checked."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from drivers.errors import InputError, located
 from drivers.tables import Column, Layout, Table, read_table
 from onboard.offline.fund.model import USUAL_RANGES, Flow, Junction, Length, NumberRange, Section
-from onboard.offline.fund.stations import Stations, folded
+from onboard.offline.fund.stations import Stations, as_printed, folded
 from onboard.offline.fund.wording import warn_of_each
 
 # Which flows share each section is kept as a bit a flow, and covering is worked out pair by pair.
@@ -19,7 +21,15 @@ MAX_PAIRS = 86_400
 MAX_NUMBER = 100_000
 
 _ENDS = (Column("from", "text"), Column("to", "text"))
-_CATEGORY = ("train type", "категорія", "категория", "kategorie", "zuggattung")
+_CATEGORY = (
+    *("train type", "train category", "category of train", "категорія", "категорія поїзда"),
+    *("категория", "категория поезда", "kategorie", "zugkategorie", "zuggattung"),
+)
+_CLOSED = (
+    *("closed to freight", "закрито", "закритий", "закрита", "закрыто", "закрыт", "закрытый"),
+    *("gesperrt", "geschlossen"),
+)
+_VIA = ("via station", "через", "через станцію", "через станцию", "über")
 _PATHS = ("train paths", "path pairs", "нитки", "ниток", "trassen")
 SECTIONS = Layout(
     "sections",
@@ -29,6 +39,7 @@ SECTIONS = Layout(
         Column("tariff_km", required=False, low=0, high=MAX_SECTION_KM),
         Column("freight", "yes_no", required=False),
         Column("paths", "integer", required=False, low=0, high=MAX_PAIRS, synonyms=_PATHS),
+        Column("closed", "yes_no", required=False, synonyms=_CLOSED),
     ),
 )
 FLOWS = Layout(
@@ -37,7 +48,9 @@ FLOWS = Layout(
         *_ENDS,
         Column("pairs", low=0, high=MAX_PAIRS),
         Column("category", "text", required=False, synonyms=_CATEGORY),
+        Column("via", "text", required=False, synonyms=_VIA),
     ),
+    may_be_matrix=True,
 )
 STATIONS = Layout(
     "stations",
@@ -58,12 +71,12 @@ RANGES = Layout(
 _USUAL_CATEGORY = {
     folded(word): category
     for category, words in {
-        "through": ("наскрізний", "сквозной"),
+        "through": ("наскрізний", "сквозной", "durchgangsgüterzug"),
         "sectional": ("дільничний", "участковый"),
         "pick-up": ("pickup", "збірний", "сборный"),
         "transfer": ("передавальний", "передаточный"),
     }.items()
-    for word in words
+    for word in (category, *words)
 }
 
 
@@ -77,10 +90,12 @@ def read_junction(
 ) -> Junction:
     """`paths` stands for the sections that give none of their own."""
     names = _read_names(stations_path) if stations_path else {}
-    ranges = _read_ranges(ranges_path) if ranges_path else USUAL_RANGES
+    given = _read_ranges(ranges_path) if ranges_path else USUAL_RANGES
     sections = _read_sections(sections_path, Stations(names), length, paths)
     unnamed = {code: code for section in sections for code in section[:2]}
-    flows = _read_flows(flows_path, Stations(unnamed | names), ranges)
+    flows = _read_flows(flows_path, Stations(unnamed | names), given)
+    kept = {f.category: USUAL_RANGES[f.category] for f in flows if f.category not in given}
+    ranges = given | kept
     return Junction(sections, flows, length, ranges, names)
 
 
@@ -115,14 +130,19 @@ def _read_sections(
     if length == "tariff":
         _check_tariff(table)
     sections = [
-        Section(start, end, km, tariff_km, freight is not False, paths if own is None else own)
-        for start, end, km, tariff_km, freight, own in zip(
+        Section(start, end, km, tariff_km, is_open, paths if own is None else own)
+        for start, end, km, tariff_km, own, is_open in zip(
             *_section_ends(table, stations),
-            *(table[name] for name in ("km", "tariff_km", "freight", "paths")),
+            *(table[name] for name in ("km", "tariff_km", "paths")),
+            map(_is_open, table["freight"], table["closed"]),
             strict=True,
         )
     ]
     return _without_repeats(sections, table)
+
+
+def _is_open(freight: bool | None, closed: bool | None) -> bool:
+    return freight is not False and not closed
 
 
 def _check_tariff(table: Table) -> None:
@@ -140,6 +160,7 @@ def _section_ends(table: Table, stations: Stations) -> tuple[list[str], list[str
     """Codes for both ends of each section. A station that is not listed is its own code."""
     codes: dict[str, str] = {}
     spellings: dict[str, str] = {}
+    printed: dict[str, str] = {}
     doubts = []
     for row, ends in enumerate(zip(table["from"], table["to"], strict=True)):
         for text in ends:
@@ -148,8 +169,10 @@ def _section_ends(table: Table, stations: Stations) -> tuple[list[str], list[str
             if stations.names and stations.matches(text):
                 codes[text] = _station(stations, text, table, row)
                 continue
-            codes[text] = text
-            if (other := spellings.setdefault(folded(text), text)) != text:
+            codes[text] = printed.setdefault(as_printed(text), text)
+            if codes[text] != text:
+                doubts.append((row, _twins(text, codes[text])))
+            elif (other := spellings.setdefault(folded(text), text)) != text:
                 doubts.append((row, f"{text!r} and {other!r} are taken as two stations."))
             elif stations.names:
                 doubts.append((row, f"{text!r} is not in the list of stations."))
@@ -181,32 +204,45 @@ def _read_flows(path: Path, stations: Stations, ranges: Mapping[str, NumberRange
     table = _limited(read_table(path, FLOWS), MAX_FLOWS)
     categories = _category_spellings(ranges)
     flows = []
-    for row, (line, (start, end, pairs, category)) in enumerate(table.rows()):
+    for row, (line, (start, end, pairs, category, via)) in enumerate(table.rows()):
         start, end = _station(stations, start, table, row), _station(stations, end, table, row)
         if start == end:
             raise table.error(
                 row, f"this flow runs from {start!r} to itself. Correct or remove it."
             )
         if (known := categories.get(folded(category or ""))) is None:
-            cause = f"{category!r} has no range" if category else "this flow has no category"
-            raise table.error(row, f"{cause}. Use {', '.join(ranges)}, or add one with --ranges.")
-        flows.append(Flow(start, end, pairs, known, f"{table.source}:{line}"))
+            fix = f"Use {', '.join(dict.fromkeys(categories.values()))}, or add one with --ranges."
+            raise table.error(row, f"{category!r} has no range. {fix}")
+        names = [via] if via and stations.matches(via) else re.split("[>;,]", via or "")
+        passed = [_station(stations, name.strip(), table, row) for name in names if name.strip()]
+        stops = [code for code, _ in groupby((start, *passed, end))]
+        flows.append(Flow(start, end, pairs, known, f"{table.source}:{line}", tuple(stops[1:-1])))
     return flows
 
 
-def _category_spellings(categories: Iterable[str]) -> dict[str, str | None]:
-    spellings = {folded(category): category for category in categories}
-    usual = {word: spellings.get(folded(category)) for word, category in _USUAL_CATEGORY.items()}
+def _category_spellings(given: Iterable[str]) -> dict[str, str]:
+    """A usual category that is not given, in any language, keeps its name and its range."""
+    spellings = {folded(category): category for category in given}
+    renamed = {_USUAL_CATEGORY.get(word): category for word, category in spellings.items()}
+    usual = {word: renamed.get(each, each) for word, each in _USUAL_CATEGORY.items()}
     # With no category given, a flow is of through trains, or of the only category there is.
-    default = next(iter(spellings.values())) if len(spellings) == 1 else spellings.get("through")
+    default = next(iter(spellings.values())) if len(spellings) == 1 else usual[folded("through")]
     return {**usual, **spellings, "": default}
 
 
 def _station(stations: Stations, text: str, table: Table, row: int) -> str:
     try:
-        return stations.find(text)
+        code = stations.find(text)
     except LookupError as error:
         raise table.error(row, str(error)) from error
+    name = stations.names[code]
+    if text not in (code, name) and as_printed(text) == as_printed(name):
+        warn_of_each([str(table.error(row, _twins(text, name)))], "doubtful stations")
+    return code
+
+
+def _twins(text: str, other: str) -> str:
+    return f"{text!r} and {other!r} differ by a Latin letter, and are taken as one station."
 
 
 def _limited(table: Table, most: int) -> Table:

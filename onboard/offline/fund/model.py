@@ -29,6 +29,12 @@ class Flow(NamedTuple):
     category: str = "through"
     # The file and line, for warnings.
     where: str = ""
+    via: tuple[str, ...] = ()
+
+    @property
+    def stops(self) -> tuple[str, ...]:
+        """The stations that it must pass, in order."""
+        return self.start, *self.via, self.end
 
 
 class NumberRange(NamedTuple):

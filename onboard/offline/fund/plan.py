@@ -9,10 +9,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from onboard.offline.fund.diversions import find_diversions
-from onboard.offline.fund.model import Junction, Section
+from onboard.offline.fund.model import Flow, Junction, Section
 from onboard.offline.fund.numbering import allocate
-from onboard.offline.fund.overlap import Incidence
-from onboard.offline.fund.records import CategoryRow, RouteRow, SectionRow, StretchRow
+from onboard.offline.fund.overlap import Incidence, repeats
+from onboard.offline.fund.records import CategoryRow, ClosureRow, RouteRow, SectionRow, StretchRow
 from onboard.offline.fund.routing import Costs, Network, Route
 from onboard.offline.fund.wording import figure
 
@@ -34,15 +34,18 @@ class Plan:
 
     def __init__(self, junction: Junction) -> None:
         self.junction = junction
+        # Against the same junction before some sections were closed, if that was asked for.
+        self.closure: list[ClosureRow] | None = None
         self._sections = sorted(junction.sections, key=_fixed_order)
         self._costs = Costs(self._sections, junction.length)
-        ends = [(flow.start, flow.end) for flow in junction.flows]
+        stops = [flow.stops for flow in junction.flows]
         opened = [place for place, section in enumerate(self._sections) if section.freight]
-        self._network = Network(self._sections, opened, self._costs, ends)
+        self._network = Network(self._sections, opened, self._costs, stops)
         self._routes = self._network.routes()
         taken = [None if route is None else self._network.cost(route) for route in self._routes]
-        self.diversions = find_diversions(self._sections, self._costs, ends, taken)
-        self._incidence = Incidence(self._routes, len(self._network.links))
+        self.diversions = find_diversions(self._sections, self._costs, stops, taken)
+        forced = [place for place, flow in enumerate(junction.flows) if flow.via]
+        self._incidence = Incidence(self._routes, len(self._network.links), not forced)
         self._parts = np.array([round(flow.pairs * PARTS) for flow in junction.flows], np.int64)
         # Half a pair a day still needs an odd and an even number of its own.
         self._needs = np.array([2 * math.ceil(flow.pairs) for flow in junction.flows], np.int64)
@@ -50,6 +53,29 @@ class Plan:
         self._link_loads = [
             self._load(self._incidence.on_link(link)) for link in range(len(self._network.links))
         ]
+        for place in forced:
+            if (route := self._routes[place]) is not None:
+                # A train that comes back over a section takes another path there, under one number.
+                for link in (route[repeats(route)] >> 1).tolist():
+                    pairs, numbers = self._link_loads[link]
+                    more = junction.flows[place].pairs
+                    self._link_loads[link] = Load(figure(pairs + more), numbers)
+
+    def stations(self, place: int) -> list[str]:
+        """Of one flow's route. Empty if it has no route."""
+        return [] if (route := self._routes[place]) is None else self._network.stations(route)
+
+    def odd_both_ways(self) -> Iterator[tuple[Flow, Section]]:
+        """Where odd numbers run both ways: a section, and a flow that runs them against it."""
+        flows, by_arc = self.junction.flows, np.full(2 * len(self._network.links), -1)
+        for place in reversed(range(len(flows))):
+            if (route := self._routes[place]) is not None and flows[place].pairs:
+                is_odd = self.brief_routes[place].odd_towards == flows[place].end
+                by_arc[route if is_odd else route ^ 1] = place
+        for link, places in zip(self._network.links, by_arc.reshape(-1, 2).tolist(), strict=True):
+            if min(places) >= 0:
+                section = self._sections[link.sections[0]]
+                yield flows[places[section.start == link.stations[0]]], section
 
     def table(self, name: str) -> Iterable[Any]:
         """The rows of one of `records.TABLES`."""

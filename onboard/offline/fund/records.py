@@ -62,6 +62,18 @@ class CategoryRow(msgspec.Struct, gc=False):
     numbers_short: int
 
 
+class ClosureRow(msgspec.Struct, kw_only=True, gc=False):
+    route: int
+    from_name: str
+    to_name: str
+    moved: bool
+    km_before: float | None
+    km: float | None
+    extra_km: float | None
+    ranges_before: list[NumberRange]
+    ranges: list[NumberRange]
+
+
 TABLES: dict[str, type[msgspec.Struct]] = {
     "routes": RouteRow,
     "sections": SectionRow,

@@ -7,7 +7,7 @@ direction or of the rows' order, and any part of a route is itself the route bet
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,16 +44,17 @@ class Costs:
 
 
 class Network:
-    """The sections at `places`, made ready for finding the routes between each pair of `ends`."""
+    """The sections at `places`, made ready for finding a route through each row of `stops`."""
 
     def __init__(
         self,
         sections: Sequence[Section],
         places: Iterable[int],
         costs: Costs,
-        ends: Sequence[tuple[str, str]],
+        stops: Sequence[tuple[str, ...]],
     ) -> None:
-        self._ends, terminals = ends, {*chain(*ends)}
+        self._stops, terminals = stops, {*chain(*stops)}
+        self._ends = [leg for each in stops for leg in pairwise(each)]
         # `sections` are in a fixed order, which settles between parallel ones of equal length.
         worst_first = sorted(places, key=costs.of_section.__getitem__)[::-1]
         neighbours = neighbours_of(sections, worst_first)
@@ -84,6 +85,14 @@ class Network:
         return np.array([sum(map(of_section.__getitem__, link.sections)) for link in self.links])
 
     def routes(self) -> list[Route | None]:
+        """Each is the shortest from one stop to the next, and None if any such leg has no route."""
+        legs, routes = iter(self._legs()), list[Route | None]()
+        for stops in self._stops:
+            found = [leg for leg in islice(legs, len(stops) - 1) if leg is not None]
+            routes.append(np.concatenate(found) if len(found) == len(stops) - 1 else None)
+        return routes
+
+    def _legs(self) -> list[Route | None]:
         """The route from the first station of each pair to the second, where there is one."""
         routes: list[Route | None] = [None] * len(self._ends)
         wanted = self._by_source()

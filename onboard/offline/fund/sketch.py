@@ -59,7 +59,7 @@ def _lines(plan: Plan) -> tuple[list[Line], str]:
     ]
     neighbours = neighbours_of([Section(row.start, row.end, row.km) for row in rows], shown[::-1])
     keep = set(neighbours) if is_whole else {code for ends in avoided for code in ends}
-    keep.update(code for flow in plan.junction.flows for code in flow[:2])
+    keep.update(code for flow in plan.junction.flows for code in flow.stops)
     cut_dead_ends(neighbours, keep)
     links = links_of(neighbours, keep)
     # Two links between the same stations would lie on each other, unless bent at their middles.

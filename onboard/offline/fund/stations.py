@@ -7,15 +7,22 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 SUGGESTIONS = 5
-_ALIKE = str.maketrans({"ё": "е", "’": "'", "ʼ": "'"})
+_ALIKE = str.maketrans("ёë’ʼabcehiïkmoptxy", "ее''авсеніїкмортху")
+# Latin letters, and the Russian or Ukrainian ones that are printed the same.
+_TWINS = str.maketrans("ABCEËHIÏKMOPTXYaceëiïkopxy", "АВСЕЁНІЇКМОРТХУасеёіїкорху")
 _GAPS = re.compile(r"[\s\-‐–—]+")
 
 
 def folded(text: str) -> str:
-    """What is left without case, spacing and dashes, or the zeros that spreadsheets drop."""
+    """What is left without case, spacing, dashes, alphabet, or zeros that spreadsheets drop."""
     if text.isdigit():
         return text.lstrip("0")
     return _GAPS.sub(" ", text.casefold().translate(_ALIKE))
+
+
+def as_printed(text: str) -> str:
+    """The same for two names that differ only by letters that look alike."""
+    return text.translate(_TWINS)
 
 
 class Stations:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from onboard.offline.fund.plan import Plan
-from onboard.offline.fund.records import LoadRow, RouteRow
+from onboard.offline.fund.records import ClosureRow, LoadRow, RouteRow
 from onboard.offline.fund.wording import shortened, spans, warn_of_each
 
 SHOWN_ROUTES = 20
@@ -13,7 +13,7 @@ NAME_CHARACTERS = 22
 
 
 def warn(plan: Plan) -> None:
-    """Report what the planner must still settle: no route, too few numbers, or no paths."""
+    """Report what the planner must still settle: no route, too few numbers or paths, parity."""
     rows = list(zip(plan.junction.flows, plan.brief_routes, strict=True))
     warn_of_each(
         [f"{flow.where}: {_no_route(plan, row)}" for flow, row in rows if row.km is None],
@@ -32,10 +32,22 @@ def warn(plan: Plan) -> None:
                 f"needs {each.numbers_on_busiest_section}. Widen it with --ranges."
             )
     warn_of_each(shortages, "ranges that run out")
-    blocked = [row for row in plan.sections if row.paths == 0 and row.pairs]
     warn_of_each(
-        [f"{_ends(row)} has no paths for its {row.pairs} pairs." for row in blocked],
-        "sections with no paths",
+        [
+            f"{_ends(row)} has {row.paths or 'no'} paths for its {row.pairs} pairs."
+            for row in plan.sections
+            if row.paths is not None and row.pairs > row.paths
+        ],
+        "sections with too few paths",
+    )
+    name = plan.junction.name
+    warn_of_each(
+        [
+            f"{flow.where}: odd numbers run both ways on {name(section.start)}–{name(section.end)}."
+            f" Those of {name(flow.start)}–{name(flow.end)} run in its even direction."
+            for flow, section in plan.odd_both_ways()
+        ],
+        "sections where odd numbers run both ways",
     )
 
 
@@ -60,7 +72,31 @@ def summary(plan: Plan) -> str:
         f"With no route: {sum(row.km is None for row in routes):,}. "
         f"Lengths are {plan.junction.length}."
     )
-    return "\n\n".join(filter(None, (*blocks, totals)))
+    return "\n\n".join(filter(None, (*blocks, _closure(plan.closure), totals)))
+
+
+def _closure(rows: list[ClosureRow] | None) -> str:
+    if rows is None:
+        return ""
+    shown = sorted(rows, key=lambda row: not row.moved)[:SHOWN_ROUTES]
+    table = _table(
+        ("With the closure", "km before", "km", "Extra km", "Own numbers"),
+        [
+            (
+                _ends(row),
+                row.km_before,
+                "no route" if row.km is None else row.km,
+                f"{row.extra_km:+g}" if row.moved and row.extra_km is not None else "",
+                "the same"
+                if row.ranges == row.ranges_before
+                else f"{spans(row.ranges_before) or 'none'} become {spans(row.ranges) or 'none'}",
+            )
+            for row in shown
+        ],
+    )
+    moved = sum(row.moved for row in rows)
+    renumbered = sum(row.ranges != row.ranges_before for row in rows)
+    return f"{table}\nFlows moved or cut off: {moved:,}. Renumbered: {renumbered:,}.".lstrip()
 
 
 def _no_route(plan: Plan, row: RouteRow) -> str:
@@ -71,7 +107,7 @@ def _no_route(plan: Plan, row: RouteRow) -> str:
     return f"no route from {row.from_name} to {row.to_name}: {cause}."
 
 
-def _ends(row: RouteRow | LoadRow) -> str:
+def _ends(row: RouteRow | LoadRow | ClosureRow) -> str:
     return " – ".join(shortened(name, NAME_CHARACTERS) for name in (row.from_name, row.to_name))
 
 

@@ -13,7 +13,23 @@ def warn_of_each(messages: Sequence[str], kind: str) -> None:
     for message in messages[:SHOWN_WARNINGS]:
         log.warning(printable(message))
     if len(messages) > SHOWN_WARNINGS:
-        log.warning("There are %d more %s.", len(messages) - SHOWN_WARNINGS, kind)
+        rest = messages[SHOWN_WARNINGS:]
+        log.warning("There are %d more %s.", len(rest), kind, extra={"stands_for": rest})
+
+
+class Warnings(logging.Handler):
+    """While it is entered, it keeps every warning, even those that the screen only counts."""
+
+    def __enter__(self) -> list[str]:
+        self._texts: list[str] = []
+        logging.root.addHandler(self)
+        return self._texts
+
+    def __exit__(self, *_: object) -> None:
+        logging.root.removeHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._texts += getattr(record, "stands_for", [record.getMessage()])
 
 
 def printable(text: str) -> str:

@@ -308,3 +308,109 @@ def test_distances_on_the_tariff_network_are_the_published_ones(fund, name, coun
     sections = (network / f"{name}.csv").read_text(encoding="utf-8")
     _, result = fund(sections, flows, "--stations", network / "stations.csv")
     assert [row["km"] for row in result["routes"]] == [km for _, km in known]
+
+
+TRIANGLE = "from,to,km\nA,B,10\nB,C,10\nA,C,30\n"
+
+
+@pytest.mark.parametrize("heading", ["closed", "Закрито", "Закрыт", "gesperrt"])
+def test_a_closed_column_closes_a_section(fund, heading):
+    sections = f"from,to,km,{heading}\nA,B,10,yes\nB,C,10,\nA,C,30,no\n"
+    outcome, result = fund(sections, "from,to,pairs\nA,C,2\n")
+    assert (picked(result["routes"], "km", "diverted"), outcome.err) == ([(30, True)], "")
+
+
+@pytest.mark.parametrize(
+    ("heading", "word"), [("train category", "sectional"), ("Категория поезда", "участковый")]
+)
+def test_a_train_category_is_a_category(fund, heading, word):
+    _, result = fund(TRIANGLE, f"from,to,pairs,{heading}\nA,C,2,{word}\n")
+    assert result["routes"][0]["ranges"] == [[3001, 3004]]
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        ",A,B,C\nA,,1,2.5\nB,,,3\nC,,,\n",
+        "Pairs a day\n\nfrom \\ to;A;B;C\nA;-;1;2,5\n\nB;0;x;3\n",
+        "Station\tA\tB\tC\nA\t\t1\t2.5\nB\t1\t\t3\nC\t2.5\t3\t\n",
+    ],
+    ids=["half", "as saved", "both halves"],
+)
+def test_flows_may_be_a_matrix(fund, matrix):
+    _, result = fund(TRIANGLE, matrix)
+    flows = [("A", "B", 1), ("A", "C", 2.5), ("B", "C", 3)]
+    assert picked(result["routes"], "from", "to", "pairs") == flows
+
+
+def test_a_matrix_whose_halves_differ_is_refused(fund):
+    outcome, _ = fund(TRIANGLE, ",A,B\nA,,1\nB,2,\n")
+    assert outcome.status == 2
+    assert "flows.csv:3: 'B' to 'A' is '2' here, and '1' the other way on line 2" in outcome.err
+
+
+def test_a_flow_passes_its_via_and_covers_only_what_it_runs_over(fund):
+    sections = "from,to,km\nX,A,1\nA,B,10\nA,C,10\nC,B,15\nB,Y,1\n"
+    _, result = fund(sections, "from,to,pairs,через\nX,Y,2,C\nX,Y,1,\nX,Y,1,X > A > C\n")
+    assert picked(result["routes"], "km", "covered_by") == [(27, [2]), (12, []), (27, [0])]
+
+
+def test_a_flow_that_comes_back_from_its_via_loads_the_branch_twice(fund, tmp_path):
+    sections = "from,to,km\nA,B,10\nB,C,10\nB,Yard,2\n"
+    flows = "from,to,pairs,via\nA,C,2,Yard\nA,C,1,Yard\n"
+    _, result = fund(sections, flows, "-o", tmp_path / "out.svg")
+    assert result["routes"][0]["stations"] == ["A", "B", "Yard", "B", "C"]
+    assert picked(result["sections"], "to", "pairs", "numbers")[0] == ("Yard", 6, 6)
+    assert sum(row["km"] for row in result["stretches"]) == 22
+
+
+@pytest.mark.parametrize(("paths", "said"), [(4, "A – B has 4 paths for its 9 pairs.\n"), (9, "")])
+def test_more_trains_than_paths_are_warned_of(fund, paths, said):
+    outcome, _ = fund(f"from,to,km,paths\nA,B,10,{paths}\n", "from,to,pairs\nA,B,9\n")
+    assert (outcome.status, outcome.err) == (0, said)
+
+
+def test_odd_numbers_that_run_both_ways_are_warned_of(fund):
+    sections = "from,to,km\nA,B,30\nC,B,10\n"
+    outcome, _ = fund(sections, "from,to,pairs\nA,C,1\nC,B,1\n")
+    assert "flows.csv:2: odd numbers run both ways on C–B. Those of A–C run" in outcome.err
+    assert fund(sections, "from,to,pairs\nA,C,1\n")[0].err == ""
+
+
+@pytest.mark.parametrize(("name", "typed"), [("Орел", "Oрел"), ("Київ", "Kиïв"), ("Bonn", "Вonn")])
+def test_a_letter_of_the_other_alphabet_makes_no_second_station(fund, name, typed):
+    sections = f"from,to,km\nТула,{name},10\n{typed},Курск,10\nТула,Курск,50\n"
+    outcome, result = fund(sections, "from,to,pairs\nТула,Кypcк,1\n")
+    assert result["routes"][0]["km"] == 20
+    assert f"{typed!r} and {name!r} differ by a Latin letter" in outcome.err
+    assert "'Кypcк' and 'Курск'" in outcome.err
+
+
+@pytest.mark.parametrize("category", ["through", "сквозной"])
+def test_one_given_range_leaves_the_others(fund, category):
+    flows = "from,to,pairs,category\nA,C,2,through\nA,B,1,sectional\n"
+    _, result = fund(TRIANGLE, flows, ranges=f"category,first,last\n{category},2101,2198\n")
+    assert [row["ranges"] for row in result["routes"]] == [[[2101, 2104]], [[3001, 3002]]]
+
+
+def test_a_closure_shows_what_moves_and_the_workbook_is_ready_to_hand_on(fund, tmp_path):
+    sections = "from,to,km,paths\nA-1,B,10,\nB,C,10,\nA-1,C,30,1\nB,D,1,\n"
+    flows, book = "from,to,pairs\nA-1,C,2\nB,D,1\n", tmp_path / "out.xlsx"
+    outcome, result = fund(sections, flows, "--close", "B-A-1", "-o", book)
+    assert picked(result["closure"], "route", "moved", "extra_km", "ranges_before", "ranges") == [
+        (0, True, 10, [[2001, 2004]], [[2001, 2004]]),
+        (1, False, 0, [[2005, 2006]], [[2001, 2002]]),
+    ]
+    assert "2005–2006 become 2001–2002" in outcome.out
+    sheets = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(book)}
+    assert sheets["train numbers"][1][3:] == (
+        "through",
+        2,
+        30,
+        "2001–2004",
+        "C",
+        "diverted, +10 km",
+    )
+    assert sheets["closure"][1][2:6] == ("yes", 20, 30, 10)
+    assert sheets["warnings"][1:] == [("A-1 – C has 1 paths for its 2 pairs.",)]
+    assert "sections lead to 'B'" in fund(sections, flows, "--close", "D-C")[0].err

@@ -84,3 +84,36 @@ def test_without_matplotlib_the_surface_is_still_shown_as_text(chainage, tmp_pat
     assert "  0.15 | 0.00  0.00  0.00  0.00  1.00*" in chainage("loops", "surface").out
     outcome = chainage("loops", "surface", "-o", tmp_path / "s.png")
     assert outcome.status == 2 and ".[plots]" in outcome.err and not list(tmp_path.iterdir())
+
+
+def trained(chainage, tmp_path, text):
+    (tmp_path / "samples.csv").write_text(text)
+    outcome = chainage("loops", "train", tmp_path / "samples.csv", "-o", tmp_path / "model.toml")
+    return outcome, outcome.status == 0 and (tmp_path / "model.toml").read_text()
+
+
+def test_samples_in_percent_give_the_same_model(chainage, tmp_path):
+    rows = "3{0},2{0},0\n10{0},12{0},0\n40{0},5{0},1\n5{0},45{0},1\n"
+    plain = HEADER + "0.03,0.02,0\n0.1,0.12,0\n0.4,0.05,1\n0.05,0.45,1\n"
+    texts = (
+        plain,
+        HEADER + rows.format("%"),
+        "change_1 (%),change_2 (%),occupied\n" + rows.format(""),
+    )
+    models = {trained(chainage, tmp_path, text)[1] for text in texts}
+    assert len(models) == 1 and all(models)
+    assert trained(chainage, tmp_path, HEADER + rows.format(""))[0].status == 2
+
+
+@pytest.mark.parametrize("rows", ["0.15,0.15,0\n0.8,0.8,1\n", "0.02,0.13,0\n0.9,0,1\n0,0.5,1\n"])
+def test_a_few_samples_free_nothing_that_the_shipped_model_calls_occupied(chainage, tmp_path, rows):
+    outcome, text = trained(chainage, tmp_path, HEADER + rows)
+    side = np.linspace(0, 1, 1001)
+    new, shipped = (safe_scorer(each, "").scores(side[:, None], side) for each in (text, None))
+    assert not ((new < 0.5) & (shipped >= 0.5)).any()
+    assert (outcome.err, "Against the shipped model they moved by" in outcome.out) == ("", True)
+
+
+def test_a_free_place_that_no_sample_is_near_is_warned_of(chainage, tmp_path):
+    outcome, _ = trained(chainage, tmp_path, HEADER + "0.4,0,0\n0,0.4,0\n0.5,0,1\n0,0.5,1\n")
+    assert "now reads as free, and no free sample is near it" in outcome.err
