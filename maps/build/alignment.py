@@ -10,11 +10,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 
 from maps.build.banded import Equations, Solution, differences
 from maps.build.centreline import Centreline, basis
-from maps.build.geometry import dots, lefts, units
+from maps.build.geometry import dots, gaps, lefts, norms, running, turns, units
 from maps.layout import Floats
 
 # With nothing else known, curvature has this spread and keeps its value over this length.
@@ -51,6 +51,17 @@ REVERSE_CURVE_M = 6.0  # a post in a sharp reverse curve looks this far off
 END_LENIENCE = 0.5  # an end point has witnesses on one side only, and the line ends without it
 SCREENING_SIGMA_M = 0.3  # a finer accuracy would add only rounding error to that test
 
+# No main line curves more sharply. A tramway or a street does, and is given the freedom to.
+CORNER_CURVATURE = 1 / 150
+CORNER_CHORDS = 5  # a stray point turns two chords aside, which a median of this many ignores
+CORNER_SIGMAS = 3.0
+
+# The fit's parameter is metres along. Where it gains less or more than this for each metre of
+# line, the line has a cusp or a loop that no point asked for.
+SOUND_SPEED = (0.25, 2.5)
+# Nor is the line between two points longer than this many times the rough way, plus some metres.
+SOUND_DETOUR, SOUND_SLACK_M = 1.6, 100.0
+
 THIRD, SECOND = [-1.0, 3.0, -3.0, 1.0], [1.0, -2.0, 1.0]
 
 
@@ -61,6 +72,13 @@ class Alignment(NamedTuple):
     sigma: Floats  # of the line's sideways place, at each of its knots
 
 
+class DivergenceError(ArithmeticError):
+    """The fit ran away from its points, first near the one with this number."""
+
+    def __init__(self, point: int) -> None:
+        self.point = point
+
+
 class _Fit(NamedTuple):
     line: Centreline
     solution: Solution
@@ -68,26 +86,49 @@ class _Fit(NamedTuple):
 
 
 def align(
-    points: Floats, along: Floats, sigma: Floats, step_m: float, rounds: int, power: int = 1
+    points: Floats,
+    along: Floats,
+    sigma: Floats,
+    step_m: float,
+    rounds: int,
+    power: int = 1,
+    corners: Floats | None = None,
 ) -> Alignment:
-    """Fit points whose rough metres along are known. The line runs between the outermost feet."""
-    along = along - along.min()
-    fit = _fit(points, along, sigma, step_m, None, USUAL_WANDER)
+    """Fit points whose rough metres along are known. The line runs between the outermost feet.
+
+    `corners` is `corner_curvatures` at each point. Raises `DivergenceError`.
+    """
+    rough = along = along - along.min()
+    fit = _fit(points, along, sigma, step_m, None, USUAL_WANDER, corners)
     open_country = _in_long_gaps(along, _middles(fit.line))
     for _ in range(rounds):
         wander = _wander(fit.line, open_country, power)
-        along = _true_along(fit.line, points, along)
-        fit = _fit(points, along, sigma, step_m, fit.line, wander)
+        along = _true_along(fit.line, points, along, rough)
+        fit = _fit(points, along, sigma, step_m, fit.line, wander, corners)
+    along = _true_along(fit.line, points, along, rough)
     doubt = gaussian_filter1d(_wander(fit.line, open_country), DOUBT_M / step_m, mode="nearest")
     windiness = _windiness(fit.line, open_country)
-    along = _true_along(fit.line, points, along)
-    doubtful = _fit(points, along, sigma, step_m, fit.line, DOUBT_FACTOR * doubt)
+    doubtful = _fit(points, along, sigma, step_m, fit.line, DOUBT_FACTOR * doubt, corners)
     line = fit.line.in_true_metres()
     knots = np.linspace(0, doubtful.line.length_m, line.spans + 1)
     variance = doubtful.solution.variances(*basis(knots, line.spans, doubtful.line.step_m))
     gap = _in_long_gaps(along, knots)
     sigma = np.sqrt(variance) * (1 - gap * (1 - windiness))
     return Alignment(line, *line.project(points, along), sigma)
+
+
+def corner_curvatures(points: Floats, sigma: Floats) -> Floats:
+    """At each of the ordered points, the curvature of a corner at or beside it, or else 0.
+
+    After a corner the line keeps its new heading. After a stray point it takes up the old one.
+    """
+    if len(points) < 3:
+        return np.zeros(len(points))
+    headings = median_filter(running(turns(points)), CORNER_CHORDS, mode="mirror")
+    chords = gaps(points)
+    spacing = (chords[1:] + chords[:-1]) / 2
+    curvature = (np.abs(np.diff(headings)) - CORNER_SIGMAS * sigma[1:-1] / spacing) / spacing
+    return maximum_filter1d(np.pad(curvature * (curvature > CORNER_CURVATURE), 1), 3)
 
 
 def strayness(
@@ -98,7 +139,7 @@ def strayness(
     The distance comes as a share of what makes a point stray, and in metres.
     """
     along, sigma = along - along.min(), np.maximum(sigma, SCREENING_SIGMA_M)
-    fit = _fit(points, along, sigma, step_m, None, USUAL_WANDER)
+    fit = _fit(points, along, sigma, step_m, None, USUAL_WANDER, corner_curvatures(points, sigma))
     frames = fit.line.frames(along)
     offset = dots(points - frames.points, frames.left)
     own_share = fit.solution.variances(fit.observed.first, fit.observed.factors) / sigma**2
@@ -118,6 +159,7 @@ def _fit(
     step_m: float,
     before: Centreline | None,
     wander: Floats | float,
+    corners: Floats | None,
 ) -> _Fit:
     length = float(along.max())
     spans = before.spans if before else max(math.ceil(length / step_m), 2)
@@ -132,12 +174,20 @@ def _fit(
         guess = np.column_stack([np.interp(places, along[order], axis) for axis in points[order].T])
         third = np.zeros((spans, 3))
     bend = np.full(spans + 1, 2 * USUAL_CURVATURE**2 * CURVE_LENGTH_M * step**3)
-    solution = Solution(
-        guess,
-        observed,
-        differences(THIRD, third, np.broadcast_to(wander * step**5, spans)),
-        differences(SECOND, np.zeros((spans + 1, 3)), bend),
-    )
+    if corners is not None and corners.any():
+        order = np.argsort(along)
+        sharp = np.interp(np.arange(spans + 1) * step, along[order], corners[order]) ** 2
+        bend = bend + 2 * sharp * step**4
+        wander = wander + (sharp[1:] + sharp[:-1]) / step
+    try:
+        solution = Solution(
+            guess,
+            observed,
+            differences(THIRD, third, np.broadcast_to(wander * step**5, spans)),
+            differences(SECOND, np.zeros((spans + 1, 3)), bend),
+        )
+    except np.linalg.LinAlgError:
+        raise DivergenceError(int(np.argmin(sigma))) from None
     return _Fit(Centreline(solution.unknowns, length), solution, observed)
 
 
@@ -172,8 +222,17 @@ def _windiness(line: Centreline, open_country: Floats) -> float:
     return float(np.clip(np.sqrt(np.mean(curvature**2)) / USUAL_CURVATURE, LEAST_WINDINESS, 1))
 
 
-def _true_along(line: Centreline, points: Floats, along: Floats) -> Floats:
+def _true_along(line: Centreline, points: Floats, along: Floats, rough: Floats) -> Floats:
+    """The points' metres along a line, which is checked first: each round builds on the last."""
+    speed = norms(np.diff(line.controls[1:-1], axis=0)) / line.step_m
+    unsound = ~((speed > SOUND_SPEED[0]) & (speed < SOUND_SPEED[1]))
+    if unsound.any():
+        raise DivergenceError(int(np.abs(along - _middles(line)[unsound.argmax()]).argmin()))
     along = line.arc_lengths(line.project(points, along)[0])
+    order = np.argsort(rough)
+    detour = np.abs(np.diff(along[order])) - SOUND_DETOUR * np.diff(rough[order])
+    if not detour.max() < SOUND_SLACK_M:
+        raise DivergenceError(int(order[detour.argmax()]))
     return along - along.min()
 
 

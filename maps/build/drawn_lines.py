@@ -10,7 +10,7 @@ from maps.build import alignment, geometry
 from maps.build.draft import Draft
 from maps.build.geometry import Ints, gaps, lefts, running, units
 from maps.build.labelling import from_start
-from maps.build.survey import Findings, Survey, Way
+from maps.build.survey import Findings, Survey, Way, refuse_endless_track
 from maps.layout import Floats
 from maps.model import Along, Limit, TrackObject
 
@@ -73,7 +73,12 @@ def _draw(way: Way, findings: Findings) -> Drawn:
     spacing = alignment.spacing_at(rough[corner_places], rough)
     sigma = np.minimum(np.maximum(precision, LOOSENESS * (spacing - FILL_STEP_M)), way.accuracy_m)
     step_m = FINE_STEP_M if rough[-1] < LONG_WAY_M else COARSE_STEP_M
-    fit = alignment.align(points, rough, sigma, step_m, rounds=1)
+    try:
+        fit = alignment.align(points, rough, sigma, step_m, rounds=1)
+    except alignment.DivergenceError as error:
+        near = kept[np.abs(corner_places - error.point).argmin()] + 1
+        cause = f"no smooth line fits it near point {near}. Draw the curve there, or split it."
+        raise InputError(cause, way.where) from None
     line = fit.centreline
     travelled = running(gaps(way.points))
     hints = np.interp(travelled, travelled[kept], fit.along[corner_places])
@@ -107,6 +112,7 @@ def _shaping_vertices(way: Way, findings: Findings) -> Ints:
             "Fix it: positions are longitude, then latitude.",
             way.where,
         )
+    refuse_endless_track(steps.sum(), way.where)
     kept = np.arange(len(way.points))
     for _ in range(SPIKE_ROUNDS + 1):
         kept = kept[geometry.thinned(way.points[kept], CLOSEST_VERTICES_M)]

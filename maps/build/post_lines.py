@@ -1,5 +1,6 @@
 """A track from its posts alone: they give both its shape and its coordinates."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from maps.build.geometry import Ints, dots, gaps, norms, running, units
 from maps.build.labelling import label_track
 from maps.build.ordering import order_posts
 from maps.build.shifts import note_odd_scale, wrong_scale
-from maps.build.survey import Findings, JumpRow, Post, metres
+from maps.build.survey import Findings, JumpRow, Post, metres, refuse_endless_track
 from maps.layout import Floats
 
 STEP_M = 25.0  # a quarter of a picket: posts cannot show a finer shape
@@ -21,6 +22,7 @@ SHORTEST_LINE_M = 5.0
 LONGEST_GAP_M = 50_000.0  # beyond this, a row is from another line or has a typo
 
 SAME_PLACE_M = 1.0
+MOST_REPEATS = 4_000_000  # pairs of rows at one place, each of which is looked at
 REPEAT_WITNESSES = 4  # the nearest posts, which say which of two rows at one place is right
 # Posts closer than this are twins or a dense trace. The way from one to the next is only noise.
 TWIN_M = 20.0
@@ -36,6 +38,8 @@ END_SPACINGS = 3.0
 SCREENING_ROUNDS = 12
 MOST_STRAY = 0.25  # of all posts; more are not mistakes, but another line
 STRAY_NEIGHBOURS = 3  # a stray post makes this many on either side look stray too
+
+MOST_CUT = 0.1  # of the way from post to post, by a line that smooths their noise
 
 FINEST_ACCURACY_M = 0.02
 UNKNOWN_ACCURACY_M = 1.0  # of too few posts to tell
@@ -112,7 +116,7 @@ def draft_from_posts(
         ]
     )
     sigma = np.pad(accuracy, (0, len(before) + len(after)), mode="median")
-    fit = _best_alignment(points, along, sigma, post_values(trace.posts), trace.path)
+    fit = _best_alignment(trace, points, along, sigma, findings)
     placed = fit.along[: len(trace.posts)]
     note_odd_scale(trace.posts, placed, findings)
 
@@ -126,27 +130,66 @@ def draft_from_posts(
     bowing = 8 / 3 * fit.sigma**2 / np.maximum(alignment.spacing_at(fit.along, knots), STEP_M)
     labelling = labelling.widened(knots, np.hypot(shared, bowing))
     half_width = np.interp(knots, placed[order], trace.half_width[order])
-    lateral = np.sqrt(fit.sigma**2 + shared**2 + half_width**2)
+    missed = np.interp(knots, placed[order], _missed(trace, fit, accuracy, findings)[order])
+    lateral = np.sqrt(fit.sigma**2 + shared**2 + half_width**2 + missed**2)
     draft = Draft(track_id, line, fit.centreline, lateral, fit.along, labelling)
     draft.posts = list(zip(placed.tolist(), trace.posts, strict=True))
     return draft
 
 
 def _best_alignment(
-    points: Floats, along: Floats, sigma: Floats, values: Floats, path: Ints
+    trace: Trace, points: Floats, along: Floats, sigma: Floats, findings: Findings
 ) -> alignment.Alignment:
     """Places alone cannot show how abruptly curves begin. The lengths of exact pickets can."""
+    path, values = trace.path, post_values(trace.posts)
+    on_path = alignment.corner_curvatures(points[path], sigma[path])
+    corners = np.interp(along, along[path], on_path)
+    if corners.any():
+        post = trace.posts[path[on_path.argmax() + 1]]
+        cause = f"the line turns on a radius of {1 / on_path.max():.0f} m or less here"
+        findings.note(post.where, f"{cause}, as no main line does", "Its corners are followed")
 
-    def aligned(power: int) -> tuple[Floats, alignment.Alignment]:
-        fit = alignment.align(points, along, sigma, STEP_M, alignment.ROUNDS, power)
+    def aligned(power: int, rounds: int = alignment.ROUNDS) -> tuple[Floats, alignment.Alignment]:
+        fit = alignment.align(points, along, sigma, STEP_M, rounds, power, corners)
         misfit = np.abs(np.diff(fit.along[path] - values[path]))
         return np.minimum(misfit, UNSEEN_LENGTH_M), fit
 
-    misfit, usual = aligned(1)
+    def where(error: alignment.DivergenceError) -> str:
+        return trace.posts[np.abs(trace.along - along[error.point]).argmin()].where
+
+    try:
+        misfit, usual = aligned(1)
+    except alignment.DivergenceError as error:
+        cause = "no line of straights and curves fits the posts round this one"
+        findings.note(where(error), cause, "The whole track is a plain spline through its posts")
+        try:
+            return aligned(1, rounds=0)[1]
+        except alignment.DivergenceError as again:
+            fix = "Check their places and their order, or add posts in the curves."
+            raise InputError(f"{cause}. {fix}", where(again)) from None
     if np.quantile(misfit, 1 / 3) > EXACT_PICKET_M or misfit.max() < FINEST_ACCURACY_M:
         return usual
-    least, other = min(map(aligned, OTHER_POWERS), key=lambda tried: norms(tried[0]))
-    return other if norms(least) < CLEARLY_BETTER * norms(misfit) else usual
+    tried = [(CLEARLY_BETTER * misfit, usual)]
+    for power in OTHER_POWERS:
+        with suppress(alignment.DivergenceError):
+            tried.append(aligned(power))
+    return min(tried, key=lambda each: norms(each[0]))[1]
+
+
+def _missed(trace: Trace, fit: alignment.Alignment, accuracy: Floats, findings: Findings) -> Floats:
+    """How far the line passes from each post that was believed, where no noise explains it."""
+    count = len(trace.posts)
+    offset, path = np.abs(fit.offset[:count]), trace.path
+    missed = offset * (offset > ASIDE_M + alignment.STRAY_SIGMAS * accuracy)
+    if missed.any():
+        cause = f"the line passes {missed.max():.0f} m from this post"
+        findings.note(trace.posts[missed.argmax()].where, cause, "Its sigma covers that")
+    if (cut_m := np.ptp(trace.along[path]) - np.ptp(fit.along[:count])) > max(
+        MOST_CUT * np.ptp(trace.along[path]), SHORTEST_LINE_M
+    ):
+        cause = f"the line is {cut_m:.0f} m shorter than the way from post to post"
+        findings.note(trace.posts[path[0]].where, cause, "Their zigzag is taken as noise")
+    return missed
 
 
 def post_points(posts: list[Post]) -> Floats:
@@ -164,6 +207,9 @@ def _without_repeats(posts: list[Post], findings: Findings) -> list[Post]:
     """
     points, coordinates = post_points(posts), post_values(posts)
     tree = KDTree(points)
+    if tree.count_neighbors(tree, SAME_PLACE_M) > MOST_REPEATS + 10 * len(posts):
+        cause = "thousands of posts of this line lie at one place. Keep one row for each post."
+        raise InputError(cause, posts[0].where)
     pairs = tree.query_pairs(SAME_PLACE_M, output_type="ndarray")
     pairs = pairs[np.abs(np.diff(coordinates[pairs]))[:, 0] > TWIN_M]
     others = np.setdiff1d(np.arange(len(posts)), pairs)
@@ -273,6 +319,7 @@ def _refuse_long_gaps(trace: Trace) -> None:
             f"before it ({before.where}). Fix the row, or name its line in a `line` column.",
             after.where,
         )
+    refuse_endless_track(steps.sum(), trace.posts[0].where)
 
 
 def _accuracies(trace: Trace) -> Floats:

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from drivers.errors import InputError
 from maps.layout import Floats
 from maps.model import ObjectKind
 
 # The name of a line that nothing names. A file's name would make the map's id depend on it.
 UNNAMED_LINE = "1"
 MAX_COORDINATE_M = 100_000_000  # ten times the longest line
+LONGEST_TRACK_M = 12_000_000.0  # Moscow to Vladivostok is 9,300 km
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -111,6 +113,13 @@ class Passage(NamedTuple):
         return Passage(
             self.to_way, self.to_vertex, -self.to_direction, self.way, self.vertex, -self.direction
         )
+
+
+def refuse_endless_track(length_m: float, where: str) -> None:
+    """Memory goes with a track's length, and a small file can zigzag round the Earth."""
+    if length_m > LONGEST_TRACK_M:
+        cause = f"this track is {length_m / 1000:,.0f} km long, and the limit is"
+        raise InputError(f"{cause} {LONGEST_TRACK_M / 1000:,.0f} km. Check its points.", where)
 
 
 class Findings:
