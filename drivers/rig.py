@@ -173,6 +173,8 @@ def unit_name(written: str) -> str:
 def check_together(signals: tuple[Signal, ...]) -> None:
     """Raises `ValueError` if there are more signals of a kind than a vehicle has sensors."""
     for number, signal in enumerate(signals):
+        if any(other.name == signal.name for other in signals[:number]):
+            raise ValueError(f"signal[{number}].name: {signal.name} is listed twice")
         most = AXLES if signal.kind in ("wheel_speed", "wheel_count") else 1
         if sum(other.kind == signal.kind for other in signals[:number]) >= most:
             raise ValueError(f"signal[{number}].kind: at most {most} may be {signal.kind}")

@@ -43,7 +43,7 @@ USUAL_WORDS = {
         **{"fwd": "forward", "rev": "reverse", "backward": "reverse"},
     },
     "cab": {"1": "a", "2": "b"},
-    "aspect": {},
+    "aspect": {"green": "proceed", "yellow": "caution", "red": "stop"},
 }
 TOWARDS_A = {"a": 1, "neutral": 0, "b": -1, "forward": 1, "reverse": -1}
 # The controls come in several messages. Each value counts for as long as a `$CAB` does.
@@ -125,6 +125,7 @@ class SignalReader:
             return as_text(value)
         if signal.kind in WORDS:
             word = word_of(signal, value)
+            self.impossible += word is None
             if word and signal.kind == "reverser":
                 return TOWARDS_A[word] * (1 if signal.scale > 0 else -1), word not in ("a", "b")
             return word

@@ -8,10 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import InputError, require_extra
+from drivers.errors import InputError, located, require_extra
 from drivers.limits import read_bytes
-from drivers.rig import FIX_KINDS, WORDS, Signal, SignalMap
+from drivers.rig import FIX_KINDS, UNITS, WORDS, Signal, SignalMap, unit_name
 from drivers.signals import word_of
+
+log = logging.getLogger(__name__)
 
 # The whole of J1939 is about 5 MB, and cantools takes a hundred times a file's size to read it.
 MAX_BYTES = 8_000_000
@@ -97,6 +99,9 @@ def used_part(path: Path, signals: tuple[Signal, ...]) -> str:
     raw = read_bytes(path, MAX_BYTES, "Keep only the messages that are used.")
     # Names are ASCII. Only remarks and units are not, and this encoding takes any byte.
     database = _load(raw.removeprefix(b"\xef\xbb\xbf").decode("latin-1"), path)
+    for number, signal in enumerate(signals):
+        if is_on_the_bus(signal):
+            _check(number, signal, _find(database, number, signal, path)[1], path)
     groups = {
         _identifier(_find(database, number, signal, path)[0]) & GROUP
         for number, signal in enumerate(signals)
@@ -104,6 +109,22 @@ def used_part(path: Path, signals: tuple[Signal, ...]) -> str:
     }
     kept = [message for message in database.messages if _identifier(message) & GROUP in groups]
     return str(type(database)(kept, strict=False).as_dbc_string())
+
+
+def _check(number: int, signal: Signal, layout: Any, path: Path) -> None:
+    """A word that is never understood, or a wrong unit, would otherwise pass in silence."""
+    names = [str(name) for name in (layout.choices or {}).values()]
+    known = f"The DBC names {', '.join(names) or 'no values'}."
+    for key in signal.values:
+        if not key.lstrip("-").isdecimal() and key.lower() not in map(str.lower, names):
+            raise InputError(f"signal[{number}].values: there is no {key!r}. {known}", path)
+    words = signal.values.values() or (word_of(signal, name) for name in names)
+    if signal.kind == "aspect" and "stop" not in words:
+        raise InputError(f'signal[{number}].values: say which value is "stop". {known}', path)
+    factor = UNITS.get(signal.kind, {}).get(unit_name(layout.unit or "?"))
+    if factor and signal.scale == 1 and factor != signal.factor:
+        cause = f"signal[{number}].unit is {signal.unit!r}, and the DBC says {layout.unit!r}."
+        log.warning(located(cause, path))
 
 
 def messages_of(signal_map: SignalMap) -> list[Message]:

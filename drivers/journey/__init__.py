@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 from drivers import gpsd, ubx
 from drivers.decoder import OWN, Decoder
@@ -14,9 +15,12 @@ from drivers.journey import candump, gpx, recorded, self_timed, table, text_log
 from drivers.journey.source import Source
 from drivers.readings import Fix, Reading
 from drivers.recording.reader import Recording, is_recording
-from drivers.rig import SignalMap
+from drivers.rig import FIX_KINDS, SignalMap
 from drivers.sentences import encode
 from drivers.tables import Layout, layout_of
+
+if TYPE_CHECKING:
+    from drivers.canbus.decoder import CanDecoder
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +45,7 @@ class Journey:
         self.path, self._signal_map, self._alone = path, signal_map or SignalMap(), alone
         # For a logger's table that has been begun: its own time at t = 0.
         self.zero_s: float | None = None
+        self.heard: set[str] = set()  # the configured signals that it had, once it is read
         self._content = Recording(path) if is_recording(path) else Source(path)
         self._unread = True
         self.form = "recording"
@@ -86,8 +91,13 @@ class Journey:
             source = self._fresh_source()
             lines = text_log.timed_lines(source, candump.stamped_lines(source))
             yield from text_log.arrivals(lines, decoder, unfinished)
+            self.heard.update(
+                self._signal_map.signals[n].name for n in cast("CanDecoder", decoder).heard
+            )
         elif self.form == "table":
-            self.zero_s, arrivals = table.arrivals(self.path, self._signal_map, self._alone)
+            self.zero_s, arrivals = table.arrivals(
+                self.path, self._signal_map, self._alone, self.heard
+            )
             yield from arrivals
         elif self.form == "gpx":
             yield from (
@@ -97,6 +107,16 @@ class Journey:
             yield from self_timed.arrivals(self._fresh_source(), decoder, self.form == "ubx")
         if self.form not in ("recording", "table", "gpx"):
             self._account_for(decoder)
+        if self._alone and not self.recording:
+            self._name_unheard()
+
+    def _name_unheard(self) -> None:
+        wanted = (
+            signal.name for signal in self._signal_map.signals if signal.kind not in FIX_KINDS
+        )
+        if unheard := [name for name in wanted if name not in self.heard]:
+            cause = f"the journey has no value of the signals {', '.join(map(repr, unheard))}."
+            log.warning(located(cause, self.path))
 
     def sentences(self) -> Iterator[tuple[float, bytes]]:
         """Times and bytes to play into a port. Where the file has only fixes, they are encoded."""

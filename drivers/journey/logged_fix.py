@@ -79,9 +79,12 @@ class LoggedFixes:
         return [fix]
 
     def without_strays(
-        self, points: Iterable[tuple[int, T]], time_of: Callable[[T], float | None]
+        self,
+        points: Iterable[tuple[int, T]],
+        time_of: Callable[[T], float | None],
+        far: float = STRAY_S,
     ) -> Iterator[tuple[int, T]]:
-        """Leave out a lone point that is dated over a year from two others that agree."""
+        """Leave out a lone point that is dated over `far` from two others that agree."""
         earlier: list[float] = []
         ahead: deque[tuple[int, T]] = deque(islice(points := iter(points), 2))
         while ahead:
@@ -90,7 +93,7 @@ class LoggedFixes:
             if (time_s := time_of(point)) is not None:
                 later = [t for _, each in ahead if (t := time_of(each)) is not None]
                 near = (earlier[-1:] + later)[:2] if later else earlier
-                if len(near) == 2 and abs(near[0] - near[1]) < STRAY_S < abs(time_s - near[0]):
+                if len(near) == 2 and abs(near[0] - near[1]) < far < abs(time_s - near[0]):
                     log.warning(located("has a stray date, and is left out.", self._path, line))
                     continue
                 earlier = [*earlier[-1:], time_s]
@@ -100,8 +103,8 @@ class LoggedFixes:
         self._left_out += 1
         self._first_left_out = self._first_left_out or line
 
-    def account(self, if_none: str) -> None:
-        if not self._count:
+    def account(self, if_none: str | None) -> None:
+        if if_none and not self._count:
             raise InputError(if_none, self._path)
         if self._left_out:
             cause = f"no fix, or no new time. Points left out for this reason: {self._left_out}."

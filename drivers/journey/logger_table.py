@@ -1,20 +1,24 @@
 """A data logger's table: many rows a second, each fix held until the next, and other signals."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from msgspec import structs
 
-from drivers.errors import InputError
+from drivers.errors import InputError, located
 from drivers.journey.logged_fix import LoggedFixes
 from drivers.readings import Reading
 from drivers.rig import FIX_KINDS, WORDS, Signal, SignalMap
 from drivers.signals import SignalReader, SignalState
 from drivers.tables import Column, Layout
+
+log = logging.getLogger(__name__)
 
 # The usual column that a signal of each of these kinds stands in for.
 STANDS_FOR = dict(zip(FIX_KINDS, ("time", "lat", "lon", "speed_mps", "heading"), strict=True))
@@ -22,6 +26,10 @@ STANDS_FOR = dict(zip(FIX_KINDS, ("time", "lat", "lon", "speed_mps", "heading"),
 CHANGES, SLOWEST_S = 10, 2.5
 # A logger's clock may step back this far.
 MAX_DISORDER_S = 1.0
+# A lone row this far from its neighbours has a wrong time.
+STRAY_S = 60.0
+# No logger writes this many rows, each with a new time, in a fifth of a second.
+TOO_MANY_ROWS, BRIEF_S = 1000, 0.2
 
 Row = tuple[int, tuple[Any, ...]]
 
@@ -62,15 +70,23 @@ def holds_fixes(rows: list[Row]) -> bool:
 
 
 def arrivals(
-    path: Path, rows: Iterator[Row], signals: tuple[Signal, ...], usual: int, fix_of: Any
+    path: Path,
+    rows: Iterator[Row],
+    signals: tuple[Signal, ...],
+    usual: int,
+    fix_of: Any,
+    heard: set[str],
 ) -> Iterator[tuple[float, Reading | None]]:
-    """With the table's own times. `fix_of` makes a fix of a row's first `usual` cells."""
+    """With the table's own times. `fix_of` makes a fix of a row's first `usual` cells.
+
+    At the end, the signals that had a value are added to `heard`.
+    """
     others = tuple(signal for signal in signals if signal.kind not in FIX_KINDS)
     names = list(STANDS_FOR)
     factors = {names.index(s.kind): s.factor for s in signals if s.kind in FIX_KINDS}
     reader, state, logged = SignalReader(others, 0, {}), SignalState(), LoggedFixes(path)
-    latest, held = None, None
-    for line, row in rows:
+    latest, held, times, numbers = None, None, list[float](), set[int]()
+    for line, row in logged.without_strays(rows, itemgetter(0), STRAY_S / factors.get(0, 1)):
         cells = [
             cell * factors[at] if at in factors and cell is not None else cell
             for at, cell in enumerate(row[:usual])
@@ -79,12 +95,23 @@ def arrivals(
             continue
         if latest is not None and t < latest - MAX_DISORDER_S:
             raise InputError("the time falls here. Sort by time, or split the table.", path, line)
+        if t != latest and len(times) < TOO_MANY_ROWS:
+            times.append(t)
+            if len(times) == TOO_MANY_ROWS and t - times[0] < BRIEF_S:
+                cause = f"{TOO_MANY_ROWS} rows take {t - times[0]:.2g} s. Is the time's unit right?"
+                raise InputError(cause, path, line)
         latest = t = t if latest is None else max(t, latest)
         readings: list[Reading] = []
         if cells[1:3] != held and None not in cells[1:3]:
             held = cells[1:3]
             readings += (structs.replace(fix, t=t) for fix in fix_of(logged, line, t, *cells[1:]))
         values = {number: cell for number, cell in enumerate(row[usual:]) if cell is not None}
+        numbers.update(values)
         readings += reader.readings(values, t, state) if values else []
         yield from ((t, reading) for reading in readings)
         yield t, None
+    heard.update(others[number].name for number in numbers)
+    logged.account(None)
+    if reader.impossible:
+        cause = f"values that are impossible or not understood, and left out: {reader.impossible}."
+        log.warning(located(f"{cause} Check each signal's unit and `values`.", path))

@@ -12,6 +12,7 @@ from msgspec import structs
 
 from drivers.errors import InputError, located
 from drivers.journey import Arrivals, Journey
+from drivers.journey.clock_offset import ahead_s, runs_of
 from drivers.readings import Fix
 from drivers.rig import SignalMap
 from drivers.sentences import DAY_S
@@ -39,7 +40,7 @@ class Merged(Journey):
 
     def __init__(self, paths: Sequence[Path], signal_map: SignalMap, delay_s: float) -> None:
         self._parts = [Journey(path, signal_map, alone=False) for path in paths]
-        self.path, self.form = paths[0], "merged"
+        self.path, self.form, self._signal_map = paths[0], "merged", signal_map
         for part in self._parts:
             if part.recording or not part.path.is_file():
                 raise InputError("is a recording or a pipe, which cannot be merged.", part.path)
@@ -52,6 +53,22 @@ class Merged(Journey):
                     "not of one journey, or their clocks differ. Stamp both in Unix time.",
                     part.path,
                 )
+        self._align(delay_s)
+
+    def _align(self, delay_s: float) -> None:
+        """Loggers' clocks are often seconds out, and the wheels would then contradict the fixes."""
+        runs = [runs_of((r for _, r in _quietly(part)), delay_s) for part in self._parts]
+        with_fixes = next((port for port, (fixes, _) in enumerate(runs) if fixes), None)
+        for port, (fixes, wheel) in enumerate(runs):
+            if with_fixes is None or fixes:
+                continue
+            apart_s = self._shifts_s[port] - self._shifts_s[with_fixes]
+            if off_s := ahead_s(runs[with_fixes][0], [(t + apart_s, run) for t, run in wheel]):
+                self._shifts_s[port] -= off_s
+                way = "ahead of" if off_s > 0 else "behind"
+                cause = f"by its wheel, its clock is {abs(off_s):.1f} s {way} the fixes'."
+                log.warning(located(f"{cause} That is corrected.", self._parts[port].path))
+        self._shifts_s = [shift_s - self._shifts_s[0] for shift_s in self._shifts_s]
 
     @property
     def recording(self) -> None:
@@ -71,6 +88,8 @@ class Merged(Journey):
             *(self._shifted(port, unfinished, spans) for port in range(len(self._parts))),
             key=itemgetter(0),
         )
+        self.heard = {name for part in self._parts for name in part.heard}
+        self._name_unheard()
         for port, (first_t, last_t) in spans.items():
             if 0 in spans and (first_t > spans[0][1] or last_t < spans[0][0]):
                 cause = f"has no time in common with {self.path.name}. Is its clock right?"

@@ -45,7 +45,9 @@ def layout_for(signal_map: SignalMap, alone: bool) -> Layout:
     return logger_table.layout_with(FIXES, logger_table.columns_of(signal_map), alone)
 
 
-def arrivals(path: Path, signal_map: SignalMap, alone: bool) -> tuple[float | None, Arrivals]:
+def arrivals(
+    path: Path, signal_map: SignalMap, alone: bool, heard: set[str]
+) -> tuple[float | None, Arrivals]:
     """For a logger's table, also its own time at t = 0, which is that of its first fix."""
     signals = logger_table.columns_of(signal_map)
     rows = stream_rows(path, layout_for(signal_map, alone))
@@ -53,7 +55,7 @@ def arrivals(path: Path, signal_map: SignalMap, alone: bool) -> tuple[float | No
     rows = chain(head, rows)
     if not (signals or logger_table.holds_fixes(head)):
         return None, ((fix.t, fix) for fix in with_times(_fixes(path, rows)))
-    timed = logger_table.arrivals(path, rows, signals, len(FIXES.columns), _fix_of)
+    timed = logger_table.arrivals(path, rows, signals, len(FIXES.columns), _fix_of, heard)
     first: list[tuple[float, Reading | None]] = []
     for arrival in islice(timed, MOST_BEFORE_FIX):
         first.append(arrival)

@@ -1,6 +1,7 @@
 """A layout bound to one sheet's header: rows of cells in, columns of values out."""
 
 import logging
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,8 @@ _PARTS = Layout("parts", (Column("date", "text"), Column("picket", "text")))
 SAMPLE_ROWS = 4096
 # No number or time is longer. The patterns for them take the square of a cell's length.
 MAX_VALUE_CHARACTERS = 100
+
+_NO_FIGURE = re.compile(r"[^\d]+2?[)\]]?").fullmatch
 
 Fail = Callable[[int, str], None]
 
@@ -52,14 +55,16 @@ class Binding:
     def take_units(self, cells: Sequence[str]) -> bool:
         """Use the row under the header if it holds nothing but units."""
         mine = [(field, cells[field.place]) for field in self.fields.values()]
-        units = [(field, unit_named(cell)) for field, cell in mine if cell.strip("-")]
+        # A configured column has its unit from the configuration.
+        said = [field for field, cell in mine if field.column.heading and _NO_FIGURE(cell)]
+        units = [(f, unit_named(cell)) for f, cell in mine if cell.strip("-") and f not in said]
         for field, unit in units:
             wanted = unit_of(field.column)
             if not (unit and wanted and unit.measures == wanted.measures):
                 return False
         for field, unit in units:
             field.unit = unit
-        return bool(units)
+        return bool(units or said)
 
     def read(self, rows: Sequence[Sequence[str]], fail: Fail) -> dict[str, list[Any]]:
         """The values of the columns that are present. Every row is as wide as the header."""

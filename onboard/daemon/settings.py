@@ -8,7 +8,7 @@ from msgspec import Struct, structs
 
 from drivers.errors import InputError, require_extra
 from drivers.intake import Intake
-from drivers.rig import SignalMap
+from drivers.rig import FIX_KINDS, SignalMap
 from drivers.toml_file import read_text
 from onboard.config import Config
 
@@ -68,6 +68,9 @@ def intake_for(config: Config) -> Intake:
                 f"It has {', '.join(sorted(known))}."
             )
     schemes = [address.scheme for address in addresses]
+    for number, signal in enumerate(config.signal if "can" in schemes else ()):
+        if "." not in signal.name and signal.kind not in FIX_KINDS:
+            raise InputError(f"signal[{number}].name: write {signal.name} as MESSAGE.SIGNAL.")
     return Intake(schemes, signal_map_of(config) if "can" in schemes else None)
 
 

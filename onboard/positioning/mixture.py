@@ -128,6 +128,7 @@ class Mixture:
         )
         shared["scatter"]["median_mps"] = noise.WHEEL_MPS
         shared["heading_noise"] = shared["wander"] = shared["rule_gain"] = 1
+        shared["signals"][s.RADAR]["gain"] = 1
         for never in ("time", "heard_at", "aided_at", "fresh_until", "restarted_at"):
             shared[never] = -math.inf
         shared["shown_track"] = s.NOWHERE

@@ -1,5 +1,6 @@
 """Filters that pass switches and the ends of tracks."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 
@@ -16,7 +17,7 @@ from onboard.positioning.state import Filter
 # speaks for it.
 OFF_ROUTE_SCORE = 1.5 - IN_DOUBT
 # Where nothing speaks for either, the train more often keeps to its track than leaves it.
-BRANCH_SCORE = 1.0
+BRANCH_SCORE, TURNOUT_M = 1.0, 40.0
 # Most tracks that end in the map end at a buffer stop.
 DEAD_END_SCORE = OFF_ROUTE_SCORE
 # A filter this far beyond the end of its track has left it.
@@ -139,6 +140,13 @@ class Switches:
         last = bisect_right(links, high_m, key=lambda link: link.along_m)
         return [link for link in links[first:last] if link.direction == direction]
 
+    def _turn_of(self, way: tuple[int, float, int]) -> float:
+        """Where a map's tracks all end at a switch, the straightest way on is the main one."""
+        track, at_m, direction = way
+        there_m = min(max(at_m + direction * TURNOUT_M, 0.0), self.railmap.tracks[track].length_m)
+        turn = self.railmap.rail(track, there_m)[2] - self.railmap.rail(track, at_m)[2]
+        return abs(math.remainder(turn, math.tau))
+
     def _cross(self, f: Filter) -> list[Filter]:
         """What a filter becomes at the fence that it has passed; nothing if there is none."""
         track, along_m = int(f["track"]), mixture.along_m(f)
@@ -152,12 +160,13 @@ class Switches:
             f["dead_end"] = True
             return []
         ways, branches = self.onward(track, fence_m, direction), []
+        main = track if ways[0][0] == track else min(ways, key=self._turn_of)[0]
         for (to_track, to_m, to_direction), keeps in zip(ways, self.routed(ways), strict=True):
             turn = direction * to_direction
             there_m = to_m + turn * (along_m - fence_m)
             branch = moved(f, to_track, there_m, int(f["facing"]) * turn)
             branch["log_weight"] -= 0 if keeps else OFF_ROUTE_SCORE
-            branch["log_weight"] -= BRANCH_SCORE if ways[0][0] == track != to_track else 0
+            branch["log_weight"] -= 0 if to_track == main else BRANCH_SCORE
             branch["dead_end"] = False
             self.fence(branch, to_m, to_direction)
             branches.append(branch)

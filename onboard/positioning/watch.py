@@ -53,6 +53,7 @@ class Watch(Struct):
         if sky.fused_at is None:
             return
         self.wiring.check_accelerometer_by_fix(satellites.bank.shared, sky.fused_at, sky.speed_mps)
+        self.wiring.check_radar(satellites.bank.shared, sky.fused_at, sky.speed_mps)
         if sky.reason is None:
             self.wiring.check_gyro(satellites.bank.shared, sky.fused_at, sky.course)
 

@@ -3,7 +3,7 @@
 An accelerometer is not used until it has agreed with the fixes or the wheels, nor a gyro under open
 sky until it has agreed with the fixes. At a steady speed there is nothing to agree on, and an
 accelerometer is used until something speaks against it. One that is inverted
-or in another unit is corrected.
+or in another unit is corrected. A radar is used until the fixes' speed refutes it.
 """
 
 import math
@@ -13,6 +13,7 @@ from msgspec import Struct
 
 from onboard.positioning import state as s
 from onboard.positioning.aiding.fix import COURSE_MPS
+from onboard.positioning.aiding.radar import BLIND_MPS
 from onboard.positioning.predict import GRAVITY_MPS2
 from onboard.positioning.state import Shared, Signal
 
@@ -47,6 +48,9 @@ FAULT_SAMPLES = 3.0
 TURN_S, LONGEST_TURN_S, TURN_MPS = 3.0, 10.0, 4.0
 # Speeds are taken this far apart, and compared over this many.
 FORCE_S, FORCE_SAMPLES = 0.9, 3
+# Above this, two speeds agree within this factor. A radar that has agreed so often with the fixes
+# is no longer refuted by them alone, as they may be spoofed.
+RADAR_MPS, RADAR_WITHIN, RADAR_VOTES = 2.0, 1.3, 10
 
 
 class Comparison(Struct):
@@ -111,10 +115,26 @@ class Wiring(Struct):
     speed_marks: list[tuple[float, float, float]] = []
     by_fixes: bool = False
     course_mark: tuple[float, float, float] | None = None  # a time, a course, the gyro's integral
+    radar_votes: int = 0  # for it, less those against
 
     @property
     def alarms(self) -> list[str]:
-        return [each.alarm for each in (self.force, self.gyro) if each.alarm]
+        radar = ["radar_implausible"] * (self.radar_votes < -RADAR_VOTES // 2)
+        return [each.alarm for each in (self.force, self.gyro) if each.alarm] + radar
+
+    def check_radar(self, shared: Shared, t: float, speed_mps: float) -> None:
+        """At each fix, believed or not: a wrong radar may be why it is not."""
+        radar = shared["signals"][s.RADAR]
+        if t - radar["time"] > radar["patience_s"] or math.isnan(speed_mps):
+            return
+        read_mps = float(radar["value"])
+        if read_mps < BLIND_MPS / 4 or max(read_mps, speed_mps) < RADAR_MPS:
+            return
+        if read_mps / RADAR_WITHIN < speed_mps < read_mps * RADAR_WITHIN:
+            self.radar_votes = min(self.radar_votes + 1, RADAR_VOTES)
+        elif self.radar_votes < RADAR_VOTES:
+            self.radar_votes = max(self.radar_votes - 1, -RADAR_VOTES)
+        radar["gain"] = self.radar_votes >= 0
 
     def check_accelerometer(self, shared: Shared, now: float) -> None:
         """About once a second."""

@@ -74,3 +74,18 @@ def test_an_impossible_rig_is_refused_by_its_key(tmp_path, text, cause):
     (path := tmp_path / "chainage.toml").write_text(text)
     with pytest.raises(InputError, match=cause):
         load_config(path)
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"), [({}, 'which value is "stop"'), ({"Rot": "stop"}, "there is no 'Rot'")]
+)
+def test_an_aspect_that_could_never_say_stop_is_refused(tmp_path, values, cause):
+    (path := tmp_path / "loco.dbc").write_text(DBC)
+    with pytest.raises(InputError, match=cause):
+        used_part(path, (Signal("Desk.Lever", "aspect", values=values),))
+
+
+def test_a_unit_that_the_dbc_contradicts_is_warned_of(tmp_path, caplog):
+    (path := tmp_path / "loco.dbc").write_text(DBC)
+    used_part(path, (Signal("CCVS.Speed", "wheel_speed", "m/s"),))
+    assert "the DBC says 'km/h'" in caplog.text

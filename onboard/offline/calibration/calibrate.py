@@ -30,6 +30,8 @@ HOW_TO_SHOW = {
 }
 # A wheel this far from its configured size is not worn. Its pulses or its unit are other ones.
 MOST_WEAR = 0.15
+# An alarm that begins so, at the end of the run, puts the figures in doubt.
+FAULTY = ("accelerometer_", "gyro_", "radar_", "gnss_", "wheels_")
 
 
 class Figure(NamedTuple):
@@ -46,7 +48,12 @@ def calibrate(open_with: Open, config: Config, railmap: RailMap) -> tuple[Config
     pulse_m = math.pi * wheel.diameter_mm / 1000 / wheel.pulses_per_turn
     spans = coarse.spans_of(open_with(config), pulse_m)
     found, figures = _mounted(config, spans)
-    ratio = coarse.wheel_ratio(spans) or 1.0
+    if (radar := coarse.speed_ratio(spans, spans.radar_mps)) is not None:
+        said = f"reads {1 / radar:.3g} of the truth"
+        if abs(radar - 1) > MOST_WEAR and any(s.kind == "radar_speed" for s in config.signal):
+            found, said = _rescaled(found, "radar", radar), f"{said}, so its scale is changed"
+        figures.append(Figure("radar", said))
+    ratio = coarse.speed_ratio(spans, spans.wheel_mps) or 1.0
     found = _resized(found, ratio)
     for _ in range(PASSES):
         learned, alarms, ways = _run(open_with(found), found, railmap)
@@ -59,7 +66,7 @@ def calibrate(open_with: Open, config: Config, railmap: RailMap) -> tuple[Config
         figures.append(_not_shown("wheel.signed", "signed"))
     else:
         figures.append(Figure("wheel.signed", str(found.wheel.signed).lower()))
-    faults = (name for name in sorted(alarms) if name.startswith(("accelerometer_", "gyro_")))
+    faults = (name for name in sorted(alarms) if name.startswith(FAULTY))
     figures += (Figure(name, "is raised: see the alarms in docs/positioning.md") for name in faults)
     return found, figures
 

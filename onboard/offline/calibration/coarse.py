@@ -10,7 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.readings import Fix, InertialReading, OdometryReading, Reading, WheelSpeedReading
+from drivers.journey.clock_offset import chord_m
+from drivers.readings import (
+    Fix,
+    InertialReading,
+    OdometryReading,
+    RadarReading,
+    Reading,
+    WheelSpeedReading,
+)
 from drivers.rig import G_MPS2
 from drivers.sentences import COUNT_MODULUS
 from onboard.offline.scoring import Floats
@@ -37,11 +45,14 @@ class Spans(NamedTuple):
     wheel_mps: Floats
     force: Floats  # three axes
     rate: Floats
+    radar_mps: Floats
 
 
 def spans_of(readings: Iterable[Reading], pulse_m: float) -> Spans:
     rows: list[list[float]] = []
     sums: defaultdict[str | int, list[float]] = defaultdict(list)
+    chords: list[complex] = []
+    middles: list[float] = []
     start: Fix | None = None
     counted: OdometryReading | None = None
     for reading in readings:
@@ -56,17 +67,33 @@ def spans_of(readings: Iterable[Reading], pulse_m: float) -> Spans:
             counted = reading
         elif isinstance(reading, WheelSpeedReading) and reading.axle == 0:
             sums["wheel"].append(reading.speed_mps)
+        elif isinstance(reading, RadarReading):
+            sums["radar"].append(reading.speed_mps)
         elif isinstance(reading, InertialReading):
             for axis, value in enumerate(reading.accel_mps2 + reading.gyro_dps):
                 sums[axis] += [] if value is None else [value]
         elif isinstance(reading, Fix) and (not start or reading.t - start.t >= SPAN_S):
             if start and reading.t - start.t < LONGEST_S:
-                means = [np.mean(sums[key] or math.nan) for key in ("wheel", *range(6))]
+                means = [np.mean(sums[key] or math.nan) for key in ("wheel", *range(6), "radar")]
                 rows.append([*_motion(start, reading), *map(float, means)])
+                chords.append(chord_m(start, reading) / (reading.t - start.t))
+                middles.append((start.t + reading.t) / 2)
             start = reading
             sums.clear()
-    table = np.array(rows).reshape(-1, 10)
-    return Spans(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:7], table[:, 7:])
+    table = np.array(rows).reshape(-1, 11)
+    if len(rows) > SPANS:
+        motion = table[:, :3]
+        table[:, :3] = np.where(np.isnan(motion), _by_places(chords, middles), motion)
+    speed, accel, turn, wheel = table[:, :4].T
+    return Spans(speed, accel, turn, wheel, table[:, 4:7], table[:, 7:10], table[:, 10])
+
+
+def _by_places(velocities: list[complex], times: list[float]) -> Floats:
+    """As `_motion`, for fixes with no speed or course. It is smoother, and so second best."""
+    speed, course = np.abs(velocities), np.unwrap(np.angle(velocities, deg=True), period=180)
+    slowest = np.minimum(np.roll(speed, 1), np.roll(speed, -1))
+    turn = np.where(slowest > MOVING_MPS, np.gradient(course, times), math.nan)
+    return np.column_stack([speed, np.gradient(speed, times), turn])
 
 
 def _motion(start: Fix, end: Fix) -> tuple[float, float, float]:
@@ -78,10 +105,10 @@ def _motion(start: Fix, end: Fix) -> tuple[float, float, float]:
     return speed, (end.speed_mps - start.speed_mps) / span_s, turn
 
 
-def wheel_ratio(spans: Spans) -> float | None:
-    """The true speed for each that the wheel says."""
-    moving = (spans.speed_mps > MOVING_MPS) & (np.abs(spans.wheel_mps) > 0)
-    ratios = spans.speed_mps[moving] / np.abs(spans.wheel_mps[moving])
+def speed_ratio(spans: Spans, read_mps: Floats) -> float | None:
+    """The true speed for each that a wheel or a radar says."""
+    moving = (spans.speed_mps > MOVING_MPS) & (np.abs(read_mps) > 0)
+    ratios = spans.speed_mps[moving] / np.abs(read_mps[moving])
     return float(np.median(ratios)) if len(ratios) >= SPANS else None
 
 

@@ -17,7 +17,8 @@ LEAST_MPS, LATE_S = 0.03, 0.1
 
 @subkernel
 def sees(shared: Shared, dt: float) -> bool:
-    return shared.signals[s.RADAR].change > BLIND_MPS * dt
+    signal = shared.signals[s.RADAR]
+    return signal.gain * signal.change > BLIND_MPS * dt
 
 
 @subkernel

@@ -1,10 +1,13 @@
 """Journeys as real equipment logs them, from `simulate` through `replay` and `calibrate`."""
 
+import re
+
 import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from drivers.journey import open_journey
+from drivers.journey import Journey, open_journey
+from drivers.rig import Signal, SignalMap
 from onboard.cli import main
 from onboard.config import load_config
 from onboard.frames.files import read_frames
@@ -121,3 +124,30 @@ def test_a_journey_with_no_valid_sentence_shows_its_first_line(tmp_path):
         list(open_journey(path))
     path.write_text("$GPRMC,,V,,,,,,,,,,N*53\n")
     assert list(open_journey(path)) == []
+
+
+@pytest.mark.parametrize("off_s", [4, -18])
+def test_a_loggers_clock_that_is_seconds_out_is_put_right(tmp_path, caplog, off_s):
+    folder = simulated(tmp_path, "tunnel", "--form", "candump", "--set", "line.length_m=8000")
+    log = folder / "candump.log"
+    log.write_text(re.sub(r"(?m)(?<=^\()\d+", lambda s: str(int(s[0]) + off_s), log.read_text()))
+    assert replayed(folder, "receiver.nmea", "candump.log").max_m < 6
+    assert "s ahead of the fixes'" in caplog.text or "s behind the fixes'" in caplog.text
+
+
+def logger(tmp_path, rows, unit="s"):
+    (path := tmp_path / "logger.csv").write_text("Zeit,lat,lon,v,n\ns,,,km/h,-\n" + "".join(rows))
+    signals = Signal("Zeit", "time", unit), Signal("v", "wheel_speed", "km/h"), Signal("n", "notch")
+    return list(Journey(path, SignalMap(signals)))
+
+
+def test_a_logger_with_a_row_of_units_a_stray_time_and_an_empty_column(tmp_path, caplog):
+    readings = logger(tmp_path, (f"{t},50,24.{t:04},36,\n" for t in (1, 2, 3600, 3, 4)))
+    assert [r.t for r in readings if hasattr(r, "axle")] == [0, 1, 2, 3]
+    assert "logger.csv:5: has a stray date" in caplog.text
+    assert "no value of the signals 'n'" in caplog.text
+
+
+def test_a_loggers_time_in_the_wrong_unit_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Is the time's unit right"):
+        logger(tmp_path, (f"{t / 10},50,24,36,1\n" for t in range(2000)), "ms")

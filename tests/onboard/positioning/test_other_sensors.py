@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from drivers.readings import Fix, OdometryReading
+from drivers.readings import Fix, OdometryReading, RadarReading
 from maps.build.builder import build_survey
 from onboard.config import Config, Imu, Wheel
 from onboard.core import Core
@@ -35,6 +35,19 @@ def test_radar_sees_through_a_held_slip_in_a_tunnel():
     assert result.max_m < 6
     assert result.widest_m < 15
     assert frames[len(frames) * 3 // 4]["aiding"]["radar"]["used"]
+
+
+@pytest.mark.parametrize("factor", [3.6, 1 / 3.6])
+def test_radar_in_another_unit_is_named_and_set_aside(factor):
+    journey = simulate(vary(KINDS["open-sky"], radar={}), 7)
+    readings = [
+        replace(r, speed_mps=r.speed_mps * factor) if isinstance(r, RadarReading) else r
+        for r in journey.readings
+    ]
+    frames = play(Core(Config(), build_survey(journey.survey)), readings)
+    result = score(frames, journey.truth)
+    assert (list(result.outside), frames[-1]["alarms"]) == ([], ["radar_implausible"])
+    assert result.max_m < 6
 
 
 def test_tags_hold_one_slipping_wheel_though_one_is_missed():
