@@ -93,7 +93,9 @@ def estimate(all_shared: Shared, data: Floats, rank: int, now: float) -> Estimat
     if direction and crawling and wheeled:
         # The counts tell the way better than a speed that is within its noise.
         direction = r.facing * shared.last_way if r.facing else EITHER
-    accel = 0.0 if resting else r.accel * math.copysign(1.0, speed)
+    # Braking curves take it to last for seconds, so a step's noise in it would brake the train.
+    accel = r.facing * shared.steady_accel if r.facing else r.accel
+    accel *= 0.0 if resting else direction if abs(direction) == 1 else math.copysign(1.0, speed)
     slowest, fastest = max(slowest, -fastest, 0.0), max(fastest, -slowest)
     speed, slowest = (0.0, 0.0) if resting else (abs(speed), slowest)
     flags = HAS_SPEED if aided else 0
