@@ -30,6 +30,7 @@ class State(StrEnum):
     ANNOUNCED = auto()  # at stop, by the word of the signal before it
     PASSING = auto()  # probably passed: the aspect changed while the train ran over it
     PASSED = auto()
+    OVERRUN = auto()  # passed at stop, and so still at stop for a train that sets back
 
 
 class Event(StrEnum):
@@ -42,6 +43,7 @@ class Event(StrEnum):
     STANDS_OVER = auto()  # the train stands, and its interval is over it
     AHEAD = auto()  # the whole interval is before it
     BEHIND = auto()  # the whole interval is past it
+    BEHIND_AT_STOP = auto()  # the same, with no sign that it cleared and no authority
     OUT_OF_SIGHT = auto()  # the train has turned back, or has taken another way
 
 
@@ -53,6 +55,7 @@ _HEARD = {
     E.CAUTION_BEFORE: S.ANNOUNCED,
     E.PROCEED_BEFORE: S.UNKNOWN,
     E.BEHIND: S.PASSED,
+    E.BEHIND_AT_STOP: S.OVERRUN,
 }
 _CLEAR = _HEARD | {E.CHANGED_OVER: S.PASSING, E.OUT_OF_SIGHT: S.UNKNOWN}
 # An event that a state does not list leaves it as it is.
@@ -64,9 +67,10 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     S.ANNOUNCED: _HEARD,
     S.PASSING: {E.BEHIND: S.PASSED, E.STANDS_OVER: S.STOP, E.AHEAD: S.STOP, E.OUT_OF_SIGHT: S.STOP},
     S.PASSED: {E.AHEAD: S.UNKNOWN, E.OUT_OF_SIGHT: S.UNKNOWN},
+    S.OVERRUN: {E.AHEAD: S.STOP, E.STANDS_OVER: S.STOP},
 }
 AT_STOP = (S.STOP, S.ANNOUNCED)
-_GONE = (S.PASSING, S.PASSED)
+_GONE = (S.PASSING, S.PASSED, S.OVERRUN)
 # What each aspect says of the following signal.
 _FOLLOWING = {"proceed": E.PROCEED_BEFORE, "caution": E.CAUTION_BEFORE, "stop": None}
 
@@ -166,6 +170,7 @@ class Signals:
                 may_have_cleared = past_m > UNSEEN_M or self._unplaced in ("proceed", "caution")
                 if self._state(key) in AT_STOP and not may_have_cleared and key not in excused:
                     self.overrun = places[0][0] if moving else None
+                    self._tell(key, E.BEHIND_AT_STOP)
                 self._tell(key, E.BEHIND)
             elif all(signal.x_m > body.nearest_front_m() for signal, body in places):
                 self._tell(key, E.AHEAD)

@@ -188,6 +188,12 @@ def test_generated_drives_pass_no_red_signal_and_brake_no_obedient_driver():
     assert len(set().union(*(verdict.happenings for verdict in verdicts))) == 7
 
 
+@pytest.mark.parametrize("seed", [1809, 3641, 5353])
+def test_a_signal_that_was_overrun_is_still_red_after_setting_back_in_silence(seed):
+    verdict = drive(seed)
+    assert (verdict.faults, verdict.reds_met > 1) == ([], True)
+
+
 def test_the_judge_of_the_drives_notices_a_module_that_forgets(monkeypatch):
     monkeypatch.setattr("onboard.braking.signals.AT_STOP", ())
     assert any(drive(seed).faults for seed in range(1, 10, 2))
