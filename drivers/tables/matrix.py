@@ -27,7 +27,7 @@ def _is_top(top: list[str], below: list[list[str]]) -> bool:
         return False
     has_corner = not top[0] or bool(set(top[0]) & set("/\\"))
     names_recur = any(cells[0] in top[1:] for cells in below if cells[0])
-    return (has_corner or names_recur) and all(NO_VALUE(c) or FIGURE(c) for c in below[0][1:])
+    return names_recur or (has_corner and all(NO_VALUE(c) or FIGURE(c) for c in below[0][1:]))
 
 
 def _unfolded(grid: Grid, header: Row, top: list[str]) -> Grid:

@@ -343,6 +343,10 @@ def test_flows_may_be_a_matrix(fund, matrix):
     assert picked(result["routes"], "from", "to", "pairs") == flows
 
 
+def test_a_bad_cell_of_a_matrix_is_named(fund):
+    assert "flows.csv:2: pairs: 'two' is not a number" in fund(TRIANGLE, ",A,B\nA,,two\n")[0].err
+
+
 def test_a_matrix_whose_halves_differ_is_refused(fund):
     outcome, _ = fund(TRIANGLE, ",A,B\nA,,1\nB,2,\n")
     assert outcome.status == 2
