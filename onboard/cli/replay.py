@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help="ends in .msgpack, .jsonl or .csv (default: JSON lines on standard output)",
+        help="ends in .msgpack, .jsonl, .csv, .geojson or .gpx (default: JSON lines on stdout)",
     )
 
 
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         map_path = Path(config.map)
     inputs = [*journey.files, args.route, args.config, map_path]
     verifier = Verifier()
-    with frame_writer(args.output, inputs) as write:
+    with frame_writer(args.output, inputs, placed=True) as write:
         frames = _frames(args, journey, _given(config, map_path, args.route), verifier)
         is_only_checked = args.verify and args.output is None
         summary = drain(frames, len if is_only_checked else write, journey)

@@ -16,6 +16,7 @@ import msgspec
 from drivers.errors import InputError
 from drivers.output import as_spreadsheet_text, whole_file
 from onboard.frames.codec import Frame, FrameError, checked, decode_frame
+from onboard.frames.trace import TRACES
 
 Write = Callable[[Frame], object]
 
@@ -85,15 +86,25 @@ def _skip_one(unpacker: Any) -> bool:
 
 
 @contextmanager
-def frame_writer(path: Path | None, inputs: Iterable[Path | None] = ()) -> Iterator[Write]:
-    """Yield `write(frame)`. The name's ending picks the form. None is JSON lines on stdout."""
+def frame_writer(
+    path: Path | None, inputs: Iterable[Path | None] = (), *, placed: bool = False
+) -> Iterator[Write]:
+    """Yield `write(frame)`. The name's ending picks the form. None is JSON lines on stdout.
+
+    Frames that are `placed`, as position frames are, may also be written as a trace.
+    """
     if path is None:
         yield lambda frame: sys.stdout.write(_to_json(frame).decode() + "\n")
         return
-    if (form := FORMS.get(path.suffix.lower())) is None:
-        raise InputError("must end in .msgpack, .jsonl or .csv.", path)
+    suffix, endings = path.suffix.lower(), [*FORMS, *(TRACES if placed else ())]
+    if suffix not in endings:
+        raise InputError(f"must end in {', '.join(endings[:-1])} or {endings[-1]}.", path)
     with whole_file(path, inputs) as scratch, scratch.open("wb", BUFFER_BYTES) as file:
-        yield form(file)
+        if suffix in FORMS:
+            yield FORMS[suffix](file)
+        else:
+            with TRACES[suffix](file) as write:
+                yield write
 
 
 def _msgpack_writer(file: BinaryIO) -> Write:

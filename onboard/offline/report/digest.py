@@ -37,7 +37,7 @@ Rows = dict[str, Floats]
 
 
 class State(NamedTuple):
-    lane: str  # a key of the frames, or "alarm", "loop", "supervision", "frames", "truth", "passed"
+    lane: str  # a key of the frames, or a lane of `events.WORDS` or `events.ANY_VALUE`
     value: str
     name: str = ""  # of the loop or the object
 
@@ -73,7 +73,11 @@ class Digest:
         now_s = frame["t"] + self._shift_s
         signature = [*map(frame.get, WATCHED), frame["alarms"], frame["occupancy"]]
         if supervision is not None:
-            signature += (supervision["status"], supervision.get("reason"))
+            signature += (
+                supervision["status"],
+                supervision.get("reason"),
+                supervision.get("alarms"),
+            )
         if signature != self._signature:
             self._signature = signature
             # An interval is at its widest just before fixes return.
@@ -161,4 +165,5 @@ def _states(frame: Frame, supervision: Frame | None) -> dict[State, str | None]:
     if supervision is not None:
         detail = supervision.get("reason") or supervision.get("target_name")
         states[State("supervision", supervision["status"])] = detail and str(detail)
+        states |= {State("braking", str(alarm)): None for alarm in supervision.get("alarms") or ()}
     return states

@@ -56,6 +56,14 @@ WORDS = {
     ("supervision", "service_brake"): (GRAVE, "Service brake called for"),
     ("supervision", "emergency_brake"): (GRAVE, "Emergency brake called for"),
     ("supervision", "unknown"): (NOTABLE, "Speed not supervised"),
+    ("braking", "stop_passed"): (GRAVE, "Stop passed"),
+    ("braking", "roll_away"): (GRAVE, "The train rolls away"),
+    ("braking", "brakes_too_weak"): (GRAVE, "A descent is too steep for the brakes"),
+    ("braking", "signal_not_mapped"): (GRAVE, "A signal at danger is not on the map"),
+    ("braking", "gradient_assumed"): (ROUTINE, "Braking assumes a gradient"),
+    ("braking", "limit_unknown"): (ROUTINE, "The map has no speed limit"),
+    ("braking", "branches_ahead"): (ROUTINE, "The target lies beyond a switch"),
+    ("braking", "direction_unknown"): (ROUTINE, "Both ways are supervised"),
     ("frames", "gap"): (GRAVE, "No frames"),
     ("frames", "restart"): (GRAVE, "The daemon restarted"),
     ("truth", "position"): (GRAVE, "The true position is outside the interval"),
@@ -64,6 +72,7 @@ WORDS = {
 }
 ANY_VALUE = {
     "alarm": (GRAVE, "Alarm: {value}"),
+    "braking": (NOTABLE, "Braking alarm: {value}"),
     "passed": (ROUTINE, "The antenna passes {value} {name}"),
     "line": (ROUTINE, "On line {value}"),
 }
