@@ -39,8 +39,9 @@ def test_names_that_differ_look_different(display):
 
 @pytest.mark.parametrize("size", [(640, 480), (1920, 1080)])
 def test_no_figure_is_cut_nor_a_target_of_25_letters(display, size):
-    display.page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+    # The font comes first: words are fitted again at a new size, and not in a new font.
     display.page.evaluate("document.body.style.fontFamily = 'DejaVu Sans'")
+    display.page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
     wide = position(km=1204, picket=10, min_m=203_600.0, max_m=205_984.0)
     display.show(wide, supervision(target_distance_m=19_013.0, target_name=ALIKE[1]))
     assert display.page.evaluate(CLIPPED, "#target-distance, #place .words, #target-name") == []
