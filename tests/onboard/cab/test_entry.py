@@ -107,6 +107,8 @@ def test_a_moving_train_takes_no_entry_and_its_place_is_offered_after_a_cold_sta
     for cable in rig.cables:
         cable.unplug()
     rig.start()
+    # The control socket opens just after the first frame.
+    rig.run_for(0.05)
     saved = server.entries.choices()["saved_position"]
     assert saved["coordinate_m"] == pytest.approx(last["coordinate_m"], abs=60)
     assert post(server, {"entry": "position", **saved})[0] == 200
