@@ -57,6 +57,11 @@ class PartlyUnfitError(ValueError):
         self.reading = reading
 
 
+def pulses_between(last: int, new: int, modulus: int = COUNT_MODULUS) -> int:
+    """The shorter way round a counter that wraps, with its sign."""
+    return (new - last + modulus // 2) % modulus - modulus // 2
+
+
 def parse_odometry(fields: list[bytes], t: float, port: int) -> OdometryReading:
     """Like each parser here: `fields[0]` is the name, and a bad field raises `ValueError`."""
     _, seq_text, ms_text, a_text, b_text, accel_text, yaw_text = fields[:7]

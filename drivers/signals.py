@@ -24,6 +24,7 @@ from drivers.sentences import (
     MAX_SPEED_MPS,
     MAX_YAW_DPS,
     SEQ_MODULUS,
+    pulses_between,
 )
 
 INERTIAL = ("accel_x", "accel_y", "accel_z", "gyro_x", "gyro_y", "gyro_z")
@@ -140,7 +141,7 @@ class SignalReader:
         signal, count = self._signals[number], round(value)
         modulus = signal.wraps_at or self._wraps.get(number, COUNT_MODULUS)
         last, total = state.counts.get(number, (count, count))
-        step = (count - last + modulus // 2) % modulus - modulus // 2
+        step = pulses_between(last, count, modulus)
         total = (total + step * round(signal.scale)) % COUNT_MODULUS
         state.counts[number] = count, total
         return total

@@ -4,7 +4,6 @@ import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from dateutil import parser
 from msgspec import Struct
 
 _OFFSET = re.compile(r"(?:utc|gmt|z)?\s*(?:([+-])(\d\d?):?(\d\d)?)?", re.I)
@@ -48,6 +47,8 @@ def _moments(text: str, zone: str | None, is_end: bool) -> list[float]:
 
 
 def _moment(text: str) -> tuple[datetime, bool]:
+    from dateutil import parser
+
     # dateutil reads UTC+2 as POSIX does, which is two hours behind.
     plain = re.sub(r"(?i)\s*(?:utc|gmt)\s*(?=[+-]\d)", " ", text.replace("−", "-"))
     plain, at_midnight = re.subn(r"(?<![\d:+-])24:00", "00:00", plain)

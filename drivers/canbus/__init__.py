@@ -1,1 +1,1 @@
-"""A CAN bus: its DBC file, its frames as readings, and the adapter."""
+"""A CAN bus: its DBC file, and its frames as readings."""

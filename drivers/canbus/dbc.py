@@ -99,14 +99,12 @@ def used_part(path: Path, signals: tuple[Signal, ...]) -> str:
     raw = read_bytes(path, MAX_BYTES, "Keep only the messages that are used.")
     # Names are ASCII. Only remarks and units are not, and this encoding takes any byte.
     database = _load(raw.removeprefix(b"\xef\xbb\xbf").decode("latin-1"), path)
+    groups = set()
     for number, signal in enumerate(signals):
         if is_on_the_bus(signal):
-            _check(number, signal, _find(database, number, signal, path)[1], path)
-    groups = {
-        _identifier(_find(database, number, signal, path)[0]) & GROUP
-        for number, signal in enumerate(signals)
-        if is_on_the_bus(signal)
-    }
+            message, layout = _find(database, number, signal, path)
+            _check(number, signal, layout, path)
+            groups.add(_identifier(message) & GROUP)
     kept = [message for message in database.messages if _identifier(message) & GROUP in groups]
     return str(type(database)(kept, strict=False).as_dbc_string())
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from drivers.readings import Fix, OdometryReading, WheelSpeedReading
-from drivers.sentences import COUNT_MODULUS
+from drivers.sentences import pulses_between
 
 # Offsets up to this are looked for: GPS time is 18 s from UTC. One under the second is a delay.
 MOST_S, LEAST_S, STEP_S = 40.0, 1.0, 0.05
@@ -43,7 +43,7 @@ def runs_of(readings: Iterable[object], delay_s: float) -> tuple[Marks, Marks]:
 
 def _step(last: object, new: OdometryReading | WheelSpeedReading) -> float:
     if isinstance(last, OdometryReading) and isinstance(new, OdometryReading):
-        return abs(math.remainder(new.count_a - last.count_a, COUNT_MODULUS))
+        return abs(pulses_between(last.count_a, new.count_a))
     assert isinstance(last, WheelSpeedReading) and isinstance(new, WheelSpeedReading)
     return abs(new.speed_mps + last.speed_mps) / 2 * (new.t - last.t)
 

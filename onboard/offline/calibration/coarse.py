@@ -20,7 +20,7 @@ from drivers.readings import (
     WheelSpeedReading,
 )
 from drivers.rig import G_MPS2
-from drivers.sentences import COUNT_MODULUS
+from drivers.sentences import COUNT_MODULUS, pulses_between
 from onboard.offline.scoring import Floats
 
 # Changes are taken over this time, so that the fixes' noise and delay are small beside them.
@@ -33,7 +33,6 @@ SPANS, CORRELATION = 10, 0.7
 class Fit(NamedTuple):
     axis: int
     slope: float  # what the sensor reads for each true unit
-    offset: float
 
 
 class Spans(NamedTuple):
@@ -57,12 +56,11 @@ def spans_of(readings: Iterable[Reading], pulse_m: float) -> Spans:
     counted: OdometryReading | None = None
     for reading in readings:
         if isinstance(reading, OdometryReading) and (not counted or counted.port == reading.port):
-            half = COUNT_MODULUS // 2
             if (
                 counted
                 and 0 < (ms := (reading.sensor_ms - counted.sensor_ms) % COUNT_MODULUS) < 1e3
             ):
-                pulses = (reading.count_a - counted.count_a + half) % COUNT_MODULUS - half
+                pulses = pulses_between(counted.count_a, reading.count_a)
                 sums["wheel"].append(1000 * pulses * pulse_m / ms)
             counted = reading
         elif isinstance(reading, WheelSpeedReading) and reading.axle == 0:
@@ -119,7 +117,7 @@ def best_fit(true: Floats, axes: Floats) -> Fit | None:
         both = ~np.isnan(true + read)
         if both.sum() >= SPANS and np.ptp(read[both]) and np.ptp(true[both]):
             correlation = abs(np.corrcoef(true[both], read[both])[0, 1])
-            fits[correlation] = Fit(axis, *np.polyfit(true[both], read[both], 1).tolist())
+            fits[correlation] = Fit(axis, float(np.polyfit(true[both], read[both], 1)[0]))
     return fits[max(fits)] if fits and max(fits) > CORRELATION else None
 
 

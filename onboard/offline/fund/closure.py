@@ -15,8 +15,7 @@ from onboard.offline.fund.wording import figure
 
 def with_closed(junction: Junction, texts: Sequence[str]) -> Junction:
     """Each text is a section's two stations, as `A-B`. Parallel sections are closed together."""
-    unnamed = {code: code for section in junction.sections for code in section[:2]}
-    stations = Stations(unnamed | dict(junction.names))
+    stations = Stations.on(junction.sections, junction.names)
     joined = {frozenset(section[:2]) for section in junction.sections}
     closed = {_section(text, stations, joined) for text in texts}
     sections = [

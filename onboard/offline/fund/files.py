@@ -61,7 +61,7 @@ def write_csv(plan: Plan, path: Path, table: str) -> None:
             writer.writerow(as_spreadsheet_text(c) if isinstance(c, str) else c for c in cells)
 
 
-def write_workbook(plan: Plan, path: Path, warnings: Sequence[str] = ()) -> None:
+def write_workbook(plan: Plan, path: Path, warnings: Sequence[str]) -> None:
     """A sheet for each table. Stations in lists go by name, and text is never a formula."""
     xlsxwriter = require_extra("xlsxwriter", "workbooks")
     try:

@@ -92,8 +92,7 @@ def read_junction(
     names = _read_names(stations_path) if stations_path else {}
     given = _read_ranges(ranges_path) if ranges_path else USUAL_RANGES
     sections = _read_sections(sections_path, Stations(names), length, paths)
-    unnamed = {code: code for section in sections for code in section[:2]}
-    flows = _read_flows(flows_path, Stations(unnamed | names), given)
+    flows = _read_flows(flows_path, Stations.on(sections, names), given)
     kept = {f.category: USUAL_RANGES[f.category] for f in flows if f.category not in given}
     ranges = given | kept
     return Junction(sections, flows, length, ranges, names)

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
+from onboard.offline.fund.model import Section
+
 SUGGESTIONS = 5
 _ALIKE = str.maketrans("ёë’ʼabcehiïkmoptxy", "ее''авсеніїкмортху")
 # Latin letters, and the Russian or Ukrainian ones that are printed the same.
@@ -30,6 +32,11 @@ class Stations:
 
     def __init__(self, names: Mapping[str, str]) -> None:
         self.names = names
+
+    @classmethod
+    def on(cls, sections: Iterable[Section], names: Mapping[str, str]) -> "Stations":
+        """Those that are listed, and the sections' other ends under their own codes."""
+        return cls({**{code: code for section in sections for code in section[:2]}, **names})
 
     def matches(self, text: str) -> list[str]:
         """The codes that `text` may mean. An exact code wins over everything else."""

@@ -11,7 +11,7 @@ import msgspec
 from drivers import encoders
 from drivers.canbus.decoder import frame_line
 from drivers.readings import Fix, InertialReading, OdometryReading, RadarReading, Reading
-from drivers.sentences import COUNT_MODULUS, encode
+from drivers.sentences import COUNT_MODULUS, encode, pulses_between
 from drivers.signals import INERTIAL
 from onboard.offline.simulation.journey import Journey
 
@@ -88,8 +88,7 @@ def _rows(journey: Journey) -> Iterator[dict[str, Any]]:
     for reading in journey.readings:
         while reading.t > due_s:
             if last and counted and last.sensor_ms != counted.sensor_ms:
-                half = COUNT_MODULUS // 2
-                pulses = (last.count_a - counted.count_a + half) % COUNT_MODULUS - half
+                pulses = pulses_between(counted.count_a, last.count_a)
                 span_s = (last.sensor_ms - counted.sensor_ms) % COUNT_MODULUS / 1000
                 cells["wheel_speed"] = round(3.6 * pulses * _pulse_m(journey) / span_s, 2)
             counted = last
