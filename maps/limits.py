@@ -17,6 +17,8 @@ from maps.railmap import RailMap
 log = logging.getLogger(__name__)
 
 MAX_LIMIT_KMH = 600
+# How the limits that OpenStreetMap gives at a node are named.
+BUFFER_STOP, OVER_SWITCH = "buffer stop", "over switch"
 
 Direction = Literal[-1, 0, 1]
 
@@ -170,16 +172,16 @@ def place_limits(railmap: RailMap, rows: Iterable[LimitRow]) -> dict[int, list[L
 def why_not_on_map(railmap: RailMap, line: str | None, track: str | None) -> str:
     """The end of a message about a row that meets no track."""
     if not railmap.tracks_of(line):
-        return f"names line {line!r}. The map has {_some(railmap.lines)}."
+        return f"names line {line!r}. The map has {listed(railmap.lines)}."
     numbers = railmap.tracks_of(line, track)
     if not numbers:
         tracks = [railmap.tracks[number].id for number in railmap.tracks_of(line)]
-        return f"names track {track!r}. The map has {_some(tracks)}."
+        return f"names track {track!r}. The map has {listed(tracks)}."
     ranges = [railmap.coordinate_range(n, 0.0, railmap.tracks[n].length_m) for n in numbers]
     low_m, high_m = min(low for low, _ in ranges), max(high for _, high in ranges)
     return f"is not on the map, which runs from {low_m:.0f} to {high_m:.0f} m there."
 
 
-def _some(names: Iterable[str], most: int = 8) -> str:
+def listed(names: Iterable[str], most: int = 8) -> str:
     shown = [repr(name) for name in names]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")

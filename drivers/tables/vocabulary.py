@@ -93,6 +93,7 @@ SYNONYMS = {
         "speed_mps": "velocity, ground speed, sog, швидкість, скорость, geschwindigkeit",
         "heading": "course, bearing, cog, курс, kurs",
         "altitude_m": "alt, elevation, ele, height, висота, высота, höhe",
+        "height_m": "z, alt, altitude, elevation, ele, висота, высота, відмітка, отметка, höhe",
         "change_1": "section 1, зміна 1, изменение 1, änderung 1",
         "change_2": "section 2, зміна 2, изменение 2, änderung 2",
         "occupied": "occupancy, зайнято, занято, belegt, besetzt",

@@ -91,8 +91,8 @@ def align(
     sigma: Floats,
     step_m: float,
     rounds: int,
-    power: int = 1,
-    corners: Floats | None = None,
+    power: int,
+    corners: Floats,
 ) -> Alignment:
     """Fit points whose rough metres along are known. The line runs between the outermost feet.
 
@@ -115,6 +115,20 @@ def align(
     gap = _in_long_gaps(along, knots)
     sigma = np.sqrt(variance) * (1 - gap * (1 - windiness))
     return Alignment(line, *line.project(points, along), sigma)
+
+
+def follow_drawing(
+    points: Floats, along: Floats, sigma: Floats, step_m: float
+) -> tuple[Centreline, Floats, Floats]:
+    """As `align` with one round and no sigmas: the line, and the points' feet and offsets."""
+    rough = along
+    line = _fit(points, along, sigma, step_m, None, USUAL_WANDER, None).line
+    wander = _wander(line, np.zeros(1))
+    along = _true_along(line, points, along, rough)
+    line = _fit(points, along, sigma, step_m, line, wander, None).line
+    along = _true_along(line, points, along, rough)
+    line = line.in_true_metres()
+    return line, *line.project(points, along)
 
 
 def corner_curvatures(points: Floats, sigma: Floats) -> Floats:

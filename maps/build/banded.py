@@ -6,7 +6,7 @@ Time and memory are linear in the number of unknowns, so a line of any length is
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.lapack import dpbsv
 
 from maps.build.geometry import Ints
 from maps.jit import kernel
@@ -14,6 +14,8 @@ from maps.layout import Floats
 
 # Keeps a very long gap in the data solvable, by holding the unknowns there to their first guess.
 RIDGE = 1e-11
+
+_ROW, _ROWS = (f"Array(float64, {axes}, 'A', readonly=True)" for axes in (1, 2))
 
 
 class Equations(NamedTuple):
@@ -32,7 +34,7 @@ class Equations(NamedTuple):
 def differences(stencil: list[float], targets: Floats, variances: Floats) -> Equations:
     """The same stencil at each place in turn."""
     count = len(targets)
-    factors = np.broadcast_to(np.array(stencil), (count, len(stencil)))
+    factors = np.full((count, len(stencil)), stencil)
     return Equations(np.arange(count), factors, targets, variances)
 
 
@@ -43,17 +45,14 @@ class Solution:
         count, width = len(guess), max(group.factors.shape[1] for group in groups)
         normal = np.zeros((width, count))
         normal[0] = RIDGE
-        pull = np.zeros_like(guess)
+        pull = np.zeros(guess.shape)
         for group in groups:
-            # Solving for the change from a guess keeps millimetres on a line of 10,000 km.
-            misfit = (group.targets - group.values(guess)).T / group.variances
-            for k, factor in enumerate(group.factors.T):
-                at = group.first + k
-                pull += np.array([np.bincount(at, factor * row, count) for row in misfit]).T
-                for band, other in enumerate(group.factors.T[k:]):
-                    normal[band] += np.bincount(at, factor * other / group.variances, count)
-        self._factor = np.ascontiguousarray(cholesky_banded(normal, lower=True))
-        self.unknowns: Floats = guess + cho_solve_banded((self._factor, True), pull)
+            _add_equations(*group, guess, normal, pull)
+        factor, change, failed = dpbsv(normal, pull, lower=True)
+        if failed or not np.isfinite(change).all():
+            raise np.linalg.LinAlgError("the equations do not settle the unknowns")
+        self._factor = np.ascontiguousarray(factor)
+        self.unknowns: Floats = guess + change
         self._groups = groups
 
     def variances(self, first: Ints, factors: Floats) -> Floats:
@@ -73,6 +72,31 @@ class Solution:
             misfit = (group.targets - group.values(self.unknowns)).T
             total += (misfit**2 / group.variances).sum() + np.log(group.variances).sum()
         return float(total)
+
+
+@kernel(f"void(intp[:], {_ROWS}, {_ROWS}, {_ROW}, {_ROWS}, float64[:, ::1], float64[:, ::1])")
+def _add_equations(
+    first: Ints,
+    factors: Floats,
+    targets: Floats,
+    variances: Floats,
+    guess: Floats,
+    normal: Floats,
+    pull: Floats,
+) -> None:
+    """Solving for the change from a guess keeps millimetres on a line of 10,000 km."""
+    width = factors.shape[1]
+    for i in range(len(first)):
+        at = first[i]
+        for column in range(guess.shape[1]):
+            misfit = targets[i, column]
+            for k in range(width):
+                misfit -= factors[i, k] * guess[at + k, column]
+            for k in range(width):
+                pull[at + k, column] += factors[i, k] * misfit / variances[i]
+        for k in range(width):
+            for band in range(width - k):
+                normal[band, at + k] += factors[i, k] * factors[i, k + band] / variances[i]
 
 
 @kernel("void(float64[:, ::1], float64[:, ::1])")

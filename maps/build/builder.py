@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from tqdm import tqdm
+import numpy as np
 
 from drivers.errors import InputError
 from maps.build import links
@@ -13,7 +13,8 @@ from maps.build.draft import Draft
 from maps.build.drawn_lines import add_way_features, draw_ways
 from maps.build.features import add_features
 from maps.build.inputs import read_inputs
-from maps.build.packing import pack
+from maps.build.osm_files import Box
+from maps.build.packing import pack, shape_of
 from maps.build.post_lines import Trace, draft_from_posts, trace_posts
 from maps.build.survey import UNNAMED_LINE, Findings, Post, Survey, metres
 from maps.build.way_labels import WayLabeller
@@ -23,17 +24,19 @@ from maps.railmap import RailMap
 
 TrackKey = tuple[str, str | None]  # line, track
 
-PROGRESS_DELAY_S = 2.0
-
 
 def build_map(
     inputs: Sequence[str | PathLike[str]],
     line: str | None = None,
     route: Sequence[str] | None = None,
     attribution: Sequence[str] = (),
+    bbox: tuple[float, float, float, float] | None = None,
 ) -> RailMap:
-    """Build from files. `line` chooses or names a line; `route` lists a network's elements."""
-    survey = read_inputs([Path(path) for path in inputs], line, route)
+    """Build from files. `line` chooses or names a line; `route` lists a network's elements.
+
+    `bbox` is west, south, east and north in degrees, and cuts OpenStreetMap files.
+    """
+    survey = read_inputs([Path(path) for path in inputs], line, route, bbox and Box(*bbox))
     survey.attribution += attribution
     return build_survey(survey)
 
@@ -53,6 +56,9 @@ def build_survey(survey: Survey) -> RailMap:
             "the inputs show no track. Add posts (coordinate_m,lat,lon), GeoJSON or OpenStreetMap."
         )
     _refuse_repeated_ids(drafts)
+    for way, found in drawn.items():
+        if way.heights is not None:
+            found.draft.heights = np.column_stack([found.vertex_along, way.heights])
     add_features(drafts, survey)
     links.join_where_they_meet(drafts)
     _close_gaps(drafts, traces, survey)
@@ -60,12 +66,7 @@ def build_survey(survey: Survey) -> RailMap:
         add_way_features(way, found)
     links.add_passages(drafts, drawn, survey)
     _note_lost_jumps(drafts, survey)
-    total_km = sum(draft.length_m for draft in drafts) / 1000
-    style = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} km [{elapsed}<{remaining}]"
-    with tqdm(
-        desc="Training", total=total_km, bar_format=style, delay=PROGRESS_DELAY_S, disable=None
-    ) as bar:
-        data = pack(drafts, lambda done_m: bar.update(min(done_m / 1000, total_km - bar.n)))
+    data = pack([shape_of(draft) for draft in drafts])
     tracks = tuple(draft.track() for draft in drafts)
     return new_map(tracks, data, dict.fromkeys(survey.attribution), survey.findings.lines())
 

@@ -5,16 +5,23 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline
+from scipy.linalg.lapack import dgtsv
 from scipy.spatial import KDTree
 
-from maps.build.geometry import Ints, dots, lefts, norms, onto_surface, running, units
+from maps.build.geometry import Ints, norms, onto_surface, running
+from maps.earth import dot, minus
+from maps.jit import READ_ONLY, kernel
+from maps.kernels import frame_at
 from maps.layout import Floats
 
 # Newton's method from within a picket of the foot is at a micrometre by then.
 PROJECTION_STEPS = 5
 LONGEST_STRIDE_M = 200.0
 SEARCH_STEP_M = 25.0
+
+# At each quarter of a span, the shares of the three steps between its controls in its slope.
+_T = np.linspace(0, 1, 5)
+_SLOPES = np.column_stack([(1 - _T) ** 2 / 2, 0.5 + _T * (1 - _T), _T**2 / 2])
 
 
 class Frames(NamedTuple):
@@ -31,35 +38,19 @@ class Centreline:
         self.controls, self.length_m = controls, length_m
         self.spans = len(controls) - 3
         self.step_m = length_m / self.spans
-        self._spline = BSpline.construct_fast(_knots(self.spans, self.step_m), controls, 3)
+        # As much of a map of this one track as `frame_at` reads.
+        self._alone = np.concatenate([[0, length_m, self.step_m, 4], controls.ravel()])
 
     def frames(self, along: Floats) -> Frames:
-        """As `maps.kernels.frame_at`: beyond its ends the line goes straight on."""
-        inside = np.clip(along, 0, self.length_m)
-        order = np.argsort(inside, kind="stable")  # scipy searches on from the span before
-        # For the first place it searches from the start, which on a long line is most of the work.
-        first = max(int(inside.min(initial=self.length_m) / self.step_m) - 1, 0)
-        spline = BSpline.construct_fast(self._spline.t[first:], self.controls[first:], 3)
-        derivatives = np.empty((3, len(along), 3))
-        for degree in range(3):
-            derivatives[degree, order] = spline(inside[order], degree)
-        points, speed, bend = derivatives
-        forward = units(speed)
-        left = lefts(points, forward)
-        curvature = dots(bend, left) / dots(speed, speed) * (inside == along)
-        return Frames(points + (along - inside)[:, None] * forward, forward, left, curvature)
+        """Beyond its ends the line goes straight on."""
+        rows = np.empty((len(along), 10))
+        _frames(self._alone, np.ascontiguousarray(along, float), rows)
+        return Frames(rows[:, :3], rows[:, 3:6], rows[:, 6:9], rows[:, 9])
 
     def project(self, points: Floats, hints: Floats) -> tuple[Floats, Floats]:
         """Metres along and offset of each point's foot, near its hint."""
-        along = hints
-        for _ in range(PROJECTION_STEPS):
-            frames = self.frames(along)
-            reach = points - frames.points
-            offset = dots(reach, frames.left)
-            stride = dots(reach, frames.forward) / np.maximum(1 - frames.curvature * offset, 0.5)
-            along = along + np.clip(stride, -LONGEST_STRIDE_M, LONGEST_STRIDE_M)
-            if not np.any(np.abs(stride) > 1e-3):
-                break
+        along, offset = np.array(hints, float), np.empty(len(hints))
+        _project(self._alone, np.ascontiguousarray(points).ravel(), along, offset)
         return along, offset
 
     def samples(self, step_m: float) -> Floats:
@@ -69,14 +60,15 @@ class Centreline:
     @cached_property
     def search_tree(self) -> KDTree:
         """The points of `samples(SEARCH_STEP_M)`."""
-        return KDTree(self._spline(self.samples(SEARCH_STEP_M)))
+        return KDTree(self.frames(self.samples(SEARCH_STEP_M)).points)
 
     def arc_lengths(self, parameters: Floats) -> Floats:
         """True metres from the start, by Simpson's rule on half spans."""
-        fine = np.linspace(0, self.length_m, 4 * self.spans + 1)
-        speed = norms(self._spline(fine, 1))
-        halves = (speed[:-2:2] + 4 * speed[1::2] + speed[2::2]) * self.step_m / 12
-        return parameters + np.interp(parameters, fine[::2], running(halves) - fine[::2])
+        steps = self.controls[1:] - self.controls[:-1]
+        speed = norms(_SLOPES @ np.stack([steps[:-2], steps[1:-1], steps[2:]], axis=1))
+        halves = (speed[:, :-2:2] + 4 * speed[:, 1::2] + speed[:, 2::2]).ravel() / 12
+        fine = np.arange(2 * self.spans + 1) * (self.step_m / 2)
+        return parameters + np.interp(parameters, fine, running(halves) - fine)
 
     def in_true_metres(self) -> "Centreline":
         """The same line, on the ellipsoid, with its knots at equal steps of arc length."""
@@ -85,10 +77,15 @@ class Centreline:
         arcs = self.arc_lengths(fine)
         along = parameters * arcs[-1] / self.length_m
         frames = self.frames(np.interp(along, arcs, fine))
-        ends = [(1, frames.forward[0])], [(1, frames.forward[-1])]
-        knots = _knots(self.spans, arcs[-1] / self.spans)
-        spline = make_interp_spline(knots[3:-3], onto_surface(frames.points), 3, knots, ends)
-        return Centreline(np.ascontiguousarray(spline.c), float(arcs[-1]))
+        points, step_m = onto_surface(frames.points), arcs[-1] / self.spans
+        # Each knot's point is (1, 4, 1) / 6 of three controls. At an end the heading gives one.
+        before, after = 2 * step_m * frames.forward[[0, -1]]
+        wanted = 6 * (points - points[0])
+        wanted[0] += before
+        wanted[-1] -= after
+        above = np.append(2.0, np.ones(self.spans - 1))
+        inner = dgtsv(above[::-1], np.full(self.spans + 1, 4.0), above, wanted)[3] + points[0]
+        return Centreline(np.vstack([inner[1] - before, inner, inner[-2] + after]), float(arcs[-1]))
 
     def reversed(self) -> "Centreline":
         return Centreline(self.controls[::-1].copy(), self.length_m)
@@ -103,5 +100,23 @@ def basis(along: Floats, spans: int, step_m: float) -> tuple[Ints, Floats]:
     return first, np.column_stack(shares) / 6
 
 
-def _knots(spans: int, step_m: float) -> Floats:
-    return np.arange(-3.0, spans + 4) * step_m
+@kernel(f"void({READ_ONLY}, {READ_ONLY}, float64[:, ::1])")
+def _frames(data: Floats, along: Floats, rows: Floats) -> None:
+    for n in range(len(along)):
+        point, forward, left, rows[n, 9] = frame_at(data, 0, along[n])
+        for axis in range(3):
+            rows[n, axis], rows[n, 3 + axis] = point[axis], forward[axis]
+            rows[n, 6 + axis] = left[axis]
+
+
+@kernel(f"void({READ_ONLY}, {READ_ONLY}, float64[::1], float64[::1])")
+def _project(data: Floats, points: Floats, along: Floats, offset: Floats) -> None:
+    for n in range(len(along)):
+        for _ in range(PROJECTION_STEPS):
+            point, forward, left, curvature = frame_at(data, 0, along[n])
+            reach = minus((points[3 * n], points[3 * n + 1], points[3 * n + 2]), point)
+            offset[n] = dot(reach, left)
+            stride = dot(reach, forward) / max(1 - curvature * offset[n], 0.5)
+            along[n] += min(max(stride, -LONGEST_STRIDE_M), LONGEST_STRIDE_M)
+            if not abs(stride) > 1e-3:
+                break

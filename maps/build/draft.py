@@ -1,7 +1,7 @@
 """A track while the map is being built."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,7 +11,7 @@ from maps.build.geometry import Ints
 from maps.build.labelling import Labelling
 from maps.build.survey import Post, Row
 from maps.layout import Floats
-from maps.model import Gradient, Limit, Link, Track, TrackObject
+from maps.model import Gradient, Limit, Link, Track, TrackObject, TrainClass, Use
 
 
 @dataclass(eq=False)
@@ -26,6 +26,10 @@ class Draft:
     posts: list[tuple[float, Post]] = field(default_factory=list)  # with their metres along
     links: list[Link] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
+    # Limits that depend on the train. Under None are those of a train that names no class.
+    by_class: dict[TrainClass | None, list[Limit]] = field(default_factory=dict)
+    uses: list[Use] = field(default_factory=list)
+    heights: Floats = field(default_factory=lambda: np.empty((0, 2)))  # along, height
     gradients: list[Gradient] = field(default_factory=list)
     gradient_rows: Floats = field(default_factory=lambda: np.empty((0, 3)))
     objects: list[TrackObject] = field(default_factory=list)
@@ -42,15 +46,26 @@ class Draft:
         return row.line in (None, self.line) and named.is_called(row.track)
 
     def track(self) -> Track:
+        def limits(name: TrainClass | None) -> tuple[Limit, ...]:
+            both = self.limits + self.by_class.get(name, [])
+            return tuple(sorted(both, key=lambda at: (at.from_m, at.to_m, repr(at))))
+
+        lowest = self.by_class.get(None)
         return Track(
             self.id,
             self.line,
             self.length_m,
             tuple(sorted(set(self.links), key=lambda link: (link.along_m, repr(link)))),
             tuple(self.labelling.jumps),
-            tuple(sorted(self.limits, key=lambda at: (at.from_m, at.to_m, repr(at)))),
+            limits(None),
             tuple(self.gradients),
             tuple(sorted(set(self.objects), key=lambda at: (at.along_m, repr(at)))),
+            tuple(
+                (name, limits(name))
+                for name in get_args(TrainClass)
+                if self.by_class.get(name, lowest) != lowest
+            ),
+            tuple(sorted(self.uses, key=lambda use: use.from_m)),
         )
 
 

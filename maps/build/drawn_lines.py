@@ -10,9 +10,10 @@ from maps.build import alignment, geometry
 from maps.build.draft import Draft
 from maps.build.geometry import Ints, gaps, lefts, running, units
 from maps.build.labelling import from_start
+from maps.build.progress import counted
 from maps.build.survey import Findings, Survey, Way, refuse_endless_track
 from maps.layout import Floats
-from maps.model import Along, Limit, TrackObject
+from maps.model import Along, Limit, TrackObject, Use
 
 # Turnouts need the finer step. A long way is open line, where it would only cost memory.
 FINE_STEP_M, COARSE_STEP_M = 10.0, 20.0
@@ -47,13 +48,14 @@ class Drawn(NamedTuple):
 
     def along(self, vertex: float) -> Along:
         first = min(int(vertex), len(self.vertex_along) - 2)
-        return Along(float(np.interp(vertex - first, [0, 1], self.vertex_along[first : first + 2])))
+        before, after = self.vertex_along[first : first + 2].tolist()
+        return Along(after if vertex == first + 1 else before + (vertex - first) * (after - before))
 
 
 def draw_ways(survey: Survey) -> dict[Way, Drawn]:
     """A network does without a way that cannot be drawn; a lone line is refused."""
     drawn = {}
-    for way in survey.ways:
+    for way in counted(survey.ways, "Shaping", "tracks"):
         try:
             drawn[way] = _draw(way, survey.findings)
         except InputError as error:
@@ -74,28 +76,35 @@ def _draw(way: Way, findings: Findings) -> Drawn:
     sigma = np.minimum(np.maximum(precision, LOOSENESS * (spacing - FILL_STEP_M)), way.accuracy_m)
     step_m = FINE_STEP_M if rough[-1] < LONG_WAY_M else COARSE_STEP_M
     try:
-        fit = alignment.align(points, rough, sigma, step_m, rounds=1)
+        line, along, offset = alignment.follow_drawing(points, rough, sigma, step_m)
     except alignment.DivergenceError as error:
         near = kept[np.abs(corner_places - error.point).argmin()] + 1
         cause = f"no smooth line fits it near point {near}. Draw the curve there, or split it."
         raise InputError(cause, way.where) from None
-    line = fit.centreline
     travelled = running(gaps(way.points))
-    hints = np.interp(travelled, travelled[kept], fit.along[corner_places])
+    hints = np.interp(travelled, travelled[kept], along[corner_places])
     vertex_along = np.clip(line.project(way.points, hints)[0], 0, line.length_m)
     vertex_along[[0, -1]] = 0, line.length_m
     knots = np.linspace(0, line.length_m, line.spans + 1)
-    misfit = maximum_filter1d(np.hypot(fit.offset, doubt), 3)
-    lateral = np.hypot(np.interp(knots, fit.along, misfit), way.accuracy_m)
+    misfit = maximum_filter1d(np.hypot(offset, doubt), 3)
+    lateral = np.hypot(np.interp(knots, along, misfit), way.accuracy_m)
     labelling = from_start(line.length_m, way.accuracy_m)
-    draft = Draft(way.id, way.line or way.id, line, lateral, fit.along, labelling, way.in_network)
+    draft = Draft(way.id, way.line or way.id, line, lateral, along, labelling, way.in_network)
     return Drawn(draft, vertex_along, 1)
 
 
 def add_way_features(way: Way, drawn: Drawn) -> None:
-    for first, last, limit_kmh, direction in way.limits:
-        start, end = sorted([drawn.along(first), drawn.along(last)])
-        drawn.draft.limits.append(Limit(start, end, limit_kmh, None, direction * drawn.sense))
+    def stretch(first: float, last: float) -> tuple[Along, Along]:
+        one, other = drawn.along(first), drawn.along(last)
+        return min(one, other), max(one, other)
+
+    for train_class, limits in way.limits.items():
+        drawn.draft.by_class[train_class] = [
+            Limit(*stretch(first, last), limit_kmh, name, direction * drawn.sense)
+            for first, last, limit_kmh, direction, name in limits
+        ]
+    for first, last, direction, siding in way.uses:
+        drawn.draft.uses.append(Use(*stretch(first, last), direction * drawn.sense, siding))
     for vertex, kind, name, direction in way.objects:
         along = drawn.along(vertex)
         drawn.draft.objects.append(TrackObject(along, kind, name, direction * drawn.sense))
@@ -139,7 +148,7 @@ def _filled(corners: Floats) -> tuple[Floats, Floats, Floats, Ints]:
     """
     lengths = gaps(corners)
     bends = 2 * geometry.turns(corners) / (lengths[1:] + lengths[:-1])
-    bends = np.pad(bends, 1, mode="edge") if len(bends) > 1 else np.pad(bends, 1)
+    bends = _padded(bends) if len(bends) > 1 else np.concatenate([[0], bends, [0]])
     before, after = bends[:-1], bends[1:]
     curvature = np.where(np.abs(before) < np.abs(after), before, after) * (before * after > 0)
     counts = np.maximum(np.round(lengths / FILL_STEP_M), 1).astype(np.intp)
@@ -150,7 +159,7 @@ def _filled(corners: Floats) -> tuple[Floats, Floats, Floats, Ints]:
     depth = share * (1 - share) * lengths[segment] ** 2 / 2
     bow = depth * curvature[segment]
     # A long segment between short ones is a straight between two curves.
-    beside = np.pad(lengths, 1, mode="edge")
+    beside = _padded(lengths)
     coarse = np.maximum(beside[:-2], beside[2:]) > lengths / 3
     shallow = np.abs(curvature) * lengths**2 / 8 < DEEPEST_BOW_M
     chord = ((lengths <= LONGEST_CHORD_M) | (coarse & shallow))[segment]
@@ -159,3 +168,7 @@ def _filled(corners: Floats) -> tuple[Floats, Floats, Floats, Ints]:
     points = geometry.onto_surface(np.vstack([points, corners[-1]]))
     doubt = np.abs(bow) * np.where(chord, 0.25, 0.5)
     return points, running(gaps(points)), np.append(doubt, 0), firsts
+
+
+def _padded(values: Floats) -> Floats:
+    return np.concatenate([values[:1], values, values[-1:]])

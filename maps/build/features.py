@@ -12,12 +12,15 @@ from scipy.spatial import KDTree
 from drivers.errors import InputError
 from maps.build.draft import Draft, feet
 from maps.build.geometry import cartesian_points
+from maps.build.heights import gradients_from
 from maps.build.survey import Findings, Row, Survey, metres
 from maps.labels import stretches, unbroken_runs
+from maps.layout import Floats
 from maps.model import Along, Gradient, Limit, TrackObject
 
 PERMILLE = 1e-3
 GRADIENT_SIGMA = 0.3 * PERMILLE  # a stated gradient against the rail as it lies
+WORST_SIGMA = 5 * PERMILLE  # a measured gradient that is less sure than this counts as unknown
 CHANGE_SIGMA = 0.25  # share of a change of gradient, where its exact place is unknown
 VERTICAL_CURVE_M = 50.0  # a change of 10 ‰ on a radius of 10 km takes twice this
 # A post's gradient holds halfway to the next post, but no further than this.
@@ -29,7 +32,7 @@ TOUCHING_M = 1e-3
 POINT_REACH_M = 40.0  # the width of a station
 
 
-class _Slope(NamedTuple):
+class Slope(NamedTuple):
     """A gradient that is fully reached between `steady_from` and `steady_to`."""
 
     start: float
@@ -37,6 +40,7 @@ class _Slope(NamedTuple):
     permille: float
     steady_from: float
     steady_to: float
+    sigma: float = GRADIENT_SIGMA
 
 
 class Placer:
@@ -109,13 +113,15 @@ def add_features(drafts: list[Draft], survey: Survey) -> None:
         for draft, along, _ in placed(thing, thing.kind, thing.coordinate_m, thing.coordinate_m):
             draft.objects.append(TrackObject(along, thing.kind, thing.name, thing.direction))
     _add_points(drafts, survey)
-    tabled: dict[Draft, list[tuple[_Slope, str]]] = defaultdict(list)
+    tabled: dict[Draft, list[tuple[Slope, str]]] = defaultdict(list)
     for row in survey.gradients:
         for draft, start, end in placed(row, "gradient", row.from_m, row.to_m):
             tabled[draft].append((_slope(start, end, row.permille), row.where))
     for draft in drafts:
         slopes = _without_overlaps(tabled[draft], survey.findings)
-        _set_gradients(draft, sorted(slopes + _uncovered(_post_slopes(draft), slopes)))
+        for lesser in (_post_slopes(draft), _height_slopes(draft, survey.findings)):
+            slopes = sorted(slopes + _uncovered(lesser, slopes))
+        draft.gradients, draft.gradient_rows = gradient_profile(slopes, draft.length_m)
 
 
 def _add_points(drafts: list[Draft], survey: Survey) -> None:
@@ -137,14 +143,14 @@ def _add_points(drafts: list[Draft], survey: Survey) -> None:
             survey.findings.note(thing.where, cause, "It is left out")
 
 
-def _slope(start: float, end: float, permille: float) -> _Slope:
+def _slope(start: float, end: float, permille: float, sigma: float = GRADIENT_SIGMA) -> Slope:
     ramp = min(VERTICAL_CURVE_M, (end - start) / 2)
-    return _Slope(start, end, float(permille), start + ramp, max(end - ramp, start + ramp))
+    return Slope(start, end, float(permille), start + ramp, max(end - ramp, start + ramp), sigma)
 
 
-def _without_overlaps(rows: list[tuple[_Slope, str]], findings: Findings) -> list[_Slope]:
+def _without_overlaps(rows: list[tuple[Slope, str]], findings: Findings) -> list[Slope]:
     """Where rows disagree the shorter holds, as a detail of the longer."""
-    kept: list[_Slope] = []
+    kept: list[Slope] = []
     for slope, where in sorted(rows, key=lambda row: (row[0].end - row[0].start, row[0])):
         if any(other.permille != slope.permille for other in _overlapping(kept, slope)):
             findings.note(where, "this gradient overlaps another", "The shorter of them holds")
@@ -153,13 +159,13 @@ def _without_overlaps(rows: list[tuple[_Slope, str]], findings: Findings) -> lis
     return kept
 
 
-def _overlapping(ordered: list[_Slope], slope: _Slope) -> list[_Slope]:
+def _overlapping(ordered: list[Slope], slope: Slope) -> list[Slope]:
     first = bisect.bisect(ordered, slope.start + TOUCHING_M, key=lambda other: other.end)
     last = bisect.bisect(ordered, slope.end - TOUCHING_M, key=lambda other: other.start)
     return ordered[first:last]
 
 
-def _uncovered(slopes: list[_Slope], covering: list[_Slope]) -> list[_Slope]:
+def _uncovered(slopes: list[Slope], covering: list[Slope]) -> list[Slope]:
     parts = []
     for slope in slopes:
         if not (others := _overlapping(covering, slope)):
@@ -167,50 +173,77 @@ def _uncovered(slopes: list[_Slope], covering: list[_Slope]) -> list[_Slope]:
             continue
         starts = [slope.start] + [other.end for other in others]
         ends = [other.start for other in others] + [slope.end]
-        parts += [_slope(*span, slope.permille) for span in zip(starts, ends, strict=True)]
+        parts += [
+            _slope(*span, slope.permille, slope.sigma) for span in zip(starts, ends, strict=True)
+        ]
     return [part for part in parts if part.end - part.start > TOUCHING_M]
 
 
-def _post_slopes(draft: Draft) -> list[_Slope]:
+def _post_slopes(draft: Draft) -> list[Slope]:
     if all(post.gradient_permille is None for _, post in draft.posts):
         return []
     posts = sorted(draft.posts, key=lambda placed: placed[0])
     places = [draft.on_track(along) for along, _ in posts]
     borders = [0.0, *((one + other) / 2 for one, other in pairwise(places)), draft.length_m]
     return [
-        _Slope(max(start, at - POST_REACH_M), min(end, at + POST_REACH_M), float(permille), at, at)
+        Slope(max(start, at - POST_REACH_M), min(end, at + POST_REACH_M), float(permille), at, at)
         for (_, post), at, (start, end) in zip(posts, places, pairwise(borders), strict=True)
         if (permille := post.gradient_permille) is not None
     ]
 
 
-def _set_gradients(draft: Draft, slopes: list[_Slope]) -> None:
+def _height_slopes(draft: Draft, findings: Findings) -> list[Slope]:
+    posted = [(at, post.height_m) for at, post in draft.posts if post.height_m is not None]
+    along, heights = np.vstack([draft.heights, np.reshape(posted, (-1, 2))]).T
+    if not (known := ~np.isnan(heights)).any() or not heights[known].any():
+        return []
+    slopes = measured_slopes(*gradients_from(along[known], heights[known], draft.length_m))
+    if not slopes:
+        cause = "its heights are too few or too rough to show a gradient"
+        findings.note(f"track {draft.id}", cause, "They are left out")
+    return slopes
+
+
+def measured_slopes(borders: Floats, gradient: Floats, sigma: Floats) -> list[Slope]:
+    """The gradient between each two borders, where it is known well enough to brake by."""
+    return [
+        _slope(start, end, round(value / PERMILLE, 1), max(round(doubt, 4), GRADIENT_SIGMA))
+        for (start, end), value, doubt in zip(
+            pairwise(borders.tolist()), gradient.tolist(), sigma.tolist(), strict=True
+        )
+        if doubt <= WORST_SIGMA
+    ]
+
+
+def gradient_profile(slopes: list[Slope], length_m: float) -> tuple[list[Gradient], Floats]:
     """Stretches of one gradient for braking, and a profile with ramps for the accelerometer."""
+    gradients: list[Gradient] = []
     rows: list[tuple[float, float, float]] = []
     for before, slope, after in zip([None, *slopes], slopes, [*slopes[1:], None], strict=False):
         value, start = slope.permille * PERMILLE, slope.start
         if before and slope.start - before.end <= TOUCHING_M:
             start = before.end
             if before.permille == slope.permille:
-                start = draft.gradients.pop().from_m
+                start = gradients.pop().from_m
             rows += _between(before, slope)
         else:
             rows += [(start, 0.0, math.nan)] * (start > TOUCHING_M)
-            rows.append((start, value, GRADIENT_SIGMA))
-        draft.gradients.append(Gradient(Along(start), Along(slope.end), slope.permille))
-        rows += [(at, value, GRADIENT_SIGMA) for at in sorted({slope.steady_from, slope.steady_to})]
+            rows.append((start, value, slope.sigma))
+        gradients.append(Gradient(Along(start), Along(slope.end), slope.permille))
+        rows += [(at, value, slope.sigma) for at in sorted({slope.steady_from, slope.steady_to})]
         if not (after and after.start - slope.end <= TOUCHING_M):
-            rows.append((slope.end, value, GRADIENT_SIGMA))
-            rows += [(slope.end, 0.0, math.nan)] * (slope.end < draft.length_m - TOUCHING_M)
+            rows.append((slope.end, value, slope.sigma))
+            rows += [(slope.end, 0.0, math.nan)] * (slope.end < length_m - TOUCHING_M)
     table = np.array(rows or [(0.0, 0.0, math.nan)])
     same = np.all(table[1:, 1:] == table[:-1, 1:], axis=1)
-    draft.gradient_rows = table[~(np.append(False, same) & np.append(same, False))]
+    return gradients, table[~(np.append(False, same) & np.append(same, False))]
 
 
-def _between(before: _Slope, after: _Slope) -> list[tuple[float, float, float]]:
+def _between(before: Slope, after: Slope) -> list[tuple[float, float, float]]:
     """The middle of a ramp, where the gradient is least sure."""
     unseen = max(after.steady_from - before.steady_to - 3 * VERTICAL_CURVE_M, 0)
     change = (after.permille - before.permille) * PERMILLE
-    sigma = math.hypot(GRADIENT_SIGMA, CHANGE_SIGMA * change, UNSEEN_SIGMA_PER_M * unseen)
+    usual = max(before.sigma, after.sigma)
+    sigma = math.hypot(usual, CHANGE_SIGMA * change, UNSEEN_SIGMA_PER_M * unseen)
     middle = before.end, before.permille * PERMILLE + change / 2, sigma
-    return [middle] if sigma > WORTH_A_ROW * GRADIENT_SIGMA else []
+    return [middle] if sigma > WORTH_A_ROW * usual else []

@@ -10,7 +10,7 @@ from drivers.documents import read_json
 from drivers.errors import InputError
 from drivers.tables import parse_coordinate
 from maps.build.geometry import cartesian_points, norms
-from maps.build.survey import MAX_COORDINATE_M, Passage, PointObject, Post, Survey, Way
+from maps.build.survey import HEIGHTS_M, MAX_COORDINATE_M, Passage, PointObject, Post, Survey, Way
 from maps.build.tables import NAMELESS_TAG, object_kind
 from maps.layout import Floats
 from maps.model import ObjectKind
@@ -151,20 +151,45 @@ def _add_line(feature: Feature, frame: _Frame, ways: list[Way], in_network: bool
     accuracy_m = feature.number("accuracy_m", 0.01, 100) or USUAL_ACCURACY_M
     for number, part in enumerate(parts):
         points = cartesian_points(*frame.degrees(part, feature.where))
+        way = Way(name, line, points, accuracy_m, feature.where, in_network)
+        way.heights = _heights(part, feature.where)
         may_go_on = number > 0 or (not in_network and ways and ways[-1].id == name)
-        if may_go_on and (joined := _joined(ways[-1].points, points)) is not None:
-            ways[-1].points = joined
-        elif in_network and number > 0:
-            raise InputError("an element must be one unbroken line.", feature.where)
-        else:
-            ways.append(Way(name, line, points, accuracy_m, feature.where, in_network))
+        if not (may_go_on and _join(ways[-1], way)):
+            if in_network and number > 0:
+                raise InputError("an element must be one unbroken line.", feature.where)
+            ways.append(way)
 
 
-def _joined(points: Floats, more: Floats) -> Floats | None:
-    for turned in (more, more[::-1]):
-        if norms(points[-1] - turned[0]) <= SAME_POINT_M:
-            return np.vstack([points, turned[1:]])
-    return None
+def _heights(positions: list[Any], where: str) -> Floats | None:
+    """The third coordinates. GIS programs write 0, −9999 or one value throughout for none."""
+    try:
+        heights = np.array([at[2] if len(at) > 2 else None for at in positions], float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError("its heights are not numbers.", where) from error
+    known = (heights >= HEIGHTS_M[0]) & (heights <= HEIGHTS_M[1]) & (heights != 0)
+    is_filler = not known.any() or (len(heights) > 1 and not np.ptp(heights[known]))
+    return None if is_filler else np.where(known, heights, np.nan)
+
+
+def way_heights(way: Way) -> Floats:
+    return np.full(len(way.points), np.nan) if way.heights is None else way.heights
+
+
+def _join(way: Way, more: Way) -> bool:
+    """Lengthen a way by another, if that begins or ends where it ends."""
+    for sense in (1, -1):
+        if norms(way.points[-1] - more.points[::sense][0]) <= SAME_POINT_M:
+            way.heights = np.append(way_heights(way), way_heights(more)[::sense][1:])
+            way.points = np.vstack([way.points, more.points[::sense][1:]])
+            return True
+    return False
+
+
+def _post_height(feature: Feature) -> float | None:
+    if (stated := feature.number("height_m", *HEIGHTS_M)) is not None:
+        return stated
+    heights = _heights([feature.coordinates], feature.where)
+    return None if heights is None else float(heights[0])
 
 
 def _post(feature: Feature, frame: _Frame) -> Post:
@@ -178,6 +203,7 @@ def _post(feature: Feature, frame: _Frame) -> Post:
         float(lon),
         feature.number("gradient_permille", -500, 500),
         feature.number("accuracy_m", 0, 100),
+        height_m=_post_height(feature),
         line=feature.text("line"),
         track=feature.text("track"),
         where=feature.where,

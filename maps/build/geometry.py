@@ -31,11 +31,11 @@ def onto_surface(points: Floats) -> Floats:
 
 
 def dots(a: Floats, b: Floats) -> Floats:
-    return np.einsum("...k,...k->...", a, b)
+    return np.vecdot(a, b)
 
 
 def norms(a: Floats) -> Floats:
-    return np.sqrt(dots(a, a))
+    return np.sqrt(np.vecdot(a, a))
 
 
 def units(a: Floats) -> Floats:
@@ -54,17 +54,17 @@ def lefts(points: Floats, forward: Floats) -> Floats:
 
 def gaps(points: Floats) -> Floats:
     """The distance from each point to the next."""
-    return norms(np.diff(points, axis=0))
+    return norms(points[1:] - points[:-1])
 
 
 def running(steps: Floats) -> Floats:
     """Running totals from zero: one more than there are steps."""
-    return np.concatenate([[0.0], np.cumsum(steps)])
+    return np.concatenate([[0.0], steps.cumsum()])
 
 
 def turns(points: Floats) -> Floats:
     """The angle through which a polyline turns at each inner point, left positive."""
-    forward = units(np.diff(points, axis=0))
+    forward = units(points[1:] - points[:-1])
     sine = dots(lefts(points[1:-1], forward[:-1]), forward[1:])
     return np.arctan2(sine, dots(forward[:-1], forward[1:]))
 
@@ -96,8 +96,7 @@ def lateral_scatter(points: Floats) -> float:
     if len(points) < 5:
         return np.nan
     steps = gaps(points)
-    windows = np.lib.stride_tricks.sliding_window_view
-    x = windows(running(steps), 5)
-    y = windows(running(steps * running(turns(points))), 5)
+    windows = np.arange(len(points) - 4)[:, None] + np.arange(5)
+    x, y = running(steps)[windows], running(steps * running(turns(points)))[windows]
     weights = 1 / (x[:, :, None] - x[:, None, :] + np.eye(5)).prod(axis=2)
     return robust_sigma(dots(units(weights), y - y[:, 2:3]))

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from drivers.errors import InputError
-from maps.build.geojson import read_geojson
+from maps.build.geojson import read_geojson, way_heights
 from maps.build.geometry import norms
 from maps.build.osm import read_osm
+from maps.build.osm_files import Box
 from maps.build.post_lines import post_points, post_values
 from maps.build.survey import UNNAMED_LINE, Post, Row, Survey, Way
 from maps.build.tables import read_survey_tables
@@ -28,21 +29,28 @@ SAME_LINE_M = 100.0
 GEOJSON_ENDINGS = (".geojson", ".json")
 
 
-def read_inputs(paths: list[Path], line: str | None, route: Sequence[str] | None) -> Survey:
+def read_inputs(
+    paths: list[Path], line: str | None, route: Sequence[str] | None, box: Box | None = None
+) -> Survey:
     survey = Survey()
+    extracts: list[Path] = []
     unnamed: dict[str, list[Post]] = {}
     for path in {path.resolve(): path for path in paths}.values():
         head, known = _head(path), len(survey.posts)
         if head.startswith(MAGIC):
             raise InputError("is a finished map. Give the files that it was built from.", path)
         if path.name.lower().endswith(OSM_ENDINGS):
-            read_osm(path, line, survey)
+            extracts.append(path)
         elif path.name.lower().endswith(GEOJSON_ENDINGS) or head.lstrip().startswith(b"{"):
             read_geojson(path, survey)
         else:
             read_survey_tables(path, survey)
         if posts := [post for post in survey.posts[known:] if not (post.line or post.track)]:
             unnamed.setdefault(path.stem, []).extend(posts)
+    if extracts:
+        read_osm(extracts, line, box, survey)
+    elif box:
+        raise InputError("--bbox cuts OpenStreetMap files, and no input is one.")
     if line is None and not _one_line(list(unnamed.values()), survey):
         survey.posts = [post for post in survey.posts if post.line or post.track]
         survey.posts += [replace(post, line=name) for name in unnamed for post in unnamed[name]]
@@ -106,7 +114,8 @@ def _along_route(survey: Survey, ids: list[str]) -> Way:
             )
     ways = [elements[name] for name in ids]
     points = np.vstack([way.points[::sense] for way, sense in zip(ways, runs[0], strict=True)])
-    return Way("", None, points, max(way.accuracy_m for way in ways), "--route")
+    heights = np.concatenate([way_heights(way)[::s] for way, s in zip(ways, runs[0], strict=True)])
+    return Way("", None, points, max(way.accuracy_m for way in ways), "--route", heights=heights)
 
 
 def _narrow(survey: Survey, line: str) -> None:

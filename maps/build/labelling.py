@@ -72,6 +72,14 @@ def from_start(length_m: float, sigma_m: float, jumps: Iterable[JumpRow] = ()) -
     return Labelling(rows, placed, ends, np.full(2, sigma_m), met)
 
 
+def through(along: Floats, values: Floats, line: Centreline) -> Labelling:
+    """From values that need no smoothing and have no jump, at rising metres along."""
+    samples = line.samples(SIGMA_STEP_M)
+    unposted = UNPOSTED_DRIFT_M * np.abs(samples - np.clip(samples, along[0], along[-1]))
+    rows = _with_ends(along, values - along, line.length_m)
+    return Labelling(rows, [], samples, np.sqrt(unposted), [])
+
+
 def label_track(
     posts: list[Post],
     along: Floats,

@@ -1,26 +1,33 @@
 """OpenStreetMap: tracks, milestones, limits, signals, switches, crossings, stations and tunnels."""
 
 from collections import Counter
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from drivers.errors import InputError, require_extra
+from drivers.errors import InputError
 from maps.build import osm_graph, osm_tags
 from maps.build.geometry import cartesian_points, gaps, running
+from maps.build.osm_files import Box, Node, OsmWay, read_extracts
 from maps.build.osm_graph import Arm, Chain, Piece
-from maps.build.osm_tags import Tags
-from maps.build.survey import Passage, Post, Survey, Way, WayLimit, WayObject
+from maps.build.survey import Passage, Post, Survey, Way, WayLimit, WayObject, WayUse
 from maps.layout import Floats
+from maps.limits import BUFFER_STOP, OVER_SWITCH
+
+Stretch = TypeVar("Stretch", WayLimit, WayUse)
 
 ATTRIBUTION = "© OpenStreetMap contributors, ODbL: https://www.openstreetmap.org/copyright"
 ACCURACY_M = 2.0  # of tracks traced from aerial pictures
 SAME_PLACE_M = 0.05
-# osmium's filter on ids takes a bit for each id that could be, over a gigabyte. It pays from here.
-LARGE_BYTES = 20_000_000
+# A switch's limit holds from its node to about its frog.
+TURNOUT_M = 30.0
+SWITCH_KEYS = {"railway:maxspeed:diverging", "railway:maxspeed:straight"}
+# A buffer stop this near a track's end faces that end. Any other stops trains both ways.
+OVERRUN_M = 50.0
 
 # What stands beside the track is given to tracks within these distances.
 MILESTONE_REACH_M = 30.0
@@ -28,101 +35,77 @@ STATION_REACH_M = 120.0
 SEARCH_STEP_M = 10.0
 
 
-class Node(NamedTuple):
-    lat: float
-    lon: float
-    tags: Tags
-
-
-def read_osm(path: Path, line: str | None, survey: Survey) -> None:
-    drawn, nodes = _read(path)
-    wanted = _wanted(drawn, line, path)
-    pieces = osm_graph.split_at_junctions(
-        [part for way in wanted for part in _present_parts(*way, nodes, line)]
-    )
+def read_osm(paths: Sequence[Path], line: str | None, box: Box | None, survey: Survey) -> None:
+    drawn, nodes = read_extracts(paths, box)
+    wanted = _wanted(drawn, line, paths[0])
+    pieces = osm_graph.split_at_junctions(_present_parts(wanted, nodes, line))
     diamonds = {
         id_ for id_, node in nodes.items() if node.tags.get("railway") == "railway_crossing"
     }
     pairs = osm_graph.passable(pieces, diamonds)
     osm_graph.fill_gaps_in_lines(pieces, pairs)
     chains = osm_graph.chains(pieces, pairs)
-    tracks = _Tracks(path, nodes, survey)
+    tracks = _Tracks(nodes, survey)
     for chain in chains if line is None else _of_line(chains, pairs, line):
         tracks.add(chain)
     if not tracks.ways:
         raise InputError(
-            "has no railway whose nodes are in it. Export ways with their nodes.", path
+            "has no railway whose nodes are in it. Export ways with their nodes.", paths[0]
         )
     tracks.add_passages(pairs)
-    tracks.add_lineside({node for _, _, numbers in drawn for node in numbers})
+    tracks.add_switch_limits(pairs)
+    tracks.add_lineside({node for way in drawn for node in way.nodes})
     survey.ways += tracks.ways
     survey.attribution.append(ATTRIBUTION)
 
 
-def _read(path: Path) -> tuple[list[tuple[int, Tags, list[int]]], dict[int, Node]]:
-    """Ways first and then their nodes, so that the file may be in any order and of any size."""
-    osmium = require_extra("osmium", "osm")
-    railway = osmium.filter.KeyFilter("railway")
-    form = (
-        "pbf" if path.suffix.lower() == ".pbf" else f"osm{path.name.lower().rpartition('.osm')[2]}"
-    )
-    file = osmium.io.File(str(path), form)
-    try:
-        ways = [
-            (way.id, dict(way.tags), [node.ref for node in way.nodes])
-            for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(railway)
-            if way.tags["railway"] in osm_tags.MAIN_LINES + osm_tags.TOWN_LINES
-        ]
-        needed = {node for _, _, numbers in ways for node in numbers}
-        # An editor's unsaved nodes have negative ids, which the fast filter cannot hold.
-        fast = path.stat().st_size > LARGE_BYTES and all(0 <= node < 2**36 for node in needed)
-        on_ways = osmium.FileProcessor(file, osmium.osm.NODE)
-        nodes = {
-            node.id: Node(node.lat, node.lon, {})
-            for node in (on_ways.with_filter(osmium.filter.IdFilter(needed)) if fast else on_ways)
-            if node.id in needed and node.location.valid()
-        }
-        for node in osmium.FileProcessor(file, osmium.osm.NODE).with_filter(railway):
-            if node.location.valid():
-                nodes[node.id] = Node(node.lat, node.lon, dict(node.tags))
-    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
-        raise InputError(f"cannot be read as OpenStreetMap: {error}.", path) from error
-    return sorted(ways, key=lambda way: way[0]), nodes
-
-
-def _wanted(
-    ways: list[tuple[int, Tags, list[int]]], line: str | None, path: Path
-) -> list[tuple[int, Tags, list[int]]]:
+def _wanted(ways: list[OsmWay], line: str | None, path: Path) -> list[OsmWay]:
     """Main lines, which never join trams or metros; those only if asked for, or alone."""
     if line is None:
-        kinds = {tags["railway"] for _, tags, _ in ways}
+        kinds = {way.tags["railway"] for way in ways}
         kinds = kinds & set(osm_tags.MAIN_LINES) or kinds
     else:
-        kinds = {tags["railway"] for _, tags, _ in ways if line in osm_tags.refs(tags)}
-    if not ways:
-        raise InputError("has no ways tagged railway=rail.", path)
+        kinds = {way.tags["railway"] for way in ways if line in osm_tags.refs(way.tags)}
     if not kinds:
-        counts = Counter(ref for _, tags, _ in ways for ref in osm_tags.refs(tags))
+        counts = Counter(ref for way in ways for ref in osm_tags.refs(way.tags))
         known = ", ".join(ref for ref, _ in counts.most_common(12)) or "none"
         raise InputError(f"has no line with ref {line!r}. Its commonest are: {known}.", path)
-    ways = [way for way in ways if way[1]["railway"] in kinds]
-    return [way for way in ways if line is None or line in (osm_tags.refs(way[1]) or [line])]
+    ways = [way for way in ways if way.tags["railway"] in kinds]
+    return [way for way in ways if line is None or line in (osm_tags.refs(way.tags) or [line])]
 
 
-def _present_parts(
-    way_id: int, tags: Tags, numbers: list[int], nodes: dict[int, Node], line: str | None
-) -> list[Piece]:
+def _present_parts(ways: list[OsmWay], nodes: dict[int, Node], line: str | None) -> list[Piece]:
     """An extract cuts ways at its border, and leaves out the nodes beyond."""
-    refs = osm_tags.refs(tags)
-    ref = line if line in refs else next(iter(refs), None)
-    parts = []
-    for present, run in groupby(numbers, nodes.__contains__):
-        kept = [number for number, _ in groupby(run)]
-        if present and len(kept) > 1:
-            points = _points([nodes[number] for number in kept])
-            if gaps(points).sum() > SAME_PLACE_M:
-                parts.append(Piece(way_id, tags, kept, points, ref))
+    runs = [
+        (way, [number for number, _ in groupby(run)])
+        for way in ways
+        for present, run in groupby(way.nodes, nodes.__contains__)
+        if present
+    ]
+    points = _points([nodes[number] for _, kept in runs for number in kept])
+    travelled, parts, first = running(gaps(points)), [], 0
+    for way, kept in runs:
+        end = first + len(kept)
+        if travelled[end - 1] - travelled[first] > SAME_PLACE_M:
+            refs = osm_tags.refs(way.tags)
+            ref = line if line in refs else next(iter(refs), None)
+            parts.append(Piece(way.id, way.tags, kept, points[first:end], ref, way.path))
+        first = end
     return parts
+
+
+def _extend(stretches: list[Stretch], stretch: Stretch) -> None:
+    """Append a stretch, as a part of the one before it if that says the same."""
+    for before in stretches[-2:]:
+        if before.last == stretch.first and before[2:] == stretch[2:]:
+            stretches.remove(before)
+            stretch = stretch._replace(first=before.first)
+    stretches.append(stretch)
+
+
+def _limit_for_all(way: Way, limit: WayLimit) -> None:
+    for train_class in (None, *osm_tags.CLASSES):
+        way.limits.setdefault(train_class, []).append(limit)
 
 
 def _points(nodes: list[Node]) -> Floats:
@@ -149,8 +132,8 @@ class _Place(NamedTuple):
 class _Tracks:
     """Turns chains into the survey's ways, with all that lies on them."""
 
-    def __init__(self, path: Path, nodes: dict[int, Node], survey: Survey) -> None:
-        self.path, self.nodes, self.survey = path, nodes, survey
+    def __init__(self, nodes: dict[int, Node], survey: Survey) -> None:
+        self.nodes, self.survey = nodes, survey
         self.ways: list[Way] = []
         self.places: dict[Arm, _Place] = {}
         self.posted: set[tuple[int, str]] = set()
@@ -162,7 +145,7 @@ class _Tracks:
         self.names[name] += 1
         name += f"#{self.names[name]}" if self.names[name] > 1 else ""
         numbers, senses = [chain[0].piece.nodes[chain[0].end]], [1 + 2 * chain[0].end]
-        way = Way(name, line, np.empty(0), ACCURACY_M, f"{self.path}: way {way_id}", True)
+        way = Way(name, line, np.empty(0), ACCURACY_M, f"{chain[0].piece.path}: way {way_id}", True)
         for arm in chain:
             sense, first = 1 + 2 * arm.end, len(numbers) - 1
             numbers += arm.piece.nodes[::sense][1:]
@@ -170,7 +153,11 @@ class _Tracks:
             self.places[arm] = _Place(way, first, 1)
             self.places[arm.far] = _Place(way, len(numbers) - 1, -1)
             self._add_limits(way, arm.piece, first, len(numbers) - 1, sense)
-        way.points = _points([self.nodes[number] for number in numbers])
+            direction, siding = osm_tags.use(arm.piece.tags)
+            if direction or siding:
+                _extend(way.uses, WayUse(first, len(numbers) - 1, direction * sense, siding))
+        parts = [arm.piece.points[:: 1 + 2 * arm.end] for arm in chain]
+        way.points = np.concatenate([parts[0], *(part[1:] for part in parts[1:])])
         for vertex, (number, sense) in enumerate(zip(numbers, senses, strict=True)):
             if self.nodes[number].tags:
                 self._add_node(way, vertex, number, sense)
@@ -187,6 +174,31 @@ class _Tracks:
             if one and other and (one.way, one.vertex) != (other.way, other.vertex):
                 passage = Passage(one.way, one.vertex, -one.inward, *other)
                 self.survey.passages += [passage, passage.backwards()]
+
+    def add_switch_limits(self, pairs: list[tuple[Arm, Arm]]) -> None:
+        limited = {
+            number for number, node in self.nodes.items() if not SWITCH_KEYS.isdisjoint(node.tags)
+        }
+        for number, turns in osm_graph.turnouts(pairs, limited):
+            tags = self.nodes[number].tags
+            side = {"left": 1, "right": -1}.get(tags.get("railway:turnout_side", ""))
+            straight = min(turns, key=lambda arm: side * turns[arm] if side else abs(turns[arm]))
+            for arm in turns:
+                diverges = arm is not straight or tags.get("railway:switch") == "wye"
+                key = f"railway:maxspeed:{'diverging' if diverges else 'straight'}"
+                if key in tags and arm in self.places:
+                    self._add_switch_limit(arm, number, key)
+
+    def _add_switch_limit(self, arm: Arm, number: int, key: str) -> None:
+        node, (way, vertex, inward) = self.nodes[number], self.places[arm]
+        if (limit_kmh := osm_tags.speed_kmh(node.tags[key])) is None:
+            cause = f"{key} {node.tags[key]!r} is no speed"
+            self.survey.findings.note(f"{node.path}: node {number}", cause, "It is left out")
+            return
+        travelled = running(gaps(arm.piece.points[:: 1 + 2 * arm.end]))
+        far = vertex + inward * float(np.interp(TURNOUT_M, travelled, np.arange(len(travelled))))
+        name = f"{OVER_SWITCH} {node.tags.get('ref', '')}".strip()
+        _limit_for_all(way, WayLimit(vertex, far, limit_kmh, 0, name))
 
     def add_lineside(self, on_ways: set[int]) -> None:
         """Stations, and milestones that are mapped where they stand, beside the track."""
@@ -214,24 +226,29 @@ class _Tracks:
                     self._add_post(owners[at], number)
 
     def _add_limits(self, way: Way, piece: Piece, first: int, last: int, sense: int) -> None:
-        for direction, text in osm_tags.speeds(piece.tags).items():
-            limit_kmh = osm_tags.speed_kmh(text)
-            if limit_kmh is None:
-                where = f"{self.path}: way {piece.way_id}"
+        if not (texts := osm_tags.speed_texts(piece.tags)):
+            return
+        for text in texts.values():
+            if osm_tags.speed_kmh(text) is None:
+                where = f"{piece.path}: way {piece.way_id}"
                 self.survey.findings.note(where, f"maxspeed {text!r} is no speed", "It is left out")
-                continue
-            limit = WayLimit(first, last, limit_kmh, direction * sense)
-            for before in way.limits[-2:]:
-                if before.last == first and before[2:] == limit[2:]:
-                    way.limits.remove(before)
-                    limit = limit._replace(first=before.first)
-            way.limits.append(limit)
+        forward, backward = (osm_tags.limits_kmh(texts, direction) for direction in (1, -1))
+        for name in forward | backward:
+            one, other = forward.get(name), backward.get(name)
+            for direction, kmh in [(0, one)] if one == other else [(sense, one), (-sense, other)]:
+                if kmh:
+                    _extend(way.limits.setdefault(name, []), WayLimit(first, last, kmh, direction))
 
     def _add_node(self, way: Way, vertex: int, number: int, sense: int) -> None:
         tags = self.nodes[number].tags
         kind = osm_tags.object_kind(tags)
         if tags["railway"] == "milestone":
             self._add_post(way, number)
+        elif tags["railway"] == "buffer_stop":
+            steps = gaps(way.points)
+            behind_m, ahead_m = steps[:vertex].sum(), steps[vertex:].sum()
+            towards = (1 if ahead_m < behind_m else -1) * int(min(behind_m, ahead_m) < OVERRUN_M)
+            _limit_for_all(way, WayLimit(vertex, vertex, 0.0, towards, BUFFER_STOP))
         elif kind is not None:
             direction = osm_tags.DIRECTIONS.get(tags.get("railway:signal:direction", ""), 0)
             name = (kind != "station" and tags.get("ref")) or tags.get("name")
@@ -241,8 +258,8 @@ class _Tracks:
         if (number, way.line or way.id) in self.posted:
             return
         self.posted.add((number, way.line or way.id))
-        node, where = self.nodes[number], f"{self.path}: node {number}"
-        keys = [key for key in osm_tags.POSITION_KEYS if key in node.tags]
+        node = self.nodes[number]
+        where, keys = f"{node.path}: node {number}", osm_tags.position_keys(node.tags, way.line)
         for key in keys:
             if (value := osm_tags.position_m(node.tags[key])) is not None:
                 origin: dict[str, Any] = {
@@ -250,7 +267,7 @@ class _Tracks:
                     "track": None if way.line else way.id,
                     "where": where,
                 }
-                nominal = key != osm_tags.POSITION_KEYS[0]
+                nominal = not key.startswith(osm_tags.POSITION_KEYS[0])
                 self.survey.posts.append(Post(value, node.lat, node.lon, nominal=nominal, **origin))
                 return
             cause = f"{key} {node.tags[key]!r} is not one kilometre"

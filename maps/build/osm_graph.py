@@ -3,11 +3,14 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
+from pathlib import Path
 from typing import NamedTuple
 
-from maps.build.geometry import norms, units
+import numpy as np
+
+from maps.build.geometry import lefts
 from maps.layout import Floats
 
 HEADING_OVER_M = 10.0
@@ -28,6 +31,7 @@ class Piece:
     nodes: list[int]
     points: Floats
     line: str | None
+    path: Path
 
 
 class Arm(NamedTuple):
@@ -41,9 +45,9 @@ class Arm(NamedTuple):
         return Arm(self.piece, -1 - self.end)
 
     def heading(self) -> Floats:
-        points = self.piece.points[::-1] if self.end else self.piece.points
-        reach = norms(points - points[0]) >= HEADING_OVER_M
-        return units(points[reach.argmax() if reach.any() else -1] - points[0])
+        start, *others = self.piece.points[:: 1 + 2 * self.end].tolist()
+        far = next((at for at in others if math.dist(at, start) >= HEADING_OVER_M), others[-1])
+        return np.subtract(far, start) / max(math.dist(far, start), 1e-12)
 
 
 # The arms through which a track enters its pieces, in order.
@@ -57,7 +61,7 @@ def split_at_junctions(ways: list[Piece]) -> list[Piece]:
         inner = [at for at, node in enumerate(way.nodes[1:-1], 1) if uses[node] > 1]
         for first, last in pairwise([0, *inner, len(way.nodes) - 1]):
             part = slice(first, last + 1)
-            pieces.append(Piece(way.way_id, way.tags, way.nodes[part], way.points[part], way.line))
+            pieces.append(replace(way, nodes=way.nodes[part], points=way.points[part]))
     return pieces
 
 
@@ -88,6 +92,24 @@ def passable(pieces: list[Piece], diamonds: set[int]) -> list[tuple[Arm, Arm]]:
                 if node in diamonds:
                     crossed |= {one, other}
     return [(one, other) for _, one, other in sorted(pairs, key=lambda pair: pair[0])]
+
+
+def turnouts(
+    pairs: list[tuple[Arm, Arm]], nodes: set[int]
+) -> Iterator[tuple[int, dict[Arm, float]]]:
+    """The switches among these nodes, with how much each way on from a toe turns to the left.
+
+    A slip is left out: each of its arms is run both straight and diverging.
+    """
+    onward = defaultdict(list)
+    for one, other in pairs:
+        onward[one].append(other)
+        onward[other].append(one)
+    for toe, branches in onward.items():
+        if len(branches) > 1 and (node := toe.piece.nodes[toe.end]) in nodes:
+            left = lefts(toe.piece.points[toe.end], -toe.heading())
+            if all(len(onward[branch]) == 1 for branch in branches):
+                yield node, {arm: float(left @ arm.heading()) for arm in branches}
 
 
 def chains(pieces: list[Piece], pairs: list[tuple[Arm, Arm]]) -> list[Chain]:

@@ -1,8 +1,9 @@
 """What OpenStreetMap's railway tags mean."""
 
 import re
+from functools import lru_cache
 
-from maps.model import ObjectKind
+from maps.model import ObjectKind, TrainClass
 
 Tags = dict[str, str]
 
@@ -12,7 +13,9 @@ TOWN_LINES = ("light_rail", "subway", "tram")
 
 POSITION_KEYS = ("railway:position:exact", "railway:position", "distance", "pk")
 POSITION = re.compile(r"(mi:|km:?)? *([-−]?\d{1,5}(?:[.,]\d+)?)(?: *\+ *(\d{1,3}))? *(km|mi)?")
-SPEED = re.compile(r"(\d{1,3}(?:\.\d+)?) *(mph|km/h|kmh)?")
+_NUMBER = r"\d{1,3}(?:\.\d+)?"
+SPEED = re.compile(rf"({_NUMBER})(?: *(?:mph)? */ *({_NUMBER}))? *(mph|km/h|kmh)?")
+CLASSES: tuple[TrainClass, ...] = ("freight", "passenger", "tilting")
 
 KINDS: dict[str, ObjectKind] = {
     "signal": "signal",
@@ -26,13 +29,34 @@ KINDS: dict[str, ObjectKind] = {
     "balise_group": "tag",
 }
 # Signals that can stop a train. Speed boards, whistle posts and the like are tagged as signals too.
-STOPPING_SIGNALS = {"main", "combined", "train_protection"}
+STOPPING_SIGNALS = ("main", "combined", "train_protection")
+# Boards of train protection that only mark a block or an area, unlike ETCS's stop marker.
+MARKER_BOARDS = re.compile(r"blockkennzeichen|lzb|bostrab:so", re.IGNORECASE)
 SIGNAL_DETAILS = {"direction", "position", "catenary_mast", "regime"}
 DIRECTIONS = {"forward": 1, "backward": -1}
+_SPEED_KEYS = [
+    f"maxspeed{train}{way}"
+    for train in ("", *(f":{name}" for name in CLASSES))
+    for way in ("", ":forward", ":backward")
+]
 
 
 def refs(tags: Tags) -> list[str]:
-    return [ref for part in re.split("[;,]", tags.get("ref", "")) if (ref := part.strip())]
+    parts = tags.get("ref", "").replace(",", ";").split(";")
+    return [ref for part in parts if (ref := part.strip())]
+
+
+def position_keys(tags: Tags, line: str | None) -> list[str]:
+    """The keys that give a milestone's value on a line, the best first."""
+    own = [f"{key}:{line}" for key in POSITION_KEYS[:2]]
+    # Where lines share a track, the plain key repeats the value of one of them.
+    others = {
+        value
+        for key, value in tags.items()
+        if line and key.startswith("railway:position:") and key not in (*own, *POSITION_KEYS)
+    }
+    is_foreign = any(tags.get(key) in others for key in POSITION_KEYS)
+    return [key for key in (*own, *(() if is_foreign else POSITION_KEYS)) if key in tags]
 
 
 def position_m(text: str) -> float | None:
@@ -44,28 +68,65 @@ def position_m(text: str) -> float | None:
     return round(float(number.replace(",", ".").replace("−", "-")) * unit_m + int(plus_m or 0), 3)
 
 
-def speed_kmh(text: str) -> float | None:
-    """The lowest of the speeds in a tag. Zero is a mapper's slip, and would be a stop."""
-    matches = [SPEED.fullmatch(part.strip()) for part in text.split(";")]
-    speeds = [float(m[1]) * (MILE_M / 1000 if m[2] == "mph" else 1) for m in matches if m]
+@lru_cache
+def speed_kmh(text: str, *, passenger: bool = False) -> float | None:
+    """The lowest of the speeds in a tag. Zero is a mapper's slip, and would be a stop.
+
+    Of a differential limit such as `30/60 mph`, the higher speed is for passenger trains.
+    """
+    speeds = []
+    for part in text.split(";"):
+        if match := SPEED.fullmatch(part.strip()):
+            both = float(match[1]), float(match[2] or match[1])
+            speeds.append(
+                (max if passenger else min)(both) * (MILE_M / 1000 if "mph" in part else 1)
+            )
     return min(filter(None, speeds), default=None)
 
 
-def speeds(tags: Tags) -> dict[int, str]:
-    """The limit's text for each direction along the way, where 0 is both."""
-    both = tags.get("maxspeed")
-    each = {sense: tags.get(f"maxspeed:{word}", both) for word, sense in DIRECTIONS.items()}
-    found = {0: each[1]} if each[1] == each[-1] else each
-    return {sense: text for sense, text in found.items() if text not in (None, "none") and text}
+def speed_texts(tags: Tags) -> dict[str, str]:
+    """The tags of a way that state a limit."""
+    return {key: tags[key] for key in _SPEED_KEYS if tags.get(key, "") not in ("", "none")}
+
+
+def limits_kmh(texts: dict[str, str], direction: int) -> dict[TrainClass | None, float]:
+    """The limit of each class in one direction along a way. None is a train that names no class."""
+    word = "forward" if direction > 0 else "backward"
+
+    def stated(key: str, passenger: bool) -> float | None:
+        return speed_kmh(texts.get(f"{key}:{word}", texts.get(key, "")), passenger=passenger)
+
+    freight = stated("maxspeed:freight", False) or stated("maxspeed", False)
+    passenger = stated("maxspeed:passenger", True) or stated("maxspeed", True) or freight
+    tilting = stated("maxspeed:tilting", True) or passenger
+    known = (freight or passenger, passenger, tilting)
+    limits: dict[TrainClass | None, float] = {
+        name: kmh for name, kmh in zip(CLASSES, known, strict=True) if kmh
+    }
+    return limits | ({None: min(limits.values())} if passenger else {})
+
+
+def use(tags: Tags) -> tuple[int, bool]:
+    """A way's usual direction, and whether it is a siding, yard track, spur or crossover."""
+    direction = DIRECTIONS.get(tags.get("railway:preferred_direction", ""), 0)
+    return direction, "service" in tags or tags.get("usage") == "industrial"
 
 
 def object_kind(tags: Tags) -> ObjectKind | None:
     kind = KINDS.get(tags.get("railway", ""))
     if kind == "signal":
         uses = {key.split(":")[2] for key in tags if key.startswith("railway:signal:")}
-        return kind if uses & STOPPING_SIGNALS or uses <= SIGNAL_DETAILS else None
+        stops = any(_can_stop(tags, f"railway:signal:{name}") for name in STOPPING_SIGNALS)
+        return kind if stops or uses <= SIGNAL_DETAILS else None
     # A balise with no id could never be recognised.
     return None if kind == "tag" and not (tags.get("ref") or tags.get("name")) else kind
+
+
+def _can_stop(tags: Tags, key: str) -> bool:
+    if not any(other == key or other.startswith(f"{key}:") for other in tags):
+        return False
+    value, is_off = tags.get(key, ""), tags.get(f"{key}:deactivated") == "yes"
+    return not (is_off or value == "no" or MARKER_BOARDS.search(value))
 
 
 def tunnel_name(tags: Tags) -> str | None:

@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from maps import layout
 from maps.build.centreline import Centreline, Frames
+from maps.jit import kernel
 from maps.layout import Floats
 
 KILOMETRE_M = 1000.0
@@ -31,6 +32,8 @@ COPIES = np.array([-1.0, -0.4, 0.0, 0.4, 1.0])  # as shares of the corridor
 CENTRE_SPACINGS_M = (280.0, 120.0, 60.0, 30.0)
 TIGHT_SPACINGS_M = (15.0, 8.0)  # for a shortest section, on a tramway or at a kink
 SHAPE_PER_SPACING = 6.0  # measured: narrower neurons need twice as many centres
+# Halving the spacing divides the error by this on a drawing, and by more on a smooth line.
+USUAL_GAIN = 3.5
 RIDGE = 1e-10  # keeps weights small enough that rounding does not show in the answer
 
 # A network is good when no sample is further off than this, on the track and for each metre aside.
@@ -45,22 +48,31 @@ def train_networks(line: Centreline) -> Iterator[tuple[float, float, Floats]]:
         yield from _section(line, start, end)
 
 
-def _section(line: Centreline, start: float, end: float) -> Iterator[tuple[float, float, Floats]]:
+def _section(
+    line: Centreline, start: float, end: float, spacings_m: tuple[float, ...] = CENTRE_SPACINGS_M
+) -> Iterator[tuple[float, float, Floats]]:
     first, last = max(start - MARGIN_M, 0), min(end + MARGIN_M, line.length_m)
     along = np.linspace(
         first, last, max(math.ceil((last - first) / SAMPLE_STEP_M), LEAST_SAMPLES) + 1
     )
     lesson = _Lesson(along, line.frames(along))
     shortest = end - start < 2 * SHORTEST_M
-    for spacing_m in CENTRE_SPACINGS_M + (TIGHT_SPACINGS_M if shortest else ()):
-        network, miss = lesson.train(spacing_m)
-        if miss <= 1:
-            break
+    *coarser_m, finest_m = spacings_m + (TIGHT_SPACINGS_M if shortest else ())
+    # A spacing is not tried if the ones before show that it cannot be enough.
+    hope, gain, miss = 0.0, USUAL_GAIN, math.nan
+    for spacing_m in (*coarser_m, finest_m):
+        hope /= gain
+        if hope <= 1 or (shortest and spacing_m == finest_m):
+            before, (network, miss) = miss, lesson.train(spacing_m)
+            if miss <= 1:
+                break
+            if before > 0:
+                hope, gain = miss, max(USUAL_GAIN, (before / miss) ** 1.5)
     if miss <= 1 or shortest:
         yield start, end, network
     else:
-        yield from _section(line, start, (start + end) / 2)
-        yield from _section(line, (start + end) / 2, end)
+        yield from _section(line, start, (start + end) / 2, CENTRE_SPACINGS_M[2:])
+        yield from _section(line, (start + end) / 2, end, CENTRE_SPACINGS_M[2:])
 
 
 class _Lesson:
@@ -75,37 +87,55 @@ class _Lesson:
         self.left = frames.left @ self.axes.T
         tightest = max(float(np.abs(frames.curvature).max()), 1e-9)
         self.corridor_m = min(CORRIDOR_M, CORRIDOR_PER_RADIUS / tightest)
-        offsets = np.repeat(COPIES * self.corridor_m, len(along))
-        copies = (len(COPIES), 1)
-        self.inputs = np.tile(self.track, copies) + offsets[:, None] * np.tile(self.left, copies)
         self.middle_m = along[middle]
-        self.outputs = np.column_stack([np.tile(along - self.middle_m, len(COPIES)), offsets])
-        self.tolerances = TOLERANCE_M + TOLERANCE_PER_OFFSET * np.abs(offsets)[:, None]
+        offsets = COPIES[:, None] * self.corridor_m
+        samples = np.empty((5, len(COPIES), len(along)))
+        samples[:2] = self.track.T[:, None] + offsets * self.left.T[:, None]
+        samples[2], samples[3] = along - self.middle_m, offsets
+        samples[4] = 1 / (TOLERANCE_M + TOLERANCE_PER_OFFSET * np.abs(offsets))
+        self.samples = samples.reshape(5, -1)
 
     def train(self, spacing_m: float) -> tuple[Floats, float]:
         """The network, and its worst error as a share of the tolerance."""
         count = math.ceil((self.along[-1] - self.along[0]) / spacing_m) + 1
-        chosen = np.linspace(0, len(self.along) - 1, count).round().astype(int)
+        chosen = (np.arange(count) * ((len(self.along) - 1) / (count - 1))).round().astype(int)
         spacing_m = max((self.along[-1] - self.along[0]) / (count - 1), TIGHT_SPACINGS_M[-1])
-        aside = self.left[chosen] * self.corridor_m * 2
-        centres = np.vstack([self.track[chosen] + aside, self.track[chosen] - aside])
+        on_track, aside = self.track[chosen], self.left[chosen] * (self.corridor_m * 2)
+        centres = np.concatenate([on_track + aside, on_track - aside])
         shape_m2 = (SHAPE_PER_SPACING * spacing_m) ** 2
-        x, y = self.inputs[:, :1], self.inputs[:, 1:]
-        neurons = np.sqrt((x - centres[:, 0]) ** 2 + (y - centres[:, 1]) ** 2 + shape_m2)
-        design = np.hstack([np.ones_like(x), x, y, neurons]) / self.tolerances
-        wanted = self.outputs / self.tolerances
-        weights = _least_squares(design, wanted)
-        miss = float(np.abs(design @ weights - wanted).max())
+        size, rows = len(centres) + 3, self.samples.shape[1]
+        columns = np.zeros((size + 2, rows + size))
+        _fill(self.samples, centres, shape_m2, columns)
+        # By QR: wide neurons are so alike that the normal equations would lose every digit.
+        upper = dgeqrf(columns.T)[0]
+        weights = dtrtrs(upper[:size, :size], upper[:size, size:])[0]
+        miss = float(np.abs(weights.T @ columns[:size, :rows] - columns[size:, :rows]).max())
         weights[0, 0] += self.middle_m
         sizes = [shape_m2, self.corridor_m, len(centres)]
-        parts = [self.origin, self.axes, weights[:3].T, sizes, np.hstack([centres, weights[3:]])]
-        return np.concatenate([np.ravel(part) for part in parts]), miss
+        neurons = np.concatenate([centres, weights[3:]], axis=1)
+        return np.concatenate([self.origin, self.axes, weights[:3].T, sizes, neurons], None), miss
 
 
-def _least_squares(design: Floats, wanted: Floats) -> Floats:
-    """By QR: wide neurons are so alike that the normal equations would lose every digit."""
-    count = design.shape[1]
-    ridge = RIDGE * np.abs(design).max() * np.eye(count, count + wanted.shape[1])
-    stacked = np.vstack([np.hstack([design, wanted]), ridge])
-    upper = qr(stacked, mode="raw", overwrite_a=True, check_finite=False)[1]
-    return solve_triangular(upper[:count, :count], upper[:count, count:], check_finite=False)
+@kernel("void(float64[:, ::1], float64[:, ::1], float64, float64[:, ::1])")
+def _fill(samples: Floats, centres: Floats, shape_m2: float, columns: Floats) -> None:
+    """The weighted columns 1, x, y, each neuron and both outputs, and the ridge under them.
+
+    The rows of `samples` are x, y, metres along, offset and weight.
+    """
+    size, rows = len(centres) + 3, samples.shape[1]
+    largest = 0.0
+    for n in range(rows):
+        weight = samples[4, n]
+        columns[0, n] = weight
+        for axis in range(2):
+            columns[1 + axis, n] = weight * samples[axis, n]
+            columns[size + axis, n] = weight * samples[2 + axis, n]
+    for centre in range(len(centres)):
+        x, y = centres[centre, 0], centres[centre, 1]
+        for n in range(rows):
+            squared = (samples[0, n] - x) ** 2 + (samples[1, n] - y) ** 2
+            columns[3 + centre, n] = samples[4, n] * math.sqrt(squared + shape_m2)
+    for n in range(rows):
+        largest = max(largest, columns[3, n], columns[size - 1, n])
+    for column in range(size):
+        columns[column, rows + column] = RIDGE * largest

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from drivers.errors import InputError
 from maps.layout import Floats
-from maps.model import ObjectKind
+from maps.model import ObjectKind, TrainClass
 
 # The name of a line that nothing names. A file's name would make the map's id depend on it.
 UNNAMED_LINE = "1"
 MAX_COORDINATE_M = 100_000_000  # ten times the longest line
 LONGEST_TRACK_M = 12_000_000.0  # Moscow to Vladivostok is 9,300 km
+HEIGHTS_M = (-500, 6000)  # no railway lies lower or higher
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -27,6 +28,7 @@ class Post(Row):
     lon: float
     gradient_permille: float | None = None
     accuracy_m: float | None = None
+    height_m: float | None = None
     nominal: bool = False  # the value is a sign's, hung on the nearest mast
 
 
@@ -72,10 +74,18 @@ class PointObject(Row):
 
 
 class WayLimit(NamedTuple):
-    first: int
-    last: int
+    first: float
+    last: float
     limit_kmh: float
     direction: int
+    name: str | None = None
+
+
+class WayUse(NamedTuple):
+    first: int
+    last: int
+    direction: int
+    siding: bool
 
 
 class WayObject(NamedTuple):
@@ -95,7 +105,10 @@ class Way:
     accuracy_m: float
     where: str
     in_network: bool = False  # its source says how it joins others, so nothing is guessed
-    limits: list[WayLimit] = field(default_factory=list)
+    # Under None are the limits of a train that names no class.
+    limits: dict[TrainClass | None, list[WayLimit]] = field(default_factory=dict)
+    uses: list[WayUse] = field(default_factory=list)
+    heights: Floats | None = None  # at each point; NaN where there is none
     objects: list[WayObject] = field(default_factory=list)
 
 

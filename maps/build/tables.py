@@ -6,6 +6,7 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.tables import Column, Layout, Table, read_tables
 from maps.build.survey import (
+    HEIGHTS_M,
     MAX_COORDINATE_M,
     GradientRow,
     JumpRow,
@@ -41,6 +42,7 @@ POSTS = Layout(
         Column("lon", "longitude"),
         _gradient(required=False),
         Column("accuracy_m", required=False, low=0, high=WORST_ACCURACY_M),
+        Column("height_m", required=False, low=HEIGHTS_M[0], high=HEIGHTS_M[1]),
         *_PLACE,
     ),
 )

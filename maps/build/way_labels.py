@@ -5,12 +5,14 @@ from collections import defaultdict
 import numpy as np
 from scipy.spatial import KDTree
 
+from maps.build.centreline import SEARCH_STEP_M, Centreline, Frames
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
 from maps.build.geometry import dots
-from maps.build.labelling import from_start, label_track
+from maps.build.labelling import from_start, label_track, through
 from maps.build.post_lines import SHARED_ERROR, post_points
-from maps.build.shifts import wrong_scale
+from maps.build.progress import counted
+from maps.build.shifts import AGREEMENT_M, wrong_scale
 from maps.build.survey import UNNAMED_LINE, Findings, JumpRow, Passage, Post, Survey, Way, metres
 from maps.layout import Floats
 
@@ -32,6 +34,7 @@ class WayLabeller:
         self.drawn, self.survey = drawn, survey
         self.seen: dict[Way, list[tuple[Post, float]]] = {}
         self.labelled: set[Way] = set()
+        self._refused: set[tuple[Way, Way]] = set()  # tracks, with neighbours that are no donors
 
     def offer(self, posts: list[Post]) -> bool:
         """Take one line's posts if they stand along drawn tracks, and say whether they do."""
@@ -72,11 +75,11 @@ class WayLabeller:
                 self._from_start(way)
 
     def _label_lines(self) -> None:
-        neighbours = _Neighbours(self.drawn)
+        neighbours = _neighbours(self.drawn)
         posted = sorted(self.seen, key=lambda way: -len(self.seen[way]))
         for way in posted:
             few = len({post.coordinate_m for post, _ in self.seen[way]}) < ENOUGH_POSTS
-            if not (few and self._copy(way, neighbours.of(way))):
+            if not (few and self._copy(way, neighbours[way])):
                 self._from_posts(way)
         waiting = sorted(self.drawn, key=lambda way: -self.drawn[way].draft.length_m)
         joined = defaultdict(list)
@@ -87,13 +90,14 @@ class WayLabeller:
                 [way for way in waiting if way not in self.labelled],
                 len(self.labelled),
             )
-            for way in waiting:
+            for way in counted(waiting, "Labelling", "tracks"):
                 # Without a name in common, only a way that leads onto a line is part of it.
                 led_to = {self.drawn[to.to_way].draft.line for to in joined[way]}
                 beside = [
                     other
-                    for other in (neighbours.of(way) if way.line or led_to else [])
-                    if way.line or self.drawn[other].draft.line in led_to
+                    for other in neighbours[way]
+                    if other in self.labelled
+                    and (way.line or self.drawn[other].draft.line in led_to)
                 ]
                 if not self._copy(way, beside):
                     self._carry_on(way, joined[way])
@@ -152,26 +156,28 @@ class WayLabeller:
 
     def _copy(self, way: Way, neighbours: list[Way]) -> bool:
         """Label a track from the neighbour that runs beside most of it."""
+        donors = [
+            other
+            for other in neighbours
+            if other in self.labelled
+            and way.line in (None, self.drawn[other].draft.line)
+            and (way, other) not in self._refused
+        ]
+        if not donors:
+            return False
         draft = self.drawn[way].draft
         along = draft.centreline.samples(min(COPY_STEP_M, draft.length_m / 2))
-        frames = draft.centreline.frames(along)
-        tree, best = KDTree(frames.points), None
-        for other in neighbours:
+        frames, best = draft.centreline.frames(along), None
+        for other in donors:
             donor = self.drawn[other].draft
-            if other not in self.labelled or way.line not in (None, donor.line):
-                continue
-            found = feet(donor.centreline, tree, BESIDE_M).nearest()
-            agreement = dots(
-                donor.centreline.frames(found.along).forward, frames.forward[found.numbers]
-            )
-            usable = (
-                (np.abs(agreement) > PARALLEL)
-                & (found.along >= 0)
-                & (found.along <= donor.length_m)
-            )
-            if usable.sum() > (len(best[1]) if best else 1):
-                best = donor, found.numbers[usable], found.along[usable], agreement[usable].sum()
+            theirs, agreement = _beside(donor.centreline, frames)
+            numbers = np.flatnonzero(np.abs(agreement) > PARALLEL)
+            if len(numbers) > (len(best[1]) if best else 1):
+                best = donor, numbers, theirs[numbers], agreement[numbers].sum()
+            if len(numbers) == len(along):
+                break
         if best is None or (way.line is None and len(best[1]) < BESIDE_SHARE * len(along)):
+            self._refused.update((way, other) for other in donors)
             return False
         donor, numbers, theirs, agreement = best
         ours = self._turned(way, agreement < 0, along[numbers])
@@ -198,27 +204,40 @@ class WayLabeller:
         return self.drawn[way].draft.length_m - along
 
 
+def _beside(line: Centreline, frames: Frames) -> tuple[Floats, Floats]:
+    """The feet of points on a line, and the cosine between their headings: 0 if not beside it."""
+    distance, nearest = line.search_tree.query(frames.points)
+    along, offset = line.project(frames.points, line.samples(SEARCH_STEP_M)[nearest])
+    near = (distance < BESIDE_M + SEARCH_STEP_M) & (np.abs(offset) <= BESIDE_M)
+    near &= (along >= 0) & (along <= line.length_m)
+    return along, near * dots(line.frames(along).forward, frames.forward)
+
+
 def _copy_labels(draft: Draft, ours: Floats, donor: Draft, theirs: Floats) -> None:
-    posts = [Post(value, 0, 0) for value in donor.labelling.at(theirs).tolist()]
-    jumps = [JumpRow(jump.before_m, jump.after_m) for jump in donor.labelling.jumps]
-    accuracy = np.full(len(posts), COPY_SIGMA_M)
-    labelling = label_track(posts, ours, accuracy, draft.centreline, jumps, Findings())
-    order = np.argsort(ours)
+    order, values = np.argsort(ours), donor.labelling.at(theirs)
+    low_m, high_m = theirs.min() - draft.length_m, theirs.max() + draft.length_m
+    is_plain = not any(low_m < jump.along_m < high_m for jump in donor.labelling.jumps)
+    if is_plain and np.ptp(values - ours) < AGREEMENT_M:
+        labelling = through(ours[order], values[order], draft.centreline)
+    else:
+        posts = [Post(value, 0, 0) for value in values.tolist()]
+        jumps = [JumpRow(jump.before_m, jump.after_m) for jump in donor.labelling.jumps]
+        accuracy = np.full(len(posts), COPY_SIGMA_M)
+        labelling = label_track(posts, ours, accuracy, draft.centreline, jumps, Findings())
     sigma = np.interp(theirs, donor.labelling.sigma_along, donor.labelling.sigma)
     draft.labelling, draft.line = labelling.widened(ours[order], sigma[order]), donor.line
 
 
-class _Neighbours:
-    """Which ways come near each way."""
-
-    def __init__(self, drawn: dict[Way, Drawn]) -> None:
-        self.ways = list(drawn)
-        lines = [found.draft.centreline for found in drawn.values()]
-        points = [line.frames(line.samples(COPY_STEP_M)).points for line in lines]
-        self.points = dict(zip(self.ways, points, strict=True))
-        self.owners = np.repeat(np.arange(len(points)), [len(part) for part in points])
-        self.tree = KDTree(np.vstack(points))
-
-    def of(self, way: Way) -> list[Way]:
-        near = np.concatenate(self.tree.query_ball_point(self.points[way], BESIDE_M))
-        return [self.ways[n] for n in np.unique(self.owners[near]) if self.ways[n] is not way]
+def _neighbours(drawn: dict[Way, Drawn]) -> dict[Way, list[Way]]:
+    """The ways that come near each way."""
+    ways = list(drawn)
+    lines = [found.draft.centreline for found in drawn.values()]
+    points = [line.frames(line.samples(COPY_STEP_M)).points for line in lines]
+    owners = np.repeat(np.arange(len(ways)), [len(part) for part in points])
+    one, other = owners[KDTree(np.vstack(points)).query_pairs(BESIDE_M, output_type="ndarray")].T
+    near: dict[Way, list[Way]] = {way: [] for way in ways}
+    for pair in np.unique((one * len(ways) + other)[one != other]).tolist():
+        first, second = (ways[number] for number in divmod(pair, len(ways)))
+        near[first].append(second)
+        near[second].append(first)
+    return near

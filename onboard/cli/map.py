@@ -4,7 +4,9 @@ Example: chainage map build posts.csv limits.csv -o line.map
 """
 
 import argparse
+import gc
 import logging
+from contextlib import suppress
 from pathlib import Path
 
 log = logging.getLogger(__name__)
@@ -51,6 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--route", metavar="ID,ID,…", help="join these elements of a network into one line"
     )
     build.add_argument(
+        "--bbox", type=_bbox, metavar="W,S,E,N", help="keep only this part of OpenStreetMap files"
+    )
+    build.add_argument(
         "--attribution",
         action="append",
         default=[],
@@ -74,6 +79,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _bbox(text: str) -> tuple[float, float, float, float]:
+    with suppress(ValueError):
+        west, south, east, north = map(float, text.split(","))
+        if -90 <= south < north <= 90 and abs(west) <= 180 and abs(east) <= 180:
+            return west, south, east, north
+    raise argparse.ArgumentTypeError("write WEST,SOUTH,EAST,NORTH in degrees: 6.9,50.7,7.1,50.95")
+
+
 def run(args: argparse.Namespace) -> int:
     return int(args.action(args))
 
@@ -83,9 +96,11 @@ def _build(args: argparse.Namespace) -> int:
     from maps.build.builder import build_map
     from maps.check import summary
 
+    # A build makes millions of small objects that last, and collecting takes a tenth of its time.
+    gc.set_threshold(100_000)
     route = None if args.route is None else [name.strip() for name in args.route.split(",")]
     with whole_file(args.output, args.inputs) as scratch:
-        railmap = build_map(args.inputs, args.line, route, args.attribution)
+        railmap = build_map(args.inputs, args.line, route, args.attribution, args.bbox)
         scratch.write_bytes(railmap.content)
     for finding in railmap.findings:
         log.warning("%s", finding)

@@ -5,11 +5,12 @@ import pytest
 
 from drivers.errors import InputError
 from maps.build.builder import build_map
-from maps.build.osm_tags import position_m, speed_kmh
+from maps.build.osm_tags import object_kind, position_m, speed_kmh
 from maps.check import check
 from maps.locate import locate
 from tests.maps.lines import Line, arc, straight
 from tests.maps.surveys import branch_of, read_along
+from tests.support import shared
 
 pytest.importorskip("osmium")
 
@@ -190,3 +191,102 @@ def test_milestone_values(text, metres):
 
 def test_of_several_speeds_the_lowest_holds_and_zero_is_none():
     assert [speed_kmh(text) for text in ("80;60", "0", "fast")] == [60, None, None]
+
+
+def limits_of(track, train_class=None):
+    return [
+        (round(at.from_m), round(at.to_m), round(at.limit_kmh))
+        for at in track.limits_for(train_class)
+    ]
+
+
+def test_each_class_of_train_has_its_limits_and_one_with_none_the_lowest(tmp_path):
+    osm = Extract()
+    osm.way(0, 1000, ref="1", maxspeed="20/50 mph")
+    osm.way(1000, 2000, ref="1", maxspeed="140", maxspeed__freight="90", maxspeed__tilting="160")
+    (track,) = build_map([osm.write(tmp_path / "a.osm")]).tracks
+    assert [
+        [kmh for *_, kmh in limits_of(track, name)]
+        for name in (None, "freight", "passenger", "tilting")
+    ] == [[32, 90], [32, 90], [80, 140], [80, 160]]
+
+
+def test_a_switch_limits_each_branch_and_a_buffer_stop_is_a_stop(tmp_path):
+    osm = Extract()
+    osm.way(2000, 4000, ref="1")
+    osm.way(0, 600, line=BRANCH, ref="2")
+    osm.node(
+        3000,
+        railway="switch",
+        railway__turnout_side="right",
+        railway__maxspeed__diverging="40",
+        railway__maxspeed__straight="120",
+    )
+    osm.node(600, line=BRANCH, railway="buffer_stop")
+    railmap = build_map([osm.write(tmp_path / "a.osm")])
+    main, branch = track_at(railmap, 2100), track_at(railmap, 300, line=BRANCH)
+    assert limits_of(main) == [(1000, 1030, 120)]
+    assert limits_of(branch) == [(0, 30, 40), (600, 600, 0)]
+    assert branch.limits[1].direction == 1
+
+
+@pytest.mark.parametrize(
+    ("tags", "kind"),
+    [
+        ({"main": "DE-ESO:hp", "main:deactivated": "no"}, "signal"),
+        ({"main": "DE-ESO:hp", "main:deactivated": "yes"}, None),
+        ({"combined": "DE-ESO:ks", "speed_limit:deactivated": "yes"}, "signal"),
+        ({"train_protection": "DE-ESO:blockkennzeichen"}, None),
+        ({"train_protection": "DE-ESO:lzb-bereichskennzeichen"}, None),
+        ({"train_protection": "DE-ESO:ne14"}, "signal"),
+    ],
+)
+def test_only_a_signal_that_can_stop_a_train_is_one(tags, kind):
+    tags = {f"railway:signal:{key}": value for key, value in tags.items()}
+    assert object_kind({"railway": "signal", **tags}) == kind
+
+
+def test_lines_that_share_a_track_each_have_their_own_kilometres(tmp_path):
+    osm = Extract()
+    osm.way(0, 2000, ref="3;4")
+    for km in range(3):
+        values = {"": 10 + km, "__3": 10 + km, "__4": 70 + km}
+        tags = {f"railway__position__exact{key}": f"{value}.000" for key, value in values.items()}
+        osm.node(1000 * km, railway="milestone", **tags)
+    path = osm.write(tmp_path / "a.osm")
+    found = [build_map([path], line).coordinate(0, 500) for line in "34"]
+    assert found == pytest.approx([10_500, 70_500], abs=0.5)
+
+
+def test_files_that_meet_make_one_track_without_what_an_editor_has_deleted(tmp_path):
+    osm = Extract()
+    for start, left_m in ((0, UP), (1000, UP), (0, 50)):
+        osm.way(start, start + 1000, left_m, ref="1")
+    first, second, deleted = osm.ways
+    osm.ways = [first, deleted]
+    text = osm.write(tmp_path / "a.osm").read_text()
+    (tmp_path / "a.osm").write_text(text.replace('<way id="2"', '<way id="2" action="delete"'))
+    osm.ways = [second]
+    railmap = build_map([tmp_path / "a.osm", osm.write(tmp_path / "b.osm")])
+    assert [round(track.length_m) for track in railmap.tracks] == [2000]
+
+
+def test_a_box_cuts_the_extract(extract):
+    (south, north), (west, east), _ = LINE.at(np.array([975.0, 2025.0]))
+    railmap = build_map([extract], bbox=(west, south - 0.01, east, north + 0.01))
+    assert [round(track.length_m) for track in railmap.tracks] == [1000, 1000]
+    with pytest.raises(InputError, match="no railway within --bbox"):
+        build_map([extract], bbox=(0, 0, 1, 1))
+
+
+def test_the_reported_files_come_out_right():
+    def built(*names, line=None):
+        return build_map([shared(f"cases/inputs/osm/{name}.osm") for name in names], line)
+
+    for line, first_m in (("12", 130_000), ("7", 30_000)):
+        railmap = built("two-lines-one-track", line=line)
+        assert railmap.coordinate(0, 0) == pytest.approx(first_m, abs=1)
+    assert len(built("first-half", "second-half").tracks) == 1
+    assert len(built("deleted-in-editor").tracks) == 1
+    limits = limits_of(built("differential-limits").tracks[0])
+    assert [kmh for *_, kmh in limits] == [120, 48, 40, 70, 120]
