@@ -6,11 +6,13 @@ stand anywhere in a stretch.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 from msgspec import structs
 
 from maps.ahead.pieces import Heading, Network
-from maps.model import Along, Limit, Track
+from maps.limits import BUFFER_STOP, OVER_SWITCH
+from maps.model import Along, Limit, Track, TrainClass
 from maps.railmap import RailMap
 
 # The same risk as the train's interval has: 10⁻⁵.
@@ -26,10 +28,10 @@ class Lengthened(Limit, frozen=True):
 class CoordinateDoubt:
     def __init__(self, railmap: RailMap, network: Network) -> None:
         self._map, self._network = railmap, network
-        # OpenStreetMap draws its objects and limits on the ground. It has no stops, and names no
-        # limit: those came from a table, as everything in another map may have.
+        # OpenStreetMap draws its objects and limits on the ground. A limit with a name of its own,
+        # or a stop, came from a table, as everything in another map may have.
         self._is_drawn = any("OpenStreetMap" in credit for credit in railmap.attribution)
-        self.tracks = self._lengthened_tracks()
+        self.tracks_for = cache(self._lengthened_tracks)
 
     def of_object(self, track: int, along_m: float) -> float:
         return 0.0 if self._is_drawn else self._at(track, along_m)
@@ -42,11 +44,16 @@ class CoordinateDoubt:
                     found.setdefault(track, []).append(part)
         return found
 
-    def _lengthened_tracks(self) -> list[Track]:
+    def _lengthened_tracks(self, train_class: TrainClass | None) -> list[Track]:
         def is_drawn(limit: Limit) -> bool:
-            return self._is_drawn and limit.limit_kmh > 0 and limit.name is None
+            if limit.name is None:
+                return self._is_drawn and limit.limit_kmh > 0
+            return self._is_drawn and limit.name.startswith((BUFFER_STOP, OVER_SWITCH))
 
-        tracks = self._map.tracks
+        tracks = [
+            structs.replace(track, limits=track.limits_for(train_class), class_limits=())
+            for track in self._map.tracks
+        ]
         tabled = self.lengthened(
             {n: [x for x in track.limits if not is_drawn(x)] for n, track in enumerate(tracks)}
         )

@@ -111,7 +111,8 @@ class Trip:
             self._sights = []
 
     def _features(self, rows: Sequence[LimitRow]) -> Features:
-        return Features(self._doubt.tracks, self._doubt.lengthened(place_limits(self._map, rows)))
+        tracks = self._doubt.tracks_for(self.train.train_class)
+        return Features(tracks, self._doubt.lengthened(place_limits(self._map, rows)))
 
     def braking_reach_m(self, speed_mps: float, permille: float = 0.0) -> float:
         """No target further off than this can give an Indication."""

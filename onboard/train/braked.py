@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drivers.errors import InputError
+from maps.model import TrainClass
 from onboard.train import percentage
 from onboard.train.brake import Brake
 from onboard.train.description import Train, require
@@ -62,6 +63,7 @@ class BrakedTrain:
     unknown_limit_mps: float
     brake_on_roll_away: bool
     assumed: dict[str, float]
+    train_class: TrainClass | None = None
 
     def gradient_mps2(self, permille: float) -> float:
         """What a gradient adds to the deceleration."""
@@ -131,6 +133,7 @@ def braked_train(train: Train, name: Path | str = "the train") -> BrakedTrain:
         unknown_limit_mps=national("unknown_limit_kmh") / 3.6,
         brake_on_roll_away=brake.brake_on_roll_away,
         assumed=assumed,
+        train_class=train.train_class,
     )
 
 

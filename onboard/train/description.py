@@ -8,10 +8,11 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-from msgspec import Meta, structs
+from msgspec import Meta, field, structs
 
 from drivers.errors import InputError
 from drivers.toml_file import parse_toml, read_text
+from maps.model import TrainClass
 from onboard.config import Section
 from onboard.train.brake import Brake
 from onboard.train.traction import (
@@ -66,6 +67,8 @@ class Train(Section, frozen=True):
 
     version: int = VERSION
     name: str | None = None
+    # Which limits hold where the map has them by class. None: the lowest.
+    train_class: TrainClass | None = field(default=None, name="class")
     mass_t: Tonnes | None = None
     length_m: Metres | None = None
     antenna_to_end_m: tuple[Metres, Metres] | None = None

@@ -44,7 +44,7 @@ class _Outputs(NamedTuple):
 
 def plan_command(args: Namespace) -> int:
     dynamics = _dynamics(args)
-    trip, timetabled_s = _trip(args, Railway(args.track, args.route, args.limits))
+    trip, timetabled_s = _trip(args, _railway(args))
     due_s = _due_s(args, timetabled_s)
     try:
         with _outputs(args) as outputs:
@@ -64,7 +64,7 @@ def plan_command(args: Namespace) -> int:
 
 
 def learn_command(args: Namespace) -> int:
-    dynamics, railway = _dynamics(args), Railway(args.track, args.route, args.limits)
+    dynamics, railway = _dynamics(args), _railway(args)
     trip, timetabled_s = _trip(args, railway)
     if args.reference and (args.time is not None or args.timetable):
         raise InputError("--reference brings its own times. Leave out --time and --timetable.")
@@ -122,7 +122,7 @@ def follow_command(args: Namespace) -> int:
             f"{base.top_notch}. Learn rules for this train.",
             args.train,
         )
-    railway = Railway(args.track, args.route, args.limits)
+    railway = _railway(args)
     trip, advisor = _trip_of_rules(args, railway, base), Advisor(base, dynamics)
     masses = base.terms.mass_t
     if not masses[0].left <= advisor.mass_difference_t <= masses[-1].right:
@@ -172,6 +172,10 @@ def _along_journey(args: Namespace, railway: Railway, trip: Trip, advisor: Advis
         **optimum,
         **results.advice_document(followed, trip.line, advisor, recorded.notches),
     }
+
+
+def _railway(args: Namespace) -> Railway:
+    return Railway(args.track, args.route, args.limits, read_advised_train(args.train).train_class)
 
 
 def _dynamics(args: Namespace, mass_t: float | None = None) -> Dynamics:

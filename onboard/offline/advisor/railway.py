@@ -7,6 +7,7 @@ from pathlib import Path
 from drivers.errors import InputError
 from maps.file import MAGIC, load_map
 from maps.limits import LimitRow, read_limits
+from maps.model import TrainClass
 from maps.railmap import RailMap
 from maps.route import Leg, RouteRow, read_route, resolve_route
 from onboard.advisor.layout import KMH
@@ -16,8 +17,14 @@ from onboard.offline.advisor.track_files import read_track_file
 
 
 class Railway:
-    def __init__(self, track: Path, route: Path | None = None, limits: Path | None = None) -> None:
-        self.path = track
+    def __init__(
+        self,
+        track: Path,
+        route: Path | None = None,
+        limits: Path | None = None,
+        train_class: TrainClass | None = None,
+    ) -> None:
+        self.path, self._class = track, train_class
         self.railmap: RailMap | None = None
         with track.open("rb") as file:
             if file.read(len(MAGIC)) == MAGIC:
@@ -56,7 +63,7 @@ class Railway:
             raise InputError(
                 f"has {len(tracks)} tracks. Say which way the train goes with --route.", self.path
             )
-        return line_on_map(self.railmap, legs, self._limits, self.path.stem)
+        return line_on_map(self.railmap, legs, self._limits, self.path.stem, self._class)
 
     def _placed(self, limit: LimitRow, line: Line) -> SpeedLimit:
         low_m, high_m = sorted(end - line.positions_m[0] for end in (limit.from_m, limit.to_m))
