@@ -137,7 +137,10 @@ def _places(railmap: RailMap, row: RouteRow, slack_m: float, at_end: bool = Fals
         for along in (low_m, high_m)
     ]
     # A row may reach beyond the map, or begin in a jump's gap.
-    outermost_m, innermost_m = min(ends)[0], max(ends)[0]
+    ranges = [railmap.coordinate_range(*stretch) for stretch in stretches]
+    first_m, last_m = sorted(inwards * end_m for end_m in (row.from_m, row.to_m))
+    met_m = [min(max(inwards * at_m, first_m), last_m) for both in ranges for at_m in both]
+    outermost_m, innermost_m = min(met_m), max(met_m)
     coordinate_m = inwards * (outermost_m + min(slack_m, (innermost_m - outermost_m) / 3))
     found = railmap.find(row.line, coordinate_m, row.track)
     found = found or [min(ends, key=lambda end: abs(inwards * end[0] - coordinate_m))[1:]]
@@ -154,7 +157,7 @@ def _change_rows(railmap: RailMap, ways: Ways, last: RouteRow, row: RouteRow) ->
     starts: Ways = {}
     for start in _places(railmap, row, 0):
         for end, way in ends.items():
-            gap_m = _apart_m(railmap, end, start)
+            gap_m = apart_m(railmap, end[:2], start[:2])
             cost = way.cost + UNNAMED_COST * gap_m
             if gap_m <= UNLINKED_M and (start not in starts or cost < starts[start].cost):
                 starts[start] = way._replace(cost=cost)
@@ -204,9 +207,13 @@ def _exits(network: Network, at: Heading, goals: Sequence[Heading]) -> list[tupl
     ]
 
 
-def _apart_m(railmap: RailMap, one: Heading, other: Heading) -> float:
-    lat, lon = railmap.point(one.track, one.along_m)
-    other_lat, other_lon = railmap.point(other.track, other.along_m)
+def apart_m(railmap: RailMap, one: tuple[int, float], other: tuple[int, float]) -> float:
+    """Between two places, each a track and metres along it, as the crow flies."""
+    return ground_m(*railmap.point(*one), *railmap.point(*other))
+
+
+def ground_m(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    """Between two points that are near each other, to half a percent."""
     east = math.remainder(other_lon - lon, 360) * math.cos(math.radians(lat))
     return METRES_A_DEGREE * math.hypot(other_lat - lat, east)
 

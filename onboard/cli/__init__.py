@@ -21,7 +21,8 @@ BAD_INPUT = 2
 
 COMMANDS = {
     "demo": "simulate a journey through a tunnel, replay it and show the result",
-    "map": "build, check or draw a map",
+    "map": "build, survey, check, draw or export a map",
+    "route": "plan a trip's route between stations, or find the one that a journey ran",
     "locate": "add the line's coordinate to a table of points",
     "fixes": "list a journey's satellite fixes as they are read",
     "replay": "turn a journey or a recording into position frames",

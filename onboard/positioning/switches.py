@@ -4,9 +4,10 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 
+from maps.ahead.pieces import Heading
 from maps.model import Link
 from maps.railmap import RailMap
-from maps.route import Leg
+from maps.route import Leg, network_of
 from onboard.positioning import mixture
 from onboard.positioning import state as s
 from onboard.positioning.mixture import Mixture
@@ -84,15 +85,10 @@ class Switches:
         length_m = self.railmap.tracks[report["track"]].length_m
         return bool(max(-report["high"], report["low"] - length_m) > OVERHANG_M)
 
-    def onward(self, track: int, link_m: float, direction: int) -> list[tuple[int, float, int]]:
-        """Each way on from a place with links, as a track, metres along it and a direction."""
-        ways: list[tuple[int, float, int]] = [
-            (link.to_track, link.to_along_m, link.to_direction)
-            for link in self._links(track, link_m, link_m, direction)
-        ]
-        length_m = self.railmap.tracks[track].length_m
-        at_end = link_m >= length_m - END_M if direction > 0 else link_m <= END_M
-        return ways if ways and at_end else [(track, link_m, direction), *ways]
+    def onward(self, track: int, link_m: float, direction: int) -> list[Heading]:
+        """Each way on from a place with links. Beyond a dead end, that is the track's own line."""
+        at = Heading(track, link_m, direction)
+        return network_of(self.railmap).ways_on(at) or [at]
 
     def routed(self, ways: Sequence[tuple[int, float, int]]) -> list[bool]:
         """Which of the ways keep to the route: all of them, if none does."""
