@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--map", type=Path, help="run on this map, and not on a made-up line")
     add("--route", type=Path, metavar="CSV", help="the way to take (default: the longest track)")
     add("--loops", type=int, default=0, metavar="N", help="lay N loops, named L1, L2, …")
-    add("--cab", action="store_true", help="send $CAB sentences")
+    add("--cab", action="store_true", help="send $CAB; on a map, call at stations and red signals")
     forms = ("ubx", "gpsd", "candump", "table")
     add("--form", choices=forms, help="also write the journey as such equipment would log it")
     repeated: dict[str, Any] = {"action": "append", "default": []}
@@ -103,14 +103,15 @@ def _journey(args: argparse.Namespace) -> "Journey":
     if args.map:
         from maps.file import load_map
         from maps.route import read_route, resolve_route
-        from onboard.offline.simulation.on_map import way_on_map, with_red_signal
+        from onboard.offline.simulation.on_map import as_service, way_on_map, with_red_signal
 
         railmap = load_map(args.map)
         way = way_on_map(
             railmap, args.route and resolve_route(railmap, read_route(args.route, railmap))
         )
         scenario = fitted(scenario, way.rail.length_m)
-        scenario = with_red_signal(scenario, way) if args.cab else scenario
+        if args.cab:
+            scenario = (with_red_signal if args.kind else as_service)(scenario, way)
         return simulate(_changed(scenario, args), args.seed, way)
     if kind == THREE_LINES.name:
         return three_lines(args.seed, _changed(scenario, args))

@@ -21,6 +21,7 @@ LOOP_NOISE = 0.008
 CAB_RATE_HZ = 1
 NOTCHES = 15
 ASPECTS: tuple[Aspect, ...] = ("stop", "caution", "proceed")  # by how many signals are clear
+CLEARS_S = 5.0
 RESISTANCE_MPS2 = 0.04
 LINE_V, SAG_V, RIPPLE_V = 3200, 300, 25
 
@@ -77,6 +78,9 @@ def _aspects(world: World, t: Floats) -> list[Aspect]:
     signals = np.sort([direction * place_m for place_m, kind, _ in objects if kind == "signal"])
     # The wait before it sets off is no halt: the way ahead is set.
     resting = (motion.velocity_mps == 0) & (motion.run_m > 0)
+    # A signal clears before the train moves off, and not as it does.
+    moving_off = np.interp(motion.t + CLEARS_S, motion.t, motion.run_m) > motion.run_m
+    resting &= ~moving_off
     halt_m = motion.way_m[resting][np.searchsorted(motion.t[resting], t)]
     next_signal, at_danger = (
         np.searchsorted(signals, direction * place_m) for place_m in (motion.at(t)[0], halt_m)

@@ -22,6 +22,8 @@ UNDER_LIMIT_MPS = 1.0
 PLANNED_BRAKING = 0.6
 # Enough to stay under a supervisor's permitted curve, which allows for the brakes to build up.
 FORESIGHT_S = 10.0
+# A cautious driver allows for a long train's brakes on an unknown descent, and draws up slowly.
+CAUTIOUS_FORESIGHT_S, DRAWING_UP_MPS = 22.0, 4.0
 LIMIT_CELL_M = 10.0
 # Two days of readings take a few gigabytes.
 LONGEST_S = 2 * 86_400
@@ -86,8 +88,8 @@ def _allowed_speeds(way: Way, direction: int, train_m: float, braking_mps2: floa
     """For each cell of the way, the speed from which every limit ahead can still be met."""
     cells_m = np.arange(0, way.rail.length_m + 2 * LIMIT_CELL_M, LIMIT_CELL_M)
     limit = np.full(len(cells_m), math.inf)
-    for from_m, to_m, kmh in way.limits:
-        within = (cells_m >= from_m - train_m) & (cells_m <= to_m + train_m)
+    for from_m, to_m, kmh in (row for row in way.limits if row[2]):
+        within = slice(*np.searchsorted(cells_m, [from_m - train_m, to_m + train_m + 1e-9]))
         limit[within] = np.minimum(limit[within], max(kmh / 3.6 - UNDER_LIMIT_MPS, kmh / 7.2))
     gained = 2 * PLANNED_BRAKING * braking_mps2 * direction * cells_m
     squared = np.minimum.accumulate((limit**2 + gained)[::-direction])[::-direction] - gained
@@ -114,6 +116,7 @@ class _Driver:
             can_stop = math.sqrt(self.braking_mps2 * abs(stop_m - place_m))
             speed = min(wanted, can_stop, allowed[int(place_m / LIMIT_CELL_M)])
             self.velocity_mps[-1] = direction * speed
+        foresight_s = CAUTIOUS_FORESIGHT_S if self._drive.cautious else FORESIGHT_S
         most_change = self._drive.jerk_mps3 * STEP_S
         while speed > 0 or not stopping:
             held_s -= STEP_S
@@ -125,12 +128,15 @@ class _Driver:
             if stopping:
                 command = -min(max(to_stop, self.braking_mps2 / 2), 2 * self.braking_mps2)
             else:
-                soon_m = place_m + direction * min(speed * FORESIGHT_S, left_m)
+                soon_m = place_m + direction * min(speed * foresight_s, left_m)
                 aim = min(
                     wanted,
                     allowed[int(place_m / LIMIT_CELL_M)],
                     allowed[int(soon_m / LIMIT_CELL_M)],
                 )
+                if self._drive.cautious:
+                    gained = 2 * PLANNED_BRAKING * self.braking_mps2 * abs(stop_m - soon_m)
+                    aim = min(aim, math.sqrt(DRAWING_UP_MPS**2 + gained))
                 command = (aim - speed) / DRIVER_LAG_S
                 command = min(max(command, -self.braking_mps2), self.traction_mps2)
             accel += min(max(command - accel, -most_change), most_change)

@@ -1,7 +1,6 @@
 """A way along a user's map. The map's centreline is then the truth, and is surveyed afresh."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -16,6 +15,8 @@ from onboard.offline.scoring import Floats
 from onboard.offline.simulation.scenario import Scenario, vary
 from onboard.offline.simulation.way import STEP_M, Rail, Section, Way
 
+Stretch = tuple[float, float, float]  # from, to, km/h
+
 # With no route, at most this much of the longest track is run.
 DEFAULT_RUN_M = 100_000.0
 SHORTEST_M, LONGEST_M = 100.0, 3e6
@@ -26,9 +27,16 @@ SMOOTHING_M = 6.0
 GRADIENT_SMOOTHING_M = 20.0
 # No railway is this sharp, so the route must double back.
 REVERSAL_CURVATURE = 1 / 10
-OBJECTS: tuple[ObjectKind, ...] = ("signal", "tag")
+OBJECTS: tuple[ObjectKind, ...] = ("signal", "tag", "station")
 # From the antenna to a red signal: room for the locomotive's nose and the interval round it.
 SHORT_OF_SIGNAL_M = 100.0
+# This driver stays under a freight train's permitted curve.
+OBEDIENT = {"braking_mps2": (0.35, 0.4), "cautious": True}
+DWELL_S = 40.0
+END_MARGIN_M, HALTS_APART_M = 30.0, 600.0
+# Where the map has no limit, a driver takes curves and turnouts with no more sideways pull.
+LATERAL_MPS2, CURVE_CELL_M = 1.3, 50.0
+SLOWEST_KMH, FASTEST_KMH = 25.0, 80.0
 
 
 def way_on_map(railmap: RailMap, legs: Sequence[Leg] | None = None) -> Way:
@@ -52,6 +60,10 @@ def way_on_map(railmap: RailMap, legs: Sequence[Leg] | None = None) -> Way:
     def placed(x_m: float) -> float:
         return float(np.interp(x_m, mapped_m, rail.way_m))
 
+    limits = [
+        (placed(from_m), placed(to_m), round(3.6 * mps, 6))
+        for from_m, to_m, mps, _ in route.limits()
+    ]
     return Way(
         rail,
         _smooth(gradient, GRADIENT_SMOOTHING_M),
@@ -59,11 +71,7 @@ def way_on_map(railmap: RailMap, legs: Sequence[Leg] | None = None) -> Way:
             Section(line, np.interp(x_m, mapped_m, rail.way_m), labels)
             for line, x_m, labels in route.labels()
         ),
-        tuple(
-            (placed(from_m), placed(to_m), round(3.6 * mps, 6))
-            for from_m, to_m, mps, _ in route.limits()
-            if mps > 0
-        ),
+        (*limits, *_curve_limits(rail, limits)),
         tuple((placed(from_m), placed(to_m)) for from_m, to_m in _tunnels(railmap, legs)),
         tuple(
             (placed(at.x_m), kind, at.thing.name or "")
@@ -73,21 +81,58 @@ def way_on_map(railmap: RailMap, legs: Sequence[Leg] | None = None) -> Way:
     )
 
 
+def as_service(scenario: Scenario, way: Way) -> Scenario:
+    """A stopping train from end to end. It calls at each station, and is held at one red signal."""
+    start_m = min(END_MARGIN_M, way.rail.length_m / 20)
+    closed_m = [from_m - SHORT_OF_SIGNAL_M for from_m, _, kmh in way.limits if kmh == 0]
+    last_m = _clear_of_signals(way, min([way.rail.length_m - start_m, *closed_m]))
+    if last_m <= start_m:
+        raise InputError("the way begins at a stop or a signal that leaves no room to run.")
+    halts_m = [start_m, last_m]
+
+    def room_m(place_m: float) -> float:
+        return min(abs(place_m - halt_m) for halt_m in halts_m) * (start_m < place_m < last_m)
+
+    for place_m in _halts_at(way, "station"):
+        halts_m += [place_m] * (room_m(place_m) > HALTS_APART_M)
+    held_m = max(_halts_at(way, "signal"), key=room_m, default=start_m)
+    halts_m += [held_m] * (room_m(held_m) > SHORT_OF_SIGNAL_M)
+    drive = {"start_m": start_m, "stops_m": sorted(halts_m)[1:], "stop_s": DWELL_S}
+    return vary(scenario, drive=drive | OBEDIENT)
+
+
 def with_red_signal(scenario: Scenario, way: Way) -> Scenario:
-    """Each halt on the way moves to just short of the nearest signal, which is then at danger."""
+    """Each of a kind's halts moves to just short of the nearest signal, which is then at danger."""
     drive = scenario.drive
     *halts_m, last_m = (stop if stop >= 0 else way.rail.length_m + stop for stop in drive.stops_m)
-    signals_m = [place_m for place_m, kind, _ in way.objects if kind == "signal"]
-    # Of signals that stand close together, a train is held at the first.
-    held_m = [
-        signal_m - SHORT_OF_SIGNAL_M
-        for before_m, signal_m in pairwise([drive.start_m, *signals_m])
-        if max(before_m, drive.start_m) + 2 * SHORT_OF_SIGNAL_M < signal_m < last_m
-    ]
-    if not held_m or halts_m != sorted(halts_m) or drive.start_m > last_m:
+    first_m = drive.start_m + SHORT_OF_SIGNAL_M
+    held_m = [place_m for place_m in _halts_at(way, "signal") if first_m < place_m < last_m]
+    if not held_m or halts_m != sorted(halts_m):
         return scenario
     moved_m = {min(held_m, key=lambda place_m: abs(place_m - halt_m)) for halt_m in halts_m}
-    return vary(scenario, drive={"stops_m": [*sorted(moved_m), drive.stops_m[-1]]})
+    stops_m = [*sorted(moved_m), _clear_of_signals(way, last_m)]
+    return vary(scenario, drive={"stops_m": stops_m} | OBEDIENT)
+
+
+def _halts_at(way: Way, kind: ObjectKind) -> list[float]:
+    return [_clear_of_signals(way, place_m) for place_m, other, _ in way.objects if other == kind]
+
+
+def _clear_of_signals(way: Way, place_m: float) -> float:
+    """Of signals that stand close together, a train is held at the first."""
+    for signal_m, kind, _ in sorted(way.objects, reverse=True):
+        if kind == "signal" and abs(signal_m - place_m) < SHORT_OF_SIGNAL_M:
+            place_m = signal_m - SHORT_OF_SIGNAL_M
+    return place_m
+
+
+def _curve_limits(rail: Rail, limits: list[Stretch]) -> list[Stretch]:
+    borders_m = np.arange(0, rail.length_m, CURVE_CELL_M)
+    turn = np.radians(np.abs(np.diff(rail.at(rail.heading_deg, borders_m))))
+    kmh = np.maximum(3.6 * np.sqrt(LATERAL_MPS2 * CURVE_CELL_M / (turn + 1e-9)), SLOWEST_KMH)
+    for from_m, to_m, _ in limits:
+        kmh[slice(*np.searchsorted(borders_m, [from_m, to_m]))] = np.inf
+    return [(borders_m[n], borders_m[n + 1], kmh[n]) for n in np.flatnonzero(kmh < FASTEST_KMH)]
 
 
 def _tunnels(railmap: RailMap, legs: Sequence[Leg]) -> list[tuple[float, float]]:

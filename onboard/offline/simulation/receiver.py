@@ -27,7 +27,9 @@ URBAN_SPELL_S, URBAN_GAP_S = (10, 60), (40, 160)
 # Multipath at rest changes as the satellites move.
 STANDING_S = 300.0
 # Nothing in these betrays a reflection or a spoof.
-SKY = {"quality": 1, "satellites": 12, "hdop": 0.9, "altitude_m": 412.0}
+SKY = {"quality": 1, "satellites": 12, "hdop": 0.9}
+# The way begins at this height. A fix's height errs by so many times more than its place.
+FIRST_HEIGHT_M, HEIGHT_TIMES = 412.0, 2.0
 # Places in an RMC sentence.
 LATITUDE, HEMISPHERE, KNOTS = 3, 4, 7
 
@@ -50,6 +52,7 @@ def fixes(
     void &= ~_extrapolate(measured, t, void, receiver.extrapolates_s)
     _miswire(measured, t, among(world.episodes, *OF_RECEIVERS, unit=unit))
     lat, lon, speed, course, sigma = measured.tolist()
+    height_m = _heights(world, receiver, t, chance.of("height"))
     stuck, garbled = in_force("repeated-time"), in_force("bad-values")
     sent: list[Fix | Unfit] = []
     for index in np.flatnonzero(world.powered(t)).tolist():
@@ -71,6 +74,7 @@ def fixes(
                 else None,
                 utc=utc,
                 sigma_m=round(sigma[index], 2) if receiver.states_sigma else None,
+                altitude_m=height_m[index],
                 **SKY,  # type: ignore[arg-type]
             )
             sent.append(_garble(fix, index) if garbled[index] else fix)
@@ -106,6 +110,14 @@ def _measure(world: World, unit: int, t: Floats, chance: Chance) -> tuple[Floats
     lat, lon = rail.point(way_m, error.imag, error.real)
     sigma = worse * np.hypot(receiver.wander_m, receiver.noise_m)
     return lat, lon, np.abs(doppler), np.degrees(np.angle(doppler)) % 360, sigma
+
+
+def _heights(world: World, receiver: Receiver, t: Floats, chance: Chance) -> list[float]:
+    rail, rise = world.way.rail, np.sin(np.arctan(world.way.gradient))
+    height_m = FIRST_HEIGHT_M + np.cumsum(rise * np.gradient(rail.way_m))
+    error_m = chance.wander(receiver.wander_m, receiver.wander_s, t)
+    error_m += chance.noise(receiver.noise_m, len(t))
+    return np.round(rail.at(height_m, world.motion.at(t)[0]) + HEIGHT_TIMES * error_m, 1).tolist()
 
 
 def _multipath(receiver: Receiver, t: Floats, velocity: Floats, chance: Chance) -> np.ndarray:

@@ -93,6 +93,7 @@ class Drive(Record, frozen=True):
     jerk_mps3: Annotated[float, Meta(ge=0.2, le=1000)] = 1
     rest_s: Annotated[float, Meta(ge=0, le=86_400)] = 20
     stop_s: Annotated[float, Meta(ge=0, le=86_400)] | None = None  # on the way; None: `rest_s`
+    cautious: bool = False  # it slows early for limits and halts, as under supervision
     rolling_start: bool = False  # the journey begins at speed
     facing: Literal[-1, 1] | None = None  # of cab A along the way; None: by the seed
 
