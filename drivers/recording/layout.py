@@ -12,6 +12,7 @@ MAGIC = b"\x89MCAP0\r\n"
 START_TOPIC = "/start"
 EVENTS_TOPIC = "/events"
 PORT_TOPIC = "/port/"  # and the port's number
+LOCATION_TOPIC = "/location"
 POSITION = "position"
 SEQUENCE_MODULUS = 2**32
 

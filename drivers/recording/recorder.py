@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from drivers.recording.layout import EVENTS_TOPIC, PORT_TOPIC, Entry, Gap, Start
-from drivers.recording.shelf import ANY_OBJECT, Shelf
+from drivers.recording.layout import EVENTS_TOPIC, LOCATION_TOPIC, PORT_TOPIC, Entry, Gap, Start
+from drivers.recording.schemas import ANY_OBJECT, location_fix
+from drivers.recording.shelf import Shelf
 
 # With the time that the write takes, a power cut then costs less than 2 s.
 SYNC_S = 0.9
@@ -23,6 +24,8 @@ MAX_BATCHES = 8
 RETRY_S = 2.0
 CLOSE_S = 3.0
 MAX_TIME_NS = 2**63
+# Enough to draw the run on a map, at under a hundredth of the frames' size.
+LOCATION_EVERY_NS = 10**9
 
 BLOCKED = "the disk does not keep up"
 
@@ -39,7 +42,8 @@ class Recorder:
     """No method waits for the disk, but `close`, and none raises for it.
 
     A tick is whatever is added up to and including its frame. `start` is called now, and then
-    between two ticks whenever a new file begins. `schema` is the frames' JSON Schema.
+    between two ticks whenever a new file begins. `schema` is the frames' JSON Schema, and
+    `events_schema` the events'.
     """
 
     def __init__(
@@ -49,9 +53,12 @@ class Recorder:
         kind: str,
         start: Callable[[], Start],
         schema: dict[str, Any] = ANY_OBJECT,
+        events_schema: dict[str, Any] = ANY_OBJECT,
     ) -> None:
         self._topic, self._start = f"/{kind}", start
-        self._scribe = _Scribe(Shelf(Path(folder), int(max_mb * 1e6), kind, schema))
+        schemas = {self._topic: schema, EVENTS_TOPIC: events_schema}
+        self._scribe = _Scribe(Shelf(Path(folder), int(max_mb * 1e6), kind, schemas))
+        self._location_due_ns = 0
         self._batch = _Batch(start(), False, [])
         self._losing = False
         self._due = time.monotonic() + SYNC_S
@@ -74,7 +81,12 @@ class Recorder:
         self._batch.entries.append((EVENTS_TOPIC, _nanoseconds(t), _to_json(event)))
 
     def add_frame(self, t: float | None, frame: dict[str, Any]) -> None:
-        self._batch.entries.append((self._topic, _nanoseconds(t), _to_json(frame)))
+        t_ns, entries = _nanoseconds(t), self._batch.entries
+        if t_ns >= self._location_due_ns and frame.get("lat") is not None:
+            self._location_due_ns = t_ns + LOCATION_EVERY_NS
+            fix = location_fix(t_ns, frame["lat"], frame["lon"])
+            entries.append((LOCATION_TOPIC, t_ns, _to_json(fix)))
+        entries.append((self._topic, t_ns, _to_json(frame)))
         if (now := time.monotonic()) >= self._due:
             self._due = now + SYNC_S
             self._hand_over()

@@ -14,6 +14,7 @@ from mcap.writer import Writer
 from drivers.output import sync
 from drivers.recording import layout
 from drivers.recording.layout import Entry, Gap, Opening, Start
+from drivers.recording.schemas import described
 
 # Pruning takes a whole file, so it takes about this share of the history at a time.
 FILES_IN_FOLDER = 8
@@ -24,8 +25,6 @@ INDEX_BYTES = 8000
 INDEX_BYTES_PER_CHUNK = 200
 # A full disk costs old recordings, but never the latest: those may show why it is full.
 KEPT_WHEN_FULL = 2
-
-ANY_OBJECT = {"type": "object", "properties": {}}
 
 
 class _File:
@@ -66,12 +65,11 @@ class _File:
         self.size = self._stream.tell()
 
     def _add_channel(self, topic: str) -> int:
-        if topic.startswith(layout.PORT_TOPIC):
-            channel = self._writer.register_channel(topic, "application/octet-stream", 0)
-        else:
-            schema = msgspec.json.encode(self._schemas.get(topic, ANY_OBJECT))
-            number = self._writer.register_schema(f"chainage.{topic[1:]}", "jsonschema", schema)
-            channel = self._writer.register_channel(topic, "json", number)
+        """Always with a schema: one channel without keeps PlotJuggler from opening the file."""
+        encoding, schema = described(topic, self._schemas)
+        channel = self._writer.register_channel(
+            topic, encoding, self._writer.register_schema(*schema)
+        )
         self._channels[topic] = channel
         return channel
 
@@ -79,9 +77,10 @@ class _File:
 class Shelf:
     """Every method may raise `OSError`. Then call `give_up`."""
 
-    def __init__(self, folder: Path, max_bytes: int, kind: str, schema: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, max_bytes: int, kind: str, schemas: dict[str, Any]) -> None:
+        """`schemas` are JSON Schemas, by topic."""
         self._folder, self._max_bytes, self._kind = folder, max_bytes, kind
-        self._schemas = {f"/{kind}": schema}
+        self._schemas = schemas
         self._older: deque[tuple[Path, int]] = deque()
         self._file: _File | None = None
 

@@ -14,6 +14,7 @@ from drivers.notify import Notifier
 from drivers.ports import Ports
 from drivers.recording.layout import POSITION
 from drivers.recording.recorder import Recorder
+from drivers.recording.schemas import plain_schema
 from maps import jit
 from maps.file import load_map
 from onboard import __version__
@@ -29,6 +30,8 @@ from onboard.frames.codec import Frame
 from onboard.frames.schema import frame_schema
 from onboard.frames.sender import Sender
 from onboard.frames.signing import read_key
+from onboard.positioning.state import SOURCES
+from onboard.positioning.watch import FAULTS
 
 log = logging.getLogger(__name__)
 
@@ -145,12 +148,14 @@ class Daemon:
     def _new_recorder(self) -> Recorder | None:
         if (record := self._config.record) is None:
             return None
+        faults = [name for _, name in FAULTS]
         return Recorder(
             record.dir,
             record.max_mb,
             POSITION,
             lambda: start_of(self._engine, self._intake),
-            frame_schema(POSITION),
+            frame_schema(POSITION, aiding=SOURCES, modes=faults, occupancy=self._config.loops.ids),
+            plain_schema(Event),
         )
 
     def _settle(self) -> None:

@@ -1,33 +1,100 @@
 """The JSON Schema of a recording's frames, in the plain types that plotting tools accept."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from msgspec import inspect
+from msgspec import Struct
 
+from drivers.recording.schemas import Schema, plain_schema
 from onboard.frames.codec import SHAPES
 
-TYPES = {
-    inspect.FloatType: "number",
-    inspect.IntType: "integer",
-    inspect.StrType: "string",
-    inspect.DictType: "object",
-}
+Table = list[tuple[Any, Any]]
 
 
-def frame_schema(kind: str) -> dict[str, Any]:
-    """Any value may also be null. The schema does not say so, as some tools would refuse it."""
-    shape = inspect.type_info(SHAPES[kind])
-    assert isinstance(shape, inspect.StructType)
-    fields = {field.name: _schema(field.type) for field in shape.fields}
-    head = {"v": {"type": "integer"}, "kind": {"type": "string"}}
-    return {"type": "object", "properties": head | fields}
+class _Head(Struct):
+    v: int
 
 
-def _schema(kind: inspect.Type) -> dict[str, Any]:
-    if isinstance(kind, inspect.UnionType):
-        return _schema(kind.types[0])
-    if isinstance(kind, inspect.LiteralType):
-        return {"type": "string" if isinstance(kind.values[0], str) else "integer"}
-    if isinstance(kind, inspect.ListType):
-        return {"type": "array", "items": _schema(kind.item_type)}
-    return {"type": TYPES[type(kind)]}
+class _Alternative(Struct):
+    line: str
+    track: str
+    along_m: float
+    along_min_m: float
+    along_max_m: float
+    direction: int
+    facing: int
+
+
+class _Stop(Struct):
+    kind: str
+    name: str
+    distance_m: float
+
+
+class _Authority(_Stop):
+    t: float
+    speed_kmh: float
+    time_s: float
+
+
+class _Trip(Struct):
+    train: str
+    limits: Table
+    route: Table
+
+
+class _Position(Struct):
+    track: str
+    km: int
+    picket: int
+    slip: bool
+    alternatives: list[_Alternative]
+    override: _Authority
+    trip_id: str
+    trip: _Trip
+
+
+class _Ahead(Struct):
+    front_m: float
+    end_m: float
+    limits: Table
+    gradients: Table
+    objects: Table
+
+
+class _Override(Struct):
+    kind: str
+    name: str
+    left_s: float
+    left_m: float
+
+
+class _Supervision(Struct):
+    cause: str
+    cause_name: str
+    monitoring: str
+    speed_mps: float
+    max_speed_mps: float
+    warning_mps: float
+    emergency_mps: float
+    target_kind: str
+    indication_distance_m: float
+    alarms: list[str]
+    ahead: _Ahead
+    stops: list[float]
+    next_stop: _Stop
+    override: _Override
+    dropped: dict[str, int]
+
+
+# By kind, the keys that are sent beside those that the codec checks.
+UNCHECKED: dict[str, list[type]] = {"position": [_Position], "supervision": [_Supervision]}
+
+
+def frame_schema(kind: str, **members: Iterable[str]) -> Schema:
+    """`members` are the names in the maps that have them, such as the sources in `aiding`."""
+    schema = plain_schema(_Head, SHAPES[kind], *UNCHECKED.get(kind, ()))
+    for key, names in members.items():
+        field = schema["properties"][key]
+        field["properties"] = dict.fromkeys(names, field["additionalProperties"])
+    return schema
