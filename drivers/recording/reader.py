@@ -1,11 +1,16 @@
-"""Reads recordings. A file that was cut off is read up to the cut; any other damage is an error."""
+"""Reads recordings. A file that was cut off is read up to the cut.
+
+Any other damage is an error, unless the reader is asked to salvage: then it goes on at the next
+chunk that passes its checksum.
+"""
 
 import hashlib
 import logging
 import mmap
+import os
 import struct
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,7 +21,7 @@ from mcap import records
 from mcap.exceptions import McapError
 from mcap.stream_reader import StreamReader, breakup_chunk
 
-from drivers.errors import InputError, located
+from drivers.errors import InputError
 from drivers.recording import layout
 from drivers.recording.layout import MAGIC, Entry, Opening
 
@@ -26,6 +31,10 @@ log = logging.getLogger(__name__)
 MAX_CHUNK_BYTES = 16_000_000
 # In the head of every chunk: the name of its compression.
 CHUNK_MARK = b"\x04\0\0\0zstd"
+# Before that name: the opcode, the record's length, two times, a size and a CRC.
+CHUNK_HEAD_BYTES = 37
+# A file that is damaged in more places than this is given up.
+MAX_RESUMES = 200
 # The footer's last fields, then the magic: where the summary starts, its offsets, its CRC.
 FOOTER = struct.Struct("<QQI8s")
 CRC_AND_MAGIC_BYTES = 12
@@ -37,6 +46,10 @@ class CutBeforeStartError(InputError):
     """The power went before the file's first second was written."""
 
 
+class DamageError(InputError):
+    """Bytes that were written whole have changed since."""
+
+
 class _Version(msgspec.Struct):
     version: int
 
@@ -44,8 +57,13 @@ class _Version(msgspec.Struct):
 class Part:
     """One file. Its opening and attachments are read at once, and `entries` gives the rest once."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(
+        self, path: Path, note: Callable[[InputError], None] = log.warning, salvage: bool = False
+    ) -> None:
+        """`note` is told of each flaw that does not stop the reading."""
+        self.path, self._note, self._salvage = path, note, salvage
+        self._damaged_after: int | None = None
+        self._topics: dict[int, str] = {}
         self.attachments: dict[str, bytes] = {}
         self.bytes_read = 0
         self._is_past_the_data = False
@@ -64,75 +82,105 @@ class Part:
                 cause = f"is a recording of version {version}. Upgrade Chainage to read it."
                 raise InputError(cause, self.path)
             opening = msgspec.json.decode(first[2], type=Opening)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise InputError("is an MCAP file, but no Chainage recording.", self.path) from error
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as unfit:
+            raise InputError("is an MCAP file, but no Chainage recording.", self.path) from unfit
         for name, digest in opening.sha256.items():
             if hashlib.sha256(self.attachments.get(name, b"")).hexdigest() != digest:
-                raise InputError(f"is damaged: its {name} fails its checksum.", self.path)
+                error = DamageError(f"is damaged: its {name} fails its checksum.", self.path)
+                if not self._salvage:
+                    raise error
+                self._note(error)
+                self.attachments.pop(name, None)
         return opening
 
     def _checked_entries(self) -> Generator[Entry, None, None]:
         try:
             with self.path.open("rb") as file:
-                try:
-                    yield from self._entries(file)
-                    _check_summary(file)
-                except DAMAGE as error:
-                    self._judge(file, error)
+                start: int | None = 0
+                for _ in range(MAX_RESUMES):
+                    if start is None:
+                        return
+                    try:
+                        yield from self._entries(file, start)
+                        _check_summary(file)
+                        return
+                    except DAMAGE as error:
+                        start = self._judge(file, start, error)
+                self._note(DamageError("is damaged so often that its rest is not read.", self.path))
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}.", self.path) from error
 
-    def _entries(self, file: BinaryIO) -> Iterator[Entry]:
-        topics: dict[int, str] = {}
-        sequence = 0
-        stream: Any = _Bounded(file)
-        for record in StreamReader(stream, emit_chunks=True, validate_crcs=True).records:
+    def _entries(self, file: BinaryIO, start: int) -> Iterator[Entry]:
+        topics, sequence = self._topics, None
+        stream: Any = _Bounded(file, start)
+        reader = StreamReader(stream, skip_magic=start > 0, emit_chunks=True, validate_crcs=True)
+        end = start
+        for record in reader.records:
+            began, end = end, file.tell()
             if isinstance(record, records.Attachment):
                 self.attachments[record.name] = record.data
             elif isinstance(record, records.Chunk):
+                # The library skips what a record's length has to spare, and so the next chunk.
+                if end - began != CHUNK_HEAD_BYTES + len(CHUNK_MARK) + 8 + len(record.data):
+                    raise ValueError("a chunk has the wrong length")
                 for inner in _unpacked(record):
                     if isinstance(inner, records.Channel):
                         topics[inner.id] = inner.topic
                     elif isinstance(inner, records.Message):
-                        if inner.sequence != sequence and self._latest_ns is not None:
+                        if inner.sequence != sequence and sequence is not None:
                             raise ValueError("a chunk is missing")
                         sequence = (inner.sequence + 1) % layout.SEQUENCE_MODULUS
                         self._latest_ns = inner.log_time
-                        yield topics[inner.channel_id], inner.log_time, inner.data
+                        # A channel may have been declared in a chunk that was lost.
+                        if not start or inner.channel_id in topics:
+                            yield topics[inner.channel_id], inner.log_time, inner.data
             elif isinstance(record, records.DataEnd):
                 self._is_past_the_data = True
+                # No checksum covers this record's own length, which stands before its CRC.
+                if os.pread(file.fileno(), 8, end - 12) != struct.pack("<Q", 4):
+                    raise ValueError("the data's end is damaged")
             if isinstance(record, records.Attachment | records.Chunk):
-                self.bytes_read = file.tell()
+                self.bytes_read = end
 
-    def _judge(self, file: BinaryIO, error: Exception) -> None:
-        """Only the last chunk can be torn by a power cut, and a file that was closed has none."""
-        size = file.seek(0, 2)
-        if size <= len(MAGIC):
-            return
+    def _judge(self, file: BinaryIO, start: int, error: Exception) -> int | None:
+        """Where to read on, if anywhere.
+
+        Only the last chunk can be torn by a power cut, and a file that was closed has none.
+        """
+        if file.seek(0, 2) <= len(MAGIC):
+            return None
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
             closed = content[-len(MAGIC) :] == MAGIC
             torn = content.find(CHUNK_MARK, self.bytes_read)
             goes_on = torn >= 0 and content.find(CHUNK_MARK, torn + 1) >= 0
+            untried = content.find(CHUNK_MARK, max(self.bytes_read, start + CHUNK_HEAD_BYTES + 1))
         # Just short of the last good frame, so that a replay up to it reads no further.
         good_t = None if self._latest_ns is None else (self._latest_ns - 1) // 10**6 / 1000
-        if closed or (goes_on and not self._is_past_the_data):
-            # The checksum over the whole file comes last, and does not say where the damage is.
-            advice = "" if good_t is None else f" What comes before it replays with --to {good_t}."
-            cause = f"is damaged, as found after byte {self.bytes_read}.{advice}"
-            raise InputError(cause, self.path) from error
-        if good_t is not None:
-            cause = (
-                f"is cut off or torn at byte {self.bytes_read}. It is read up to t = {good_t} s."
-            )
-            log.warning(located(cause, self.path))
+        if not (closed or (goes_on and not self._is_past_the_data)):
+            if good_t is not None:
+                cause = f"is cut off or torn at byte {self.bytes_read}."
+                self._note(InputError(f"{cause} It is read up to t = {good_t} s.", self.path))
+            return None
+        # The checksum over the whole file comes last, and does not say where the damage is.
+        cause = f"is damaged, as found after byte {self.bytes_read}"
+        if good_t is None:
+            raise DamageError(f"{cause}. None of it can be read.", self.path) from error
+        if not self._salvage:
+            advice = f"What comes before it replays with --to {good_t}."
+            raise DamageError(f"{cause}. {advice}", self.path) from error
+        if self._damaged_after != self.bytes_read:
+            self._damaged_after = self.bytes_read
+            advice = "Whatever passes its checksums is used."
+            self._note(DamageError(f"{cause} and t = {good_t} s. {advice}", self.path))
+        return untried - CHUNK_HEAD_BYTES if untried >= 0 else None
 
 
 class _Bounded:
     """A file whose reads fail, and allocate nothing, if they ask for more than it holds."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._left = file, file.seek(0, 2)
-        file.seek(0)
+    def __init__(self, file: BinaryIO, start: int) -> None:
+        self._file, self._left = file, file.seek(0, 2) - start
+        file.seek(start)
 
     def read(self, size: int) -> bytes:
         if not 0 <= size <= self._left:
@@ -176,10 +224,21 @@ def is_recording(path: Path) -> bool:
 class Recording:
     """One file, or the files of a folder in the order in which they were written."""
 
-    def __init__(self, path: Path, kind: str = layout.POSITION) -> None:
-        self.path, self._kind = path, kind
-        self.files = [path]
-        if path.is_dir():
+    def __init__(
+        self,
+        path: Path,
+        kind: str = layout.POSITION,
+        *,
+        files: list[Path] | None = None,
+        salvage: bool = False,
+    ) -> None:
+        """`files` are some of a folder's, to be read in place of all."""
+        self.path, self._kind, self._salvage = path, kind, salvage
+        self.files = files or [path]
+        # What reading has met and got past: cuts, marked gaps and, in salvage, damage.
+        self.flaws: list[InputError] = []
+        self.damage_met = 0
+        if path.is_dir() and not files:
             own = [file for _, file in layout.numbered_files(path, kind)]
             self.files = own or sorted(path.glob("*.mcap"))
         if not self.files:
@@ -210,18 +269,26 @@ class Recording:
         self._part = None
         for file in self.files:
             try:
-                part = Part(file)
-            except CutBeforeStartError as error:
-                if self._part is None and file == self.files[-1]:
+                part = Part(file, self.note, self._salvage)
+            except (CutBeforeStartError, DamageError) as error:
+                is_all = self._part is None and file == self.files[-1]
+                if is_all or (isinstance(error, DamageError) and not self._salvage):
                     raise
-                log.warning(error)
+                self.note(error)
                 continue
             if part.opening.kind != self._kind:
                 raise InputError(f"holds {part.opening.kind} frames, not {self._kind}.", file)
             if gap := part.opening.gap:
                 since = "" if gap.after_t is None else f" from t = {gap.after_t:.3f} s"
                 cause = f"follows a gap{since} up to t = {part.start_t:.3f} s: {gap.cause}."
-                log.warning(located(cause, file))
+                self.note(InputError(cause, file))
             self._part = part
             with closing(part.entries):
                 yield part
+
+    def note(self, flaw: InputError) -> None:
+        """Once, however often the files are read."""
+        self.damage_met += isinstance(flaw, DamageError)
+        if not any(known.args == flaw.args for known in self.flaws):
+            self.flaws.append(flaw)
+            log.warning(flaw)

@@ -74,6 +74,32 @@ def test_a_flipped_bit_is_never_read_as_data(tmp_path, caplog, closed):
         assert read == whole[: len(read)]
 
 
+@pytest.mark.parametrize("closed", [True, False])
+def test_salvage_gives_every_second_but_the_damaged_one_and_says_so(tmp_path, closed):
+    path, ends = shelved(tmp_path, 6, closed)
+    content = path.read_bytes()
+    for at in range(ends[0], ends[3], 5):
+        path.write_bytes(content[:at] + bytes([content[at] ^ 0xFF]) + content[at + 1 :])
+        recording = Recording(path, salvage=True)
+        read = [tick.t for part in recording.parts() for tick in ticks(part)]
+        hit = sum(end <= at for end in ends)
+        assert read in ([t for t in range(6) if t != hit], list(range(6))), at
+        assert len(recording.flaws) >= 1
+        assert len(read) == 6 or "is damaged" in recording.flaws[0].cause
+
+
+def test_salvage_goes_on_past_a_damaged_map_and_a_file_with_a_damaged_start(tmp_path):
+    (first, _), (second, ends), _ = (shelved(tmp_path, 3) for _ in range(3))
+    first.write_bytes(first.read_bytes().replace(b"the map", b"the mop"))
+    content = second.read_bytes()
+    at = content.index(b"zstd") + 30
+    second.write_bytes(content[:at] + bytes(ends[0] - at) + content[ends[0] :])
+    recording = Recording(tmp_path, salvage=True)
+    parts = [(part.attachments, len(list(ticks(part)))) for part in recording.parts()]
+    assert parts == [({}, 3), ({"map": b"the map"}, 3)]
+    assert {flaw.path for flaw in recording.flaws} == {first, second}
+
+
 def test_other_tools_can_open_a_recording_by_its_index(tmp_path):
     with shelved(tmp_path, 3)[0].open("rb") as file:
         found = list(make_reader(file, validate_crcs=True).iter_messages(["/position"]))
