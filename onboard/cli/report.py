@@ -11,7 +11,7 @@ Example:
 import argparse
 from pathlib import Path
 
-from drivers.errors import InputError
+from drivers.errors import InputError, located
 from drivers.output import whole_file
 from onboard import __version__
 
@@ -44,15 +44,15 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from onboard.offline.frame_source import open_frames
-    from onboard.offline.report.compose import fingerprints, tell
+    from onboard.offline.report.compose import fingerprint, tell
     from onboard.offline.report.page import page
     from onboard.offline.report.rejected import with_rejected_fixes
-    from onboard.offline.report.window import parse_moment, within
+    from onboard.offline.report.window import cut, ends_within, parse_window
     from onboard.offline.truth_file import read_truth
 
     if args.output.suffix.lower() not in (".html", ".htm"):
         raise InputError("must end in .html.", args.output)
-    start, end = parse_moment("--from", args.start), parse_moment("--to", args.end)
+    start, end = parse_window(args.start, args.end)
     truth = read_truth(args.truth) if args.truth else None
     source = open_frames(
         args.journey,
@@ -63,23 +63,38 @@ def run(args: argparse.Namespace) -> int:
         config_path=args.config,
         supervision_path=args.supervision,
     )
-    roles = ("map", "route", "config", "truth", "train", "supervision", "limits")
-    others = {role.capitalize(): getattr(args, role) for role in roles}
-    with whole_file(args.output, [*source.files, *others.values()]) as scratch:
+    source.uses("Truth", args.truth)
+    given = [args.map, args.route, args.config, args.train, args.limits, args.supervision]
+    with whole_file(args.output, [*given, *(path for _, path in source.inputs)]) as scratch:
         pairs = tqdm(
             source.pairs, unit=" frames", unit_scale=True, delay=PROGRESS_AFTER_S, disable=None
         )
-        story = tell(within(pairs, start, end), truth, source.railmap)
+        story = tell(pairs, truth, source.railmap)
         if source.has_fixes:
             story = with_rejected_fixes(story, args.journey)
-        sources = fingerprints("Journey", source.files)
-        sources += [line for role, path in others.items() for line in fingerprints(role, [path])]
-        maps = dict.fromkeys(span.state.value for span in story.spans_in("map"))
+        # Input that cannot be read spoils only a page that reaches it.
+        if source.stop and not ends_within(story, start, end):
+            raise source.stop
+        story = cut(story, start, end)
+        sources = [(role, fingerprint(path)) for role, path in source.inputs]
+        sources += [(f"{kind.capitalize()} frames", how) for kind, how in source.origins.items()]
+        maps = dict.fromkeys(span.state.value for span in story.whole.spans_in("map"))
         sources += [
-            ("Frames", f"{story.frames:,}, {source.origin}; map id {', '.join(maps) or 'none'}"),
+            (
+                "Frames",
+                f"{story.frames:,} in the whole journey; map id {', '.join(maps) or 'none'}",
+            ),
             ("Made by", f"Chainage {__version__}"),
         ]
-        html = page(story, args.journey.absolute().name, sources, source.railmap)
+        flaws = [_named(flaw) for flaw in source.flaws]
+        flaws += [f"The rest of the journey. {_named(source.stop)}"] if source.stop else []
+        html = page(story, args.journey.absolute().name, sources, source.railmap, flaws)
         scratch.write_text(html, encoding="utf-8", errors="replace")
-    print(f"{args.output}: a report on {story.frames:,} frames.")
+    part = "a part of " * (story.cut_from is not None)
+    print(f"{args.output}: a report on {part}{story.frames:,} frames.")
     return 0
+
+
+def _named(flaw: InputError) -> str:
+    """By the file's name alone: the page may be mailed."""
+    return located(flaw.cause, flaw.path and Path(flaw.path).name, flaw.line)

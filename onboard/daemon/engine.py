@@ -102,6 +102,9 @@ class Engine:
     def saved_position(self) -> dict[str, Any] | None:
         return self._core.saved_position()
 
+    def installation(self) -> dict[str, tuple[float, float]]:
+        return self._core.installation()
+
     def learned(self) -> Any:
         return self._core.learned()
 

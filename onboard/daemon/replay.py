@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +40,8 @@ class Given:
     railmap: RailMap | None = None
     settings: Settings | None = None
     route: tuple[RouteRow, ...] | None = None
+    # Told of each engine that is started, for a caller who wants more of it than frames.
+    on_engine: Callable[[Engine], object] = lambda _: None
 
 
 def replay_frames(
@@ -71,7 +73,8 @@ def journey_frames(journey: Journey, given: Given, rate_hz: float | None) -> Ite
     settings = structs.replace(settings, config=structs.replace(settings.config, rate_hz=rate_hz))
     trip = Trip(route=given.route)
     trip.check(given.railmap)
-    step = Engine(State(RUN, settings, trip), given.railmap).step
+    given.on_engine(engine := Engine(State(RUN, settings, trip), given.railmap))
+    step = engine.step
     tick, now = 0, -math.inf
     readings: list[Reading] = []
     for t, reading in journey.arrivals(unfinished=False):
@@ -131,6 +134,7 @@ def rerun(
                 continue
             else:
                 engine = recorded.engine_of(part, header, own_map)
+            given.on_engine(engine)
         intake = Intake.restored(part.attachments.get(ATTACHMENT, b""), signal_map)
         for tick in ticks(part):
             for text in tick.events:

@@ -1,47 +1,75 @@
 """Position frames, each with its supervision, from a journey, a recording or a file of frames."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+import mmap
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from drivers.errors import InputError
 from drivers.recording.layout import numbered_files
-from drivers.recording.reader import Recording, is_recording
+from drivers.recording.reader import CutBeforeStartError, DamageError, Recording, is_recording
 from drivers.tables import Column, Layout, layout_of
-from maps.file import load_map
+from maps.file import load_map, map_from_bytes
 from maps.limits import read_limits
 from maps.railmap import RailMap
 from maps.route import RouteRow, read_route
-from onboard.config import load_config
+from onboard.config import Config, load_config
 from onboard.frames.codec import Frame, FrameError, checked
 from onboard.frames.files import read_frames
+from onboard.offline.events.spans import RECORD_DAMAGED
+from onboard.offline.follower import Follower
 from onboard.train.description import read_train
 
+if TYPE_CHECKING:
+    from onboard.daemon.engine import Engine
+
+# The kinds of frame that go together, in the order of a `Pair`. None: one was due, and is missing.
+KINDS = ("position", "supervision")
 Pair = tuple[Frame, Frame | None]
 
 FRAME_SUFFIXES = (".msgpack", ".jsonl")
 # What `replay` writes as CSV. With its times and degrees, it fits a CSV journey too.
 FRAMES_TABLE = Layout("frames", (Column("seq"), Column("mode", "text"), Column("along_min_m")))
-# A file that mixes both kinds, or carries a train, shows it within this many frames.
-PROBE_FRAMES = 200
-# As in the cab, a supervision frame older than this says nothing.
-STALE_S = 0.5
-# Of supervision frames kept in a file, only changes of status and one in this time are held.
-HELD_EVERY_S = 0.2
 
 
-@dataclass(frozen=True)
+def unsupervised(reason: str) -> Frame:
+    """Stands in where no frame of the braking module can be had, for another cause than silence."""
+    return {"status": "unknown", "reason": reason}
+
+
+@dataclass
 class FrameSource:
-    pairs: Iterator[Pair]
-    railmap: RailMap | None
-    origin: str  # how the position frames came to be, in words
-    files: list[Path]  # what they were read from
-    has_fixes: bool  # whether those hold the receiver's own words, and can be read again
+    """`origins`, `flaws`, `stop` and `engine` are complete once `pairs` has been read."""
+
+    railmap: RailMap | None = None
+    pairs: Iterator[Pair] = field(default_factory=lambda: iter(()))
+    # By kind: how its frames came to be, in words.
+    origins: dict[str, str] = field(default_factory=dict)
+    # Each file that is used, after its role.
+    inputs: list[tuple[str, Path]] = field(default_factory=list)
+    # Whether the journey holds the receiver's own words, and can be read again.
+    has_fixes: bool = False
+    recordings: list[Recording] = field(default_factory=list)
+    # What ended the position frames before their time, if anything did.
+    stop: InputError | None = None
+    # What works the position frames out, if they are replayed.
+    engine: "Engine | None" = None
+
+    @property
+    def flaws(self) -> list[InputError]:
+        return [flaw for recording in self.recordings for flaw in recording.flaws]
+
+    @property
+    def is_damaged(self) -> bool:
+        return self.stop is not None or any(each.damage_met for each in self.recordings)
+
+    def uses(self, role: str, *paths: Path | None) -> None:
+        self.inputs += [(role, path) for path in paths if path is not None]
 
 
 def open_frames(
@@ -53,145 +81,220 @@ def open_frames(
     route_path: Path | None = None,
     config_path: Path | None = None,
     supervision_path: Path | None = None,
+    files: dict[str, list[Path]] | None = None,
 ) -> FrameSource:
-    """A recording gives the frames that were sent, unless something is given to replay it with."""
+    """A recording gives the frames that were sent, unless something is given to replay it with.
+
+    `files` are, by kind, those of a folder of recordings that are read in place of all.
+    """
     config = load_config(config_path) if config_path else None
+    maps_by_config = map_path is None and config is not None and config.map is not None
     map_path = map_path or (Path(config.map) if config and config.map else None)
-    recording = Recording(path) if is_recording(path) else None
+    recording = _recording(path, "position", files) if is_recording(path) else None
     own_map = _recorded_map(recording) if recording else None
     railmap = load_map(map_path) if map_path else own_map
     route = read_route(route_path, railmap) if route_path else None
+    source = FrameSource(railmap)
+    source.uses("Journey", *(recording.files if recording else [path]))
+    source.uses("Map", map_path)
     frames_alone = recording is None and path.suffix.lower() in FRAME_SUFFIXES
-    asked_for = supervision_path
+    as_sent = recording is not None and not (config or route) and _id(railmap) == _id(own_map)
     if frames_alone:
-        frames, origin = _of_kind(path, "position"), "read from the file"
-        if any(frame["kind"] == "supervision" for frame in islice(read_frames(path), PROBE_FRAMES)):
-            supervision_path = supervision_path or path
-    elif recording and not (config or route) and _id(railmap) == _id(own_map):
-        frames, origin = _of_kind(path, "position"), "as they were sent and recorded"
-        if path.is_dir() and numbered_files(path, "supervision"):
-            supervision_path = supervision_path or path
-    elif path.is_file() and layout_of(path, [FRAMES_TABLE]):
-        cause = "is a table of frames, whose estimates would pass for satellite fixes."
-        raise InputError(f"{cause} Give the journey, or frames as .msgpack or .jsonl.", path)
+        frames, source.origins["position"] = _in_file(path, "position"), "read from the file"
+    elif recording and as_sent:
+        frames = filter(None, _sent(recording, "position"))
+        source.origins["position"] = "as they were sent and recorded"
+        source.recordings.append(recording)
     else:
-        # Imported here, so that frames can be read without compiling the core.
-        from onboard.daemon.replay import replay_frames
+        frames = _replayed(source, recording or path, config, route)
+    source.has_fixes = not frames_alone and (recording is not None or path.is_file())
+    source.uses("Config", config_path if maps_by_config or not frames_alone else None)
+    frames = _begun(source, frames, path)
 
-        frames, origin = replay_frames(path, railmap, config, route), "replayed from the sensors"
-    head = _head(frames, path, railmap)
-    frames = chain(head, frames)
-    if supervision_path is not None and train_path is None and limits_path is None:
-        pairs = _matched(frames, _of_kind(supervision_path, "supervision"), asked_for)
-    elif train_path is not None or (railmap is not None and any(map(_brings_a_train, head))):
-        pairs = _supervised(frames, railmap, train_path, limits_path, route)
-        origin += "; supervision worked out afresh"
-    elif limits_path is not None:
+    is_afresh = train_path is not None or limits_path is not None
+    if limits_path and not train_path and not (recording or frames_alone):
         raise InputError("--limits needs --train.")
+    if supervision_path is not None and not is_afresh:
+        source.pairs = _matched(source, frames, supervision_path, None, must_match=True)
+    elif not is_afresh and (frames_alone or as_sent) and _holds(path, "supervision", files):
+        source.pairs = _matched(source, frames, path, files, must_match=False)
     else:
-        pairs = ((frame, None) for frame in frames)
-    files = recording.files if recording else [path]
-    return FrameSource(pairs, railmap, origin, files, not frames_alone and files[0].is_file())
+        is_afresh = True
+        source.pairs = _supervised(source, frames, train_path, limits_path, route)
+    source.uses("Route", route_path if is_afresh or not frames_alone else None)
+    return source
+
+
+def _recording(path: Path, kind: str, files: dict[str, list[Path]] | None) -> Recording:
+    return Recording(path, kind, files=files[kind] if files else None, salvage=True)
 
 
 def _recorded_map(recording: Recording) -> RailMap | None:
-    from onboard.daemon.recorded import map_of
-
-    return map_of(next(recording.parts()))
+    part = next(recording.parts())
+    content = part.attachments.get("map")
+    return None if content is None else map_from_bytes(content, part.path)
 
 
 def _id(railmap: RailMap | None) -> str | None:
     return None if railmap is None else railmap.id
 
 
-def _brings_a_train(frame: Frame) -> bool:
-    """One that was given to the daemon with `chainage set`."""
-    return isinstance(trip := frame.get("trip"), dict) and trip.get("train") is not None
+def _holds(path: Path, kind: str, files: dict[str, list[Path]] | None) -> bool:
+    if path.is_dir():
+        return bool(files[kind] if files else numbered_files(path, kind))
+    if is_recording(path) or not path.is_file():
+        return False
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        words = (encoding.encode(kind) for encoding in (msgspec.msgpack, msgspec.json))
+        is_named = any(content.find(word) >= 0 for word in words)
+    return is_named and next(_in_file(path, kind), None) is not None
 
 
-def _head(frames: Iterator[Frame], path: Path, railmap: RailMap | None) -> list[Frame]:
-    head = list(islice(frames, PROBE_FRAMES))
-    if not head:
+def _begun(source: FrameSource, frames: Iterator[Frame], path: Path) -> Iterator[Frame]:
+    """What is unfit from its start is refused at once. Later, it only ends the frames."""
+    if (first := next(frames, None)) is None:
         raise InputError("gives no position frame.", path)
-    if railmap is not None and head[0]["map"] not in (None, railmap.id):
-        cause = f"was made with the map {head[0]['map']}, and the map given is {railmap.id}."
+    if source.railmap is not None and first["map"] not in (None, source.railmap.id):
+        cause = f"was made with the map {first['map']}, and the map given is {source.railmap.id}."
         raise InputError(cause, path)
-    return head
+
+    def rest() -> Iterator[Frame]:
+        try:
+            yield from frames
+        except InputError as error:
+            source.stop = error
+
+    return chain([first], rest())
 
 
-def _of_kind(path: Path, kind: str) -> Iterator[Frame]:
-    if not is_recording(path):
-        yield from (frame for frame in read_frames(path) if frame["kind"] == kind)
-        return
-    for part in Recording(path, kind).parts():
+def _in_file(path: Path, kind: str) -> Iterator[Frame]:
+    return (frame for frame in read_frames(path) if frame["kind"] == kind)
+
+
+def _sent(recording: Recording, kind: str) -> Iterator[Frame | None]:
+    """None marks each place where the recording is damaged."""
+    wanted, damage_met = f"/{kind}", recording.damage_met
+    for part in recording.parts():
         for topic, _, data in part.entries:
-            if topic == f"/{kind}":
+            if topic == wanted:
+                if damage_met != recording.damage_met:
+                    damage_met = recording.damage_met
+                    yield None
                 try:
                     yield checked(msgspec.json.decode(data))
                 except (FrameError, msgspec.DecodeError, RecursionError) as error:
                     raise InputError("holds a frame that is not one.", part.path) from error
+    if damage_met != recording.damage_met:
+        yield None
+
+
+def _replayed(
+    source: FrameSource,
+    journey: Recording | Path,
+    config: Config | None,
+    route: tuple[RouteRow, ...] | None,
+) -> Iterator[Frame]:
+    if isinstance(journey, Path) and journey.is_file() and layout_of(journey, [FRAMES_TABLE]):
+        cause = "is a table of frames, whose estimates would pass for satellite fixes."
+        raise InputError(f"{cause} Give the journey, or frames as .msgpack or .jsonl.", journey)
+    # Imported here, so that frames can be read without compiling the core.
+    from onboard.daemon.replay import Given, journey_frames, rerun
+    from onboard.daemon.settings import Settings, open_journeys
+
+    source.origins["position"] = "replayed from the sensors"
+    settings = None if config is None else Settings.read(config)
+    given = Given(source.railmap, settings, route or None, partial(setattr, source, "engine"))
+    if isinstance(journey, Path):
+        return journey_frames(open_journeys([journey], config), given, None)
+    source.recordings.append(journey)
+    return (frame for frame, _ in rerun(journey, given))
+
+
+def _matched(
+    source: FrameSource,
+    frames: Iterator[Frame],
+    path: Path,
+    files: dict[str, list[Path]] | None,
+    must_match: bool,
+) -> Iterator[Pair]:
+    """Only frames that the user named must match at all."""
+    follower = _follower(source, path, "supervision", files)
+    damaged = unsupervised(RECORD_DAMAGED)
+
+    def pairs() -> Iterator[Pair]:
+        for frame in frames:
+            yield frame, follower.at(frame) or (damaged if follower.is_in_damage else None)
+        if must_match and not (follower.has_matched or source.is_damaged):
+            cause = "has no supervision frame of the same run and time as the journey."
+            raise InputError(cause, path)
+
+    return pairs()
+
+
+def _follower(
+    source: FrameSource, path: Path, kind: str, files: dict[str, list[Path]] | None
+) -> Follower:
+    if not is_recording(path):
+        source.origins[kind] = "read from the file"
+        source.uses(kind.capitalize(), path)
+        return Follower(partial(_in_file, path, kind))
+    recording = _recording(path, kind, files)
+    source.origins[kind] = "as they were sent and recorded"
+    source.uses(kind.capitalize(), *recording.files)
+    source.recordings.append(recording)
+
+    def read() -> Iterator[Frame | None]:
+        try:
+            yield from _sent(recording, kind)
+        except (DamageError, CutBeforeStartError) as error:
+            recording.note(error)
+            yield None
+
+    return Follower(read)
 
 
 def _supervised(
+    source: FrameSource,
     frames: Iterator[Frame],
-    railmap: RailMap | None,
     train_path: Path | None,
     limits_path: Path | None,
     route: tuple[RouteRow, ...] | None,
 ) -> Iterator[Pair]:
-    if railmap is None:
-        raise InputError("--train needs --map: speed is supervised against the map.")
-    from onboard.braking.supervisor import Supervisor
-
+    """For the train that is given, or else for one that was set, from the frame that brings it."""
+    if (railmap := source.railmap) is None:
+        if train_path or limits_path:
+            raise InputError("--train needs --map: speed is supervised against the map.")
+        no_map = unsupervised("no_map")
+        return ((frame, no_map) for frame in frames)
+    train = read_train(train_path) if train_path else None
     limits = read_limits(limits_path, railmap) if limits_path else ()
-    supervisor = Supervisor(railmap, read_train(train_path) if train_path else None, limits, route)
-    return ((frame, supervisor.step(frame)) for frame in frames)
+    source.uses("Train", train_path)
+    source.uses("Limits", limits_path)
+    # What is given here stands in for what was given with `chainage set`.
+    overruled = {part: None for part, given in (("train", train), ("route", route)) if given}
+
+    def pairs() -> Iterator[Pair]:
+        no_train = unsupervised("no_train")
+        for first in frames:
+            if train is not None or _brings_a_train(first):
+                break
+            yield first, no_train
+        else:
+            if limits_path is not None:
+                raise InputError("--limits needs --train.")
+            return
+        from onboard.braking.supervisor import Supervisor
+
+        whose = "the train that was set" if train_path is None else train_path.name
+        source.origins["supervision"] = f"worked out afresh for {whose}, and not what was sent"
+        step = Supervisor(railmap, train, limits, route).step
+        for frame in chain([first], frames):
+            trip = frame.get("trip")
+            changed = frame | {"trip": trip | overruled} if isinstance(trip, dict) else frame
+            yield frame, step(changed)
+
+    return pairs()
 
 
-def _matched(
-    frames: Iterator[Frame], supervision: Iterable[Frame], path: Path | None
-) -> Iterator[Pair]:
-    """By run and time: either file may start late, or lack a run that the other has.
-
-    Only a file that the user named, at `path`, must match at all.
-    """
-    waiting = _by_run(supervision)
-    latest, any_matched = None, False
-    for frame in frames:
-        queue = waiting.get(frame["run"])
-        while queue and queue[0].t <= frame["t"]:
-            latest, any_matched = queue.popleft().frame(), True
-        fresh = latest and latest["run"] == frame["run"] and frame["t"] - latest["t"] <= STALE_S
-        yield frame, latest if fresh else None
-    if path is not None and not any_matched:
-        raise InputError("has no supervision frame of the same run and time as the journey.", path)
-
-
-class _Held(NamedTuple):
-    """A supervision frame, packed so that a day of them fits in memory."""
-
-    t: float
-    packed: bytes
-    # The rows of `ahead` stand still, so many frames share this one dict.
-    ahead: dict[str, Any] | None
-
-    def frame(self) -> Frame:
-        frame = msgspec.msgpack.decode(self.packed)
-        return frame | {"ahead": self.ahead and self.ahead | frame["ahead"]}
-
-
-def _by_run(supervision: Iterable[Frame]) -> dict[str | int, deque[_Held]]:
-    runs: dict[str | int, deque[_Held]] = {}
-    status, rows = None, None
-    for frame in supervision:
-        if frame["run"] is None or frame["t"] is None:
-            continue
-        queue = runs.setdefault(frame["run"], deque())
-        if not queue or frame["status"] != status or frame["t"] - queue[-1].t >= HELD_EVERY_S:
-            ahead = frame["ahead"] if isinstance(frame.get("ahead"), dict) else {}
-            lists = {key: value for key, value in ahead.items() if isinstance(value, list)}
-            rows = rows if lists == rows else lists or None
-            moving = {key: ahead[key] for key in ahead.keys() - lists.keys()}
-            queue.append(_Held(frame["t"], msgspec.msgpack.encode(frame | {"ahead": moving}), rows))
-        status = frame["status"]
-    return runs
+def _brings_a_train(frame: Frame) -> bool:
+    return isinstance(trip := frame.get("trip"), dict) and trip.get("train") is not None

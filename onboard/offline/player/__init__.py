@@ -31,8 +31,7 @@ def play(
         route_path=route_path,
         config_path=config_path,
     )
-    feed = PlayerFeed(source.pairs, has_map=source.railmap is not None)
-    serve(feed, http, language, max_clients, _open if open_browser else None)
+    serve(PlayerFeed(source), http, language, max_clients, _open if open_browser else None)
 
 
 def _open(url: str) -> None:

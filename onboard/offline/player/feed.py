@@ -3,13 +3,11 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
 from itertools import islice
 
 from drivers.errors import InputError
 from onboard.cab.state import State, aged
-from onboard.frames.codec import Frame
-from onboard.offline.frame_source import Pair
+from onboard.offline.frame_source import KINDS, FrameSource
 from onboard.offline.player.timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -18,56 +16,54 @@ log = logging.getLogger(__name__)
 FRAMES_A_TURN = 50
 YIELD_S = 0.0005
 IDLE_S = 0.1
+# While the journey is being read, listing its events takes at most this share of the time.
+LISTING_SHARE = 0.02
 
 
 class PlayerFeed:
-    def __init__(self, pairs: Iterator[Pair], has_map: bool) -> None:
+    def __init__(self, source: FrameSource) -> None:
         """The first frames are read here, so that a bad file is refused before a page is served."""
-        self._pairs = pairs
-        # A journey that was never supervised must not read as a braking module that has died.
-        self._never_supervised: Frame | None = {
-            "status": "unknown",
-            "reason": "no_train" if has_map else "no_map",
-        }
+        self._source = source
         self._timeline = Timeline()
+        self._events: list[State] = []
+        self._listing_due = 0.0
         self._lock = threading.Lock()
         self.loading = True
-        self.damaged = False
         self._read_some()
+        if source.stop:
+            raise source.stop
 
     def advance(self) -> None:
         if self.loading:
             try:
                 self._read_some()
             except InputError as error:
-                log.warning("%s What comes before it can be watched.", error)
-                self.loading, self.damaged = False, True
+                self._source.stop, self._events = error, self._timeline.events()
+                self.loading = False
+            if not self.loading and self._source.stop:
+                log.warning("%s What comes before it can be watched.", self._source.stop)
         time.sleep(YIELD_S if self.loading else IDLE_S)
 
     def _read_some(self) -> None:
         count = 0
-        for position, supervision in islice(self._pairs, FRAMES_A_TURN):
+        for frames in islice(self._source.pairs, FRAMES_A_TURN):
             count += 1
-            if supervision is not None:
-                self._never_supervised = None
             with self._lock:
-                self._timeline.add(position, supervision)
-        self.loading = count == FRAMES_A_TURN
+                self._timeline.add(*frames)
+        has_ended, began = count < FRAMES_A_TURN, time.monotonic()
+        if has_ended or began >= self._listing_due:
+            self._events = self._timeline.events()
+            self._listing_due = began + (time.monotonic() - began) / LISTING_SHARE
+        self.loading = not has_ended
 
     def state(self, at_s: float) -> State:
+        loading = self.loading
         with self._lock:
-            timeline = self._timeline
-            position, supervision = timeline.at(at_s) or (None, None)
-            player: State = {
-                "duration_s": timeline.duration_s,
-                "loading": self.loading,
-                "previous_event_s": timeline.event_before(at_s),
-                "next_event_s": timeline.event_after(at_s),
-            }
+            frames = self._timeline.at(at_s) or (None,) * len(KINDS)
+            duration_s = self._timeline.duration_s
         return {
-            "position": aged(position, 0.0),
-            "supervision": aged(supervision or self._never_supervised, 0.0),
-            "alarms": ["file_damaged"] if self.damaged else [],
-            "cause": "loading" if self.loading and at_s > player["duration_s"] else "gap",
-            "player": player,
+            **{kind: aged(frame, 0.0) for kind, frame in zip(KINDS, frames, strict=True)},
+            "alarms": ["file_damaged"] if self._source.is_damaged else [],
+            "cause": "loading" if loading and at_s > duration_s else "gap",
+            "player": {"duration_s": duration_s, "loading": loading, "events": self._events},
         }

@@ -3,47 +3,56 @@
 import math
 import zlib
 from array import array
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
+from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import msgpack
 
 from onboard.frames.codec import Frame
 from onboard.frames.listener import SILENT_S
-from onboard.offline.frame_source import Pair
+from onboard.offline.events.spans import Tracker
+from onboard.offline.events.wording import ROUTINE, events
 
-# Enough for the eye. A frame that changes the status, the mode or the alarms is kept as well.
+# Enough for the eye. A frame that changes a state or the permitted speed's digits is kept as well.
 SAMPLE_S = 0.1
 # Ticks fall on multiples of their period only to within rounding.
 ROUNDING_S = 1e-6
 SAMPLES_A_BLOCK = 100
 # A longer break, or one of unknown length between two runs, is played as this long.
 LONGEST_GAP_S = 5.0
-# Alarms that come and go in bursts count as one event.
-EVENTS_APART_S = 3.0
+# More marks than this fill the slider. The gravest and longest are kept.
+MAX_EVENTS = 300
+# What the display adds to a speed in km/h before it drops the fraction.
+SLACK_KMH = 0.05
 
 
 class Timeline:
     def __init__(self) -> None:
         self.duration_s = 0.0
+        self._tracker = Tracker()
         self._latest: Frame | None = None
         self._period_s = math.inf
-        self._situation: Any = None
-        self._times = array("d")
-        self._events = array("d")
+        self._permitted_kmh: float | None = None
+        # Of each sample: when it is played, and its time on the clock of the events.
+        self._times, self._elapsed = array("d"), array("d")
         self._blocks: list[bytes] = []
         self._open_block: list[bytes] = []
         self._unpacked: tuple[int, list[bytes]] = (-1, [])
 
-    def add(self, position: Frame, supervision: Frame | None) -> None:
+    def add(self, position: Frame, supervision: Frame | None, *others: Frame | None) -> None:
         self._move_on(position)
-        verdict = supervision and (supervision["status"], supervision.get("alarms"))
-        situation = (position["mode"], position["alarms"], verdict)
-        changed, self._situation = situation != self._situation, situation
-        if changed and self._times:
-            self._mark_event()
-        if changed or self.duration_s - self._times[-1] > SAMPLE_S - ROUNDING_S:
-            self._keep((position, supervision))
+        changed = self._tracker.add(position, supervision)
+        permitted_mps = supervision.get("permitted_mps") if supervision else None
+        permitted_kmh = permitted_mps and (3.6 * permitted_mps + SLACK_KMH) // 1
+        if (
+            changed
+            or permitted_kmh != self._permitted_kmh
+            or self.duration_s - self._times[-1] > SAMPLE_S - ROUNDING_S
+        ):
+            self._permitted_kmh = permitted_kmh
+            self._keep((position, supervision, *others))
 
     def _move_on(self, position: Frame) -> None:
         if (latest := self._latest) is not None:
@@ -55,18 +64,15 @@ class Timeline:
             self.duration_s += min(step_s, LONGEST_GAP_S)
         self._latest = position
 
-    def _mark_event(self) -> None:
-        if not self._events or self.duration_s - self._events[-1] >= EVENTS_APART_S:
-            self._events.append(self.duration_s)
-
-    def _keep(self, sample: Pair) -> None:
+    def _keep(self, sample: Sequence[Frame | None]) -> None:
         self._times.append(self.duration_s)
+        self._elapsed.append(self._tracker.now_s)
         self._open_block.append(msgpack.packb(sample))
         if len(self._open_block) == SAMPLES_A_BLOCK:
             self._blocks.append(zlib.compress(msgpack.packb(self._open_block), level=1))
             self._open_block = []
 
-    def at(self, time_s: float) -> Pair | None:
+    def at(self, time_s: float) -> list[Frame | None] | None:
         """What the display showed then. None in a gap, where it would have been blank."""
         index = bisect_right(self._times, time_s + ROUNDING_S) - 1
         # A file of one frame a second was thinned out on purpose, and has no gaps between them.
@@ -74,8 +80,7 @@ class Timeline:
         if index < 0 or time_s - self._times[index] > held_s:
             return None
         number, place = divmod(index, SAMPLES_A_BLOCK)
-        position, supervision = msgpack.unpackb(self._block(number)[place])
-        return position, supervision
+        return msgpack.unpackb(self._block(number)[place])
 
     def _block(self, number: int) -> list[bytes]:
         if number == len(self._blocks):
@@ -84,11 +89,24 @@ class Timeline:
             self._unpacked = number, msgpack.unpackb(zlib.decompress(self._blocks[number]))
         return self._unpacked[1]
 
-    def event_before(self, time_s: float) -> float | None:
-        """The one just passed is skipped, or a playing journey could never go further back."""
-        index = bisect_left(self._events, time_s - EVENTS_APART_S / 2)
-        return self._events[index - 1] if index else None
+    def events(self) -> list[dict[str, Any]]:
+        """The report's in order of time. Of the routine ones, only dead reckoning."""
+        found = [
+            event
+            for event in events(self._tracker.spans())
+            if event.weight > ROUTINE or event.span.state[:2] == ("mode", "blind")
+        ]
+        listed = [
+            {
+                "at_s": self._played_at(span.from_s),
+                "weight": weight.name.lower(),
+                "state": span.state,
+                "text": text,
+            }
+            for span, weight, text in found[:MAX_EVENTS]
+        ]
+        return sorted(listed, key=itemgetter("at_s"))
 
-    def event_after(self, time_s: float) -> float | None:
-        index = bisect_right(self._events, time_s + ROUNDING_S)
-        return self._events[index] if index < len(self._events) else None
+    def _played_at(self, elapsed_s: float) -> float:
+        index = bisect_right(self._elapsed, elapsed_s) - 1
+        return self._times[index] + elapsed_s - self._elapsed[index]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.offline.report.digest import Span
-from onboard.offline.report.events import ECHOES
+from onboard.offline.events.spans import Span, was_supervised
+from onboard.offline.events.wording import ECHOES, GRAVE, WORDS
 from onboard.offline.report.story import PAGE_ROWS, Story, peaks
 from onboard.offline.scoring import Floats
 
@@ -19,6 +19,7 @@ HEIGHT = 1000
 X_TICKS = 7
 ERROR_TICKS_M = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000)
 MAX_LOOP_LANES = 12
+LANE_PX = 24
 # A lane is drawn to this share of the journey, which bounds its size whatever flickers.
 LANE_RESOLUTION = 1 / 20_000
 
@@ -32,6 +33,7 @@ LANES = {
         {
             "normal": "good",
             "unknown": "idle",
+            "unrecorded": "idle",
             "indication": "note",
             "overspeed": "warn",
             "warning": "warn",
@@ -39,6 +41,9 @@ LANES = {
             "emergency_brake": "bad",
         },
     ),
+}
+GRAVE_BRAKING_ALARMS = {
+    value for (lane, value), (weight, _) in WORDS.items() if (lane, weight) == ("braking", GRAVE)
 }
 LOOP_COLOURS = {"free": "good", "occupied": "dim", "fault": "bad"}
 
@@ -55,22 +60,24 @@ class Scale(NamedTuple):
 
 def polyline(x: Floats, y: Floats) -> str:
     """Path data, broken wherever a value is unknown."""
-    return "".join(f"M{_points(x[run], y[run])}" for run in _known_runs(x, y))
+    return "".join(f"M{points(x[run], y[run])}" for run in _known_runs(x, y))
 
 
 def dots(x: Floats, y: Floats) -> str:
     places = zip(np.round(x, 2).tolist(), y.tolist(), strict=True)
     marks = (f"M{across:.10g} {down:g}h0" for across, down in places if np.isfinite(across + down))
-    return _path("line dots", "".join(dict.fromkeys(marks)))
+    return path("line dots", "".join(dict.fromkeys(marks)))
 
 
 def speed_chart(story: Story, shown: np.ndarray, axis: str) -> str:
     rows = {key: values[shown] for key, values in story.rows.items() if key.endswith("_mps")}
     x = story.rows[axis][shown]
-    top_kmh = KMH * np.nanmax([0, *rows["speed_mps"], *rows["intervention_mps"]])
+    top_kmh = KMH * np.nanmax(
+        [0, *rows["top_mps"], *rows["speed_min_mps"], *rows["intervention_mps"]]
+    )
     scale = _linear_scale(0, max(1.04 * top_kmh, 10))
     y = {key: scale.place(KMH * values) for key, values in rows.items()}
-    shapes = _shading(story, axis) + _path("band", _band(x, y["speed_min_mps"], y["speed_max_mps"]))
+    shapes = shading(story, axis) + path("band", _band(x, y["speed_min_mps"], y["speed_max_mps"]))
     legend = [("line speed", "estimate"), ("area band", "speed interval")]
     for key, style, name in (
         ("ceiling_mps", "ceiling", "limit"),
@@ -78,11 +85,11 @@ def speed_chart(story: Story, shown: np.ndarray, axis: str) -> str:
         ("permitted_mps", "permitted", "permitted"),
     ):
         if data := polyline(x, y[key]):
-            shapes += _path(f"line {style}", data)
+            shapes += path(f"line {style}", data)
             legend.append((f"line {style}", name))
-    shapes += _path("line speed", polyline(x, y["speed_mps"]))
+    shapes += path("line speed", polyline(x, y["speed_mps"]))
     title = "Speed against distance" if axis == "run_m" else "Speed against time"
-    return _chart(story, axis, f"{title}, km/h", scale, shapes, legend + _shading_legend(story))
+    return chart(story, axis, f"{title}, km/h", scale, shapes, legend + _shading_legend(story))
 
 
 def interval_chart(story: Story, shown: np.ndarray) -> str:
@@ -99,12 +106,12 @@ def interval_chart(story: Story, shown: np.ndarray) -> str:
     top = 1.06 * np.arcsinh(ticks[0])
     scale = Scale(-top, top, [(0, "0"), *labels])
     band = _band(rows["elapsed_s"][shown], *(scale.place(np.arcsinh(end)) for end in (low, high)))
-    shapes = _shading(story, "elapsed_s") + _path("band", band)
+    shapes = shading(story, "elapsed_s") + path("band", band)
     legend = [("area band", "interval")]
     if story.score is not None:
         kept = peaks([errors], PAGE_ROWS)
         x, y = story.elapsed(story.score.truth.t), scale.place(np.arcsinh(errors))
-        shapes += _path("line truth", polyline(x[kept], y[kept]))
+        shapes += path("line truth", polyline(x[kept], y[kept]))
         legend.append(("line truth", "the truth: it must stay within the interval"))
         outside = np.flatnonzero(np.isin(story.score.truth.t, story.score.outside))
         outside = outside[:: len(outside) // PAGE_ROWS + 1]
@@ -112,7 +119,7 @@ def interval_chart(story: Story, shown: np.ndarray) -> str:
             shapes += dots(x[outside], y[outside])
             legend.append(("area bad", "outside"))
     title = "Interval" if story.score is None else "Interval and error"
-    return _chart(story, "elapsed_s", f"{title}, metres from the estimate", scale, shapes, legend)
+    return chart(story, "elapsed_s", f"{title}, metres from the estimate", scale, shapes, legend)
 
 
 def rejected_chart(story: Story) -> str:
@@ -122,9 +129,9 @@ def rejected_chart(story: Story) -> str:
     elapsed_s, _, _, apart_m = story.rejected
     kept = peaks([apart_m], PAGE_ROWS)
     scale = _linear_scale(0, max(1.08 * np.nanmax(apart_m), 10))
-    shapes = _shading(story, "elapsed_s") + dots(elapsed_s[kept], scale.place(apart_m[kept]))
+    shapes = shading(story, "elapsed_s") + dots(elapsed_s[kept], scale.place(apart_m[kept]))
     title = "Rejected fixes, metres from the estimate"
-    return _chart(story, "elapsed_s", title, scale, shapes, [("area bad", "a fix")])
+    return chart(story, "elapsed_s", title, scale, shapes, [("area bad", "a fix")])
 
 
 def lanes_chart(story: Story) -> str:
@@ -135,14 +142,14 @@ def lanes_chart(story: Story) -> str:
     lanes = [
         (title, by_lane[lane, ""], colours)
         for lane, (title, colours) in LANES.items()
-        if (lane, "") in by_lane
+        if (lane, "") in by_lane and (lane != "supervision" or was_supervised(story.whole.spans))
     ]
     lanes.append(("Slip", by_lane.pop(("alarm", "wheel_slip"), []), {"wheel_slip": "warn"}))
     alarms = [
         span
         for (lane, name), spans in by_lane.items()
-        if lane == "alarm" and name not in ECHOES
         for span in spans
+        if (lane == "alarm" and name not in ECHOES) or span.state.value in GRAVE_BRAKING_ALARMS
     ]
     lanes.append(("Alarms", alarms, {span.state.value: "bad" for span in alarms}))
     loops = [(name, spans) for (lane, name), spans in by_lane.items() if lane == "loop"]
@@ -155,23 +162,23 @@ def lanes_chart(story: Story) -> str:
     shapes = ""
     for number, (_, spans, colours) in enumerate(lanes):
         top, bottom = step * (number + 0.15), step * (number + 0.85)
-        shapes += _path("empty", f"M0 {top:.0f}H{story.duration_s:.2f}V{bottom:.0f}H0z")
+        shapes += path("empty", _block(story.from_s, story.to_s, top, bottom))
         # The worse a state, the later it is drawn, so that a moment of it still shows.
         for colour in ("good", "idle", "dim", "note", "warn", "bad"):
             chosen = [span for span in spans if colours.get(span.state.value) == colour]
-            shapes += _path(f"state {colour}", _blocks(story, chosen, "elapsed_s", top, bottom))
+            shapes += path(f"state {colour}", _blocks(story, chosen, "elapsed_s", top, bottom))
     ticks = [(-number - 0.5, title) for number, (title, _, _) in enumerate(lanes)]
     legend = [
         ("area good", "fixes used, free, normal"),
         ("area dim", "no fix, dead reckoning, occupied"),
-        ("area idle", "not yet known"),
+        ("area idle", "not known, not supervised"),
         ("area note", "indication"),
         ("area warn", "slip, overspeed, spoofed"),
         ("area bad", "rejected, lost, alarm, fault, brake"),
     ]
     title = "States" + (f" (the {MAX_LOOP_LANES} busiest loops)" * (len(loops) > MAX_LOOP_LANES))
     scale = Scale(-len(lanes), 0, ticks)
-    return _chart(story, "elapsed_s", title, scale, shapes, legend, lanes=len(lanes))
+    return chart(story, "elapsed_s", title, scale, shapes, legend, LANE_PX * len(lanes))
 
 
 def nice_step(least: float) -> float:
@@ -190,46 +197,48 @@ def _linear_scale(low: float, high: float) -> Scale:
     return Scale(low, high, [(tick, f"{tick:,.10g}") for tick in np.arange(low, high, step)])
 
 
-def _chart(
+def chart(
     story: Story,
     axis: str,
     title: str,
     scale: Scale,
     shapes: str,
     legend: Sequence[tuple[str, str]],
-    lanes: int = 0,
+    lanes_px: int = 0,
 ) -> str:
-    width = max(float(story.rows[axis][-1]), 1.0)
+    start = float(story.rows[axis][0])
+    width = max(float(story.rows[axis][-1]) - start, 1.0)
     heights = scale.place(np.array([value for value, _ in scale.ticks]))
-    grid = "" if lanes else _path("line grid", "".join(f"M0 {y:.0f}H{width:.2f}" for y in heights))
+    lines = "".join(f"M{start:.2f} {y:.0f}h{width:.2f}" for y in heights)
+    grid = "" if lanes_px else path("line grid", lines)
     y_labels = "".join(
         f'<span style="top:{100 * y / HEIGHT:.1f}%">{escape(text)}</span>'
         for y, (_, text) in zip(heights, scale.ticks, strict=True)
     )
-    size = f' style="height:{24 * lanes}px"' if lanes else ""
+    size = f' style="height:{lanes_px}px"' if lanes_px else ""
     return (
         f'<figure data-axis="{axis}"><figcaption><h3>{title}</h3>{legend_html(legend)}</figcaption>'
         f'<div class="plot"{size}><div class="y">{y_labels}</div>'
-        f'<svg role="img" aria-label="{title}" viewBox="0 0 {width:.2f} {HEIGHT}" '
+        f'<svg role="img" aria-label="{title}" viewBox="{start:.2f} 0 {width:.2f} {HEIGHT}" '
         f'preserveAspectRatio="none">{grid}{shapes}</svg>'
         '<div class="cursor" hidden></div><div class="brush" hidden></div></div>'
-        f'<div class="x">{_x_labels(story, axis, width)}</div></figure>'
+        f'<div class="x">{_x_labels(story, axis, start, width)}</div></figure>'
     )
 
 
-def _x_labels(story: Story, axis: str, width: float) -> str:
+def _x_labels(story: Story, axis: str, start: float, width: float) -> str:
     labels = []
-    for x in np.linspace(0, width, X_TICKS):
+    for x in np.linspace(start, start + width, X_TICKS):
         elapsed_s = float(np.interp(x, story.rows[axis], story.rows["elapsed_s"]))
         first = f"{x / 1000:.2f} km run" if axis == "run_m" else story.clock(elapsed_s)
-        kilometre = story.kilometre(elapsed_s)
-        labels.append(f"<span>{first}\n{kilometre and 'km '}{kilometre}</span>")
+        place = escape(story.place(story.point(elapsed_s), "\n"))
+        labels.append(f"<span>{first}\n{place and 'km '}{place}</span>")
     return "".join(labels)
 
 
-def _shading(story: Story, axis: str) -> str:
+def shading(story: Story, axis: str) -> str:
     return "".join(
-        _path(f"shade {value}", _blocks(story, story.spans_in("gnss", value), axis, 0, HEIGHT))
+        path(f"shade {value}", _blocks(story, story.spans_in("gnss", value), axis, 0, HEIGHT))
         for value in ("none", "rejected")
     )
 
@@ -242,24 +251,30 @@ def _shading_legend(story: Story) -> list[tuple[str, str]]:
 
 
 def _blocks(story: Story, spans: list[Span], axis: str, top: float, bottom: float) -> str:
-    edges_s = np.array(sorted((span.from_s, span.to_s) for span in spans)).reshape(-1, 2)
+    edges_s = np.array(sorted(edges for span in spans for edges in span.stretches())).reshape(-1, 2)
+    edges_s = edges_s[(edges_s[:, 1] >= story.from_s) & (edges_s[:, 0] <= story.to_s)]
+    least = LANE_RESOLUTION * (story.rows[axis][-1] - story.rows[axis][0])
     edges = np.interp(edges_s, story.rows["elapsed_s"], story.rows[axis])
     joined: list[list[float]] = []
     for start, end in edges.tolist():
-        if joined and start - joined[-1][1] <= LANE_RESOLUTION * story.rows[axis][-1]:
+        if joined and start - joined[-1][1] <= least:
             joined[-1][1] = max(joined[-1][1], end)
         else:
             joined.append([start, end])
-    return "".join(f"M{a:.2f} {top:.0f}H{b:.2f}V{bottom:.0f}H{a:.2f}z" for a, b in joined)
+    return "".join(_block(start, end, top, bottom) for start, end in joined)
 
 
-def _path(style: str, data: str) -> str:
+def _block(start: float, end: float, top: float, bottom: float) -> str:
+    return f"M{start:.2f} {top:.0f}H{end:.2f}V{bottom:.0f}H{start:.2f}z"
+
+
+def path(style: str, data: str) -> str:
     return data and f'<path class="{style}" d="{data}"/>'
 
 
 def _band(x: Floats, low: Floats, high: Floats) -> str:
     return "".join(
-        f"M{_points(x[run], low[run])} {_points(x[run][::-1], high[run][::-1])}z"
+        f"M{points(x[run], low[run])} {points(x[run][::-1], high[run][::-1])}z"
         for run in _known_runs(x, low + high)
     )
 
@@ -269,7 +284,7 @@ def _known_runs(x: Floats, y: Floats) -> list[slice]:
     return [slice(*ends) for ends in np.flatnonzero(np.diff(known)).reshape(-1, 2)]
 
 
-def _points(x: Floats, y: Floats) -> str:
+def points(x: Floats, y: Floats) -> str:
     """Points in the middle of a level stretch are left out."""
     needed = np.ones(len(x), dtype=bool)
     needed[1:-1] = (y[1:-1] != y[:-2]) | (y[1:-1] != y[2:])

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,13 +12,12 @@ from drivers.errors import InputError
 from maps.railmap import RailMap
 from onboard.frames.codec import Frame
 from onboard.offline.report.digest import Digest
-from onboard.offline.report.events import passing_spans, truth_spans
+from onboard.offline.report.spans import passing_spans, truth_spans
 from onboard.offline.report.story import Story
 from onboard.offline.scoring import Scorer, Truth
 
 log = logging.getLogger(__name__)
 
-MAX_FILES_NAMED = 50
 LONGEST_S = 10 * 366 * 86_400
 
 
@@ -27,15 +26,16 @@ def tell(
     truth: Truth | None = None,
     railmap: RailMap | None = None,
 ) -> Story:
+    """Of the whole journey. A window is cut from it afterwards."""
     digest, scorer = Digest(), Scorer(truth) if truth else None
     for frame, supervision in pairs:
         digest.add(frame, supervision)
         if scorer:
             scorer.add(frame)
-    if not digest.frames:
-        raise InputError("no frame lies between --from and --to. Times are UTC, or the frames' t.")
-    story = Story(digest.finish(), digest.spans, digest.frames)
-    if story.duration_s > LONGEST_S:
+    rows, tracker = digest.finish(), digest.tracker
+    reasons = digest.test_ratios.steps(), digest.modes.steps()
+    story = Story(rows, tracker.spans(), tracker.frames, *reasons)
+    if story.to_s > LONGEST_S:
         raise InputError("the frames' t spans over ten years, so one of them must be damaged.")
     if railmap is not None:
         story = replace(story, spans=story.spans + passing_spans(story, railmap))
@@ -52,16 +52,9 @@ def tell(
     return replace(story, spans=story.spans + truth_spans(story))
 
 
-def fingerprints(role: str, paths: Sequence[Path | None]) -> list[tuple[str, str]]:
+def fingerprint(path: Path) -> str:
     """So that a page can be tied to the very files that it was made from."""
-    files = [path for path in paths if path is not None]
-    described = []
-    for path in files[:MAX_FILES_NAMED]:
-        text = path.name
-        if path.is_file():
-            with path.open("rb") as file:
-                text += f", SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"
-        described.append((role, text))
-    if len(files) > MAX_FILES_NAMED:
-        described.append((role, f"and {len(files) - MAX_FILES_NAMED} more files"))
-    return described
+    if not path.is_file():
+        return path.name
+    with path.open("rb") as file:
+        return f"{path.name}, SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"

@@ -4,12 +4,12 @@
 const rows = JSON.parse(document.getElementById("rows").textContent);
 const charts = [...document.querySelectorAll("figure[data-axis]")];
 const wholeButton = document.getElementById("whole");
-const duration = rows.elapsed_s.at(-1);
+const whole = [rows.elapsed_s[0], rows.elapsed_s.at(-1)];
 const NARROWEST = { elapsed_s: 1, run_m: 1 };
 const EVENT_MARGIN_S = 20;
 const JUMP_M = 10;
 const DRAG_FROM_PX = 5;
-let view = [0, duration];
+let view = whole;
 
 // The last row at or before `value` in a column that never falls.
 function rowAt(axis, value) {
@@ -47,12 +47,19 @@ function shown(key, row, write) {
 }
 
 // Between two rows of a long journey the train runs far. A jump or a gap is not bridged.
-function kilometre(elapsed) {
+function kilometre(elapsed, between = " ") {
   const row = rowAt("elapsed_s", elapsed);
   const [km, next] = [cell("km", row), cell("km", row + 1) ?? NaN];
   const gone = convert("elapsed_s", "run_m", elapsed) - rows.run_m[row];
   const steady = Math.abs(1000 * Math.abs(next - km) - (rows.run_m[row + 1] - rows.run_m[row])) < JUMP_M;
-  return km === null ? "" : `km ${(km + (steady ? (Math.sign(next - km) * gone) / 1000 : 0)).toFixed(3)}`;
+  const line = holding(...rows.lines, elapsed);
+  const at = km + (steady ? (Math.sign(next - km) * gone) / 1000 : 0);
+  return km === null ? "" : `km ${at.toFixed(3)}${line === null ? "" : `${between}on ${line}`}`;
+}
+
+// Of values that each hold from their own time to the next.
+function holding(times, values, elapsed) {
+  return values[times.findLastIndex((time) => time <= elapsed)] ?? null;
 }
 
 function range(axis) {
@@ -61,8 +68,8 @@ function range(axis) {
 }
 
 function zoom(from, to) {
-  view = [Math.max(from, 0), Math.min(to, duration)];
-  wholeButton.disabled = view[0] === 0 && view[1] === duration;
+  view = [Math.max(from, whole[0]), Math.min(to, whole[1])];
+  wholeButton.disabled = view[0] === whole[0] && view[1] === whole[1];
   for (const chart of charts) {
     const axis = chart.dataset.axis;
     const [start, width] = range(axis);
@@ -72,7 +79,7 @@ function zoom(from, to) {
       const x = start + (width * number) / (all.length - 1);
       const elapsed = convert(axis, "elapsed_s", x);
       const first = axis === "run_m" ? `${(x / 1000).toFixed(2)} km run` : clock(elapsed, width < 60);
-      label.textContent = `${first}\n${kilometre(elapsed)}`;
+      label.textContent = `${first}\n${kilometre(elapsed, "\n")}`;
     });
   }
 }
@@ -87,6 +94,10 @@ function point(elapsed) {
     shown("error_m", row, (m) => `error ${m} m`),
     shown("kmh", row, (kmh) => `${kmh} km/h`),
     shown("permitted_kmh", row, (kmh) => `permitted ${kmh} km/h`),
+    ...rows.reasons.map(([words, ...steps]) => {
+      const value = holding(...steps, at);
+      return value === null ? "" : `${words} ${value}`;
+    }),
   ];
   document.getElementById("readout").textContent = parts.filter(Boolean).join("  ·  ");
   for (const chart of charts) {
@@ -134,7 +145,7 @@ for (const chart of charts) {
     if (ends[1] - ends[0] >= DRAG_FROM_PX) zoom(...ends.map(elapsedAt));
   });
   plot.addEventListener("pointercancel", release);
-  plot.addEventListener("dblclick", () => zoom(0, duration));
+  plot.addEventListener("dblclick", () => zoom(...whole));
 }
 
 for (const item of document.querySelectorAll("[data-from]")) {
@@ -149,5 +160,5 @@ for (const item of document.querySelectorAll("[data-from]")) {
   item.addEventListener("keydown", (event) => event.key === "Enter" && choose());
 }
 
-wholeButton.addEventListener("click", () => zoom(0, duration));
+wholeButton.addEventListener("click", () => zoom(...whole));
 document.getElementById("controls").hidden = false;

@@ -1,13 +1,14 @@
 """The track from above, north up, coloured by how the position was known."""
 
 from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 from pyproj import Proj
 
 from maps.railmap import RailMap
+from onboard.offline.events.wording import Event
 from onboard.offline.report.charts import dots, legend_html, nice_step, polyline
-from onboard.offline.report.events import Event, first_look
 from onboard.offline.report.story import Story
 from onboard.offline.scoring import Floats
 
@@ -22,11 +23,7 @@ ROUTE_SAMPLES = 500
 ROUTE_WIDTH = 3.5
 
 # In the order of drawing.
-STYLES = (
-    ("gnss", "none", "dim", "no fix"),
-    ("gnss", "rejected", "bad", "fixes rejected"),
-    ("mode", "lost", "warn", "position lost"),
-)
+STYLES = (("none", "dim", "no fix"), ("rejected", "bad", "fixes rejected"))
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ class View:
 def plan(
     story: Story, shown: np.ndarray, railmap: RailMap | None, events: list[Event]
 ) -> tuple[str, Floats, Floats]:
-    """The figure, and each shown row's place on it."""
+    """The figure, with a numbered pin for each event, and each shown row's place on it."""
     lat, lon, elapsed_s = (story.rows[key][shown] for key in ("lat", "lon", "elapsed_s"))
     known = ~np.isnan(lat + lon) & (np.abs(lon) <= 360)
     if not known.any():
@@ -66,19 +63,25 @@ def plan(
     if railmap is not None:
         shapes.append(f'<path class="line rails" d="{_tracks(railmap, view)}"/>')
     shapes.append(f'<path class="line route good" d="{polyline(x, y)}"/>')
-    for lane, value, colour, name in STYLES:
+    for value, colour, name in STYLES:
         within = np.zeros(len(x), dtype=bool)
-        for span in story.spans_in(lane, value):
+        for span in story.spans_in("gnss", value):
             first, last = np.searchsorted(elapsed_s, (span.from_s, span.to_s))
             within[first : last + 1] = True
         if data := polyline(np.where(within, x, np.nan), y):
             shapes.append(f'<path class="line route {colour}" d="{data}"/>')
             legend.append((f"line route {colour}", name))
+    # From each last known place to the next, as the crow flies.
+    rows = np.flatnonzero(known)
+    if jumps := [(rows[n], rows[n + 1]) for n in np.flatnonzero(np.diff(rows) > 1)]:
+        data = "".join(polyline(x[[*ends]], y[[*ends]]) for ends in jumps)
+        shapes.append(f'<path class="line unseen warn" d="{data}"/>')
+        legend.append(("line warn", "way not known"))
     if strays := _strays(story, view):
         shapes.append(f'<g class="strays">{strays}</g>')
         legend.append(("area stray", "where they lay"))
     legend += [("line rails", "map")] * (railmap is not None)
-    marks = _marks(story, shown[known], (x + 1j * y)[known], events)
+    marks = _marks(story, shown[known], (x + 1j * y)[known], view, events)
     figure = (
         f'<figure class="plan"><figcaption><h3>Track</h3>{legend_html(legend)}</figcaption>'
         f'<svg role="img" aria-label="The track from above" viewBox="0 0 {WIDTH} {HEIGHT}">'
@@ -140,22 +143,30 @@ class _Labels:
         return complex(best)
 
 
-def _marks(story: Story, rows: np.ndarray, route: np.ndarray, events: list[Event]) -> str:
+def _marks(
+    story: Story, rows: np.ndarray, route: np.ndarray, view: View, events: list[Event]
+) -> str:
     labels, marks = _Labels(route), ""
-    for number, event in enumerate(first_look(events), 1):
-        row = int(np.searchsorted(story.rows["elapsed_s"][rows], event.span.from_s))
-        point = route[min(row, len(route) - 1)]
+    for number, event in enumerate(events, 1):
+        # A pin stands where the event began. One that began unplaced or out of view has none.
+        start = event.span.start
+        degrees = np.array([[start.lat], [start.lon]], dtype=float)
+        (across,), (down,) = view.place(*degrees)
+        if not (0 <= across <= WIDTH and 0 <= down <= HEIGHT):
+            continue
+        point = complex(across, down)
         spot = labels.spot(point, LABEL_HEIGHT / 2) or point
         x, y = round(spot.real), round(spot.imag)
         marks += (
             f'<g class="pin"><path d="M{point.real} {point.imag}L{x} {y}"/>'
             f'<circle cx="{x}" cy="{y}" r="8"/><text x="{x}" y="{y}">{number}</text></g>'
         )
-    for row, text in [(0, "start"), (-1, "end"), *_kilometre_posts(story, rows)]:
+    ends = ("start", "end") if story.cut_from is None else ("from", "to")
+    for row, text in [(0, ends[0]), (-1, ends[1]), *_kilometre_posts(story, rows)]:
         if (free := labels.spot(route[row], LETTER_WIDTH * len(text) / 2)) is not None:
             marks += (
                 f'<circle class="post" cx="{route[row].real}" cy="{route[row].imag}" r="2.5"/>'
-                f'<text x="{free.real:.0f}" y="{free.imag:.0f}">{text}</text>'
+                f'<text x="{free.real:.0f}" y="{free.imag:.0f}">{escape(text)}</text>'
             )
     return marks
 
@@ -165,14 +176,15 @@ def _kilometre_posts(story: Story, rows: np.ndarray) -> list[tuple[int, str]]:
     kilometres = story.rows["coordinate_m"][rows] / 1000
     if np.isnan(kilometres).all() or len(story.lines) > MAX_LINES_LABELLED:
         return []
-    covered = min(story.rows["run_m"][-1] / 1000, np.nanmax(kilometres) - np.nanmin(kilometres))
+    covered = min(np.ptp(story.rows["run_m"]) / 1000, np.nanmax(kilometres) - np.nanmin(kilometres))
     step = nice_step(max(covered / KILOMETRE_LABELS, 0.1))
     whole = np.floor(kilometres / step)
     posts: dict[str, int] = {}
     for row in np.flatnonzero(np.abs(np.diff(whole)) == 1).tolist():
         post = step * max(whole[row], whole[row + 1])
         if abs(kilometres[row] - post) < step / 10:
-            posts.setdefault(f"km {post:g}", row)
+            line = story.point(story.rows["elapsed_s"][rows[row]]).line
+            posts.setdefault(f"km {post:g}" + f" on {line}" * (len(story.whole.lines) > 1), row)
     return [(row, text) for text, row in posts.items()][: 3 * KILOMETRE_LABELS]
 
 

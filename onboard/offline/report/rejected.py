@@ -13,9 +13,9 @@ from drivers.errors import InputError
 from drivers.intake import ATTACHMENT, Intake
 from drivers.journey import open_journey
 from drivers.readings import Fix
-from drivers.recording.reader import Recording
+from drivers.recording.reader import Recording, is_recording
 from drivers.recording.ticks import ticks
-from onboard.offline.report.digest import Span
+from onboard.offline.events.spans import Span
 from onboard.offline.report.story import RejectedFixes, Story
 from onboard.offline.scoring import Floats
 
@@ -80,10 +80,10 @@ def _from_the_estimate(story: Story, elapsed_s: Floats, lat: Floats, lon: Floats
 
 
 def _read(path: Path, until_t: Mapping[str, float]) -> Iterator[tuple[str, Fix]]:
-    journey = open_journey(path)
-    if journey.recording:
-        yield from _recorded(journey.recording, until_t)
+    if is_recording(path):
+        yield from _recorded(Recording(path, salvage=True), until_t)
         return
+    journey = open_journey(path)
     # A replay is one run.
     for run, last_t in until_t.items():
         for fix in journey.fixes():

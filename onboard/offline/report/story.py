@@ -1,14 +1,16 @@
 """A digested journey, and the questions that the page asks of it."""
 
+import math
 import time
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from onboard.offline.report.digest import Rows, Span
+from onboard.offline.events.spans import Point, Span, spans_in
+from onboard.offline.report.digest import Rows, Steps
 from onboard.offline.scoring import JUMP_FROM_M, Floats, Score
 
 # The page draws about this many rows over the whole journey, and as many again round incidents.
@@ -16,8 +18,9 @@ PAGE_ROWS = 12_000
 INCIDENT_MARGIN_S = 30.0
 # The extremes of these are kept in every bucket, so that thinning hides no peak.
 PEAKS = ("speed_mps", "permitted_mps")
-# The year 3000.
-LAST_UTC = 32_503_680_000
+DATED = "%Y-%m-%d %H:%M:%S"
+# Times that differ by less than this are one, whatever their sums have lost.
+ROUNDING_S = 1e-4
 
 
 class RejectedFixes(NamedTuple):
@@ -29,15 +32,58 @@ class RejectedFixes(NamedTuple):
 
 @dataclass(frozen=True)
 class Story:
+    """A cut has fewer rows and spans than the whole, but each of them is as it is there."""
+
     rows: Rows
     spans: list[Span]
     frames: int
+    test_ratios: dict[str, Steps] = field(default_factory=dict)
+    modes: dict[str, Steps] = field(default_factory=dict)
     score: Score | None = None
     rejected: RejectedFixes | None = None
+    cut_from: "Story | None" = None
+    window_s: tuple[float, float] = (-math.inf, math.inf)
 
     @property
-    def duration_s(self) -> float:
+    def whole(self) -> "Story":
+        return self.cut_from or self
+
+    @property
+    def from_s(self) -> float:
+        return float(self.rows["elapsed_s"][0])
+
+    @property
+    def to_s(self) -> float:
         return float(self.rows["elapsed_s"][-1])
+
+    def cut(self, from_s: float, to_s: float) -> "Story | None":
+        """Up to just before `to_s`. None if no frame lies there."""
+        window_s = from_s - ROUNDING_S, to_s - ROUNDING_S
+        within = slice(*np.searchsorted(self.rows["elapsed_s"], window_s))
+        if np.isnan(self.rows["t"][within]).all():
+            return None
+        if len(self.rows["t"][within]) == len(self.rows["t"]):
+            return self
+        rows = {key: values[within] for key, values in self.rows.items()}
+        part = replace(self, rows=rows, cut_from=self, window_s=window_s)
+        score, rejected = self.score, self.rejected
+        if score is not None:
+            has_frame = score.has_frame & part.holds(self.elapsed(score.truth.t))
+            score = replace(score, has_frame=has_frame).framed()
+        if rejected is not None:
+            rejected = RejectedFixes(*(each[part.holds(rejected.elapsed_s)] for each in rejected))
+        spans = list(filter(part.shows, self.spans))
+        return replace(part, spans=spans, score=score, rejected=rejected)
+
+    def holds(self, elapsed_s: Floats) -> np.ndarray:
+        return (self.window_s[0] <= elapsed_s) & (elapsed_s < self.window_s[1])
+
+    def shows(self, span: Span) -> bool:
+        from_s, to_s = self.window_s
+        return any(
+            start < to_s and (start >= from_s or end > from_s + 2 * ROUNDING_S)
+            for start, end in span.stretches()
+        )
 
     def value(self, key: str, elapsed_s: float) -> float:
         """At the last row up to that time; NaN if unknown."""
@@ -47,63 +93,58 @@ class Story:
         return max(int(np.searchsorted(self.rows["elapsed_s"], elapsed_s + 1e-6)) - 1, 0)
 
     def elapsed(self, t: Floats) -> Floats:
-        known = ~np.isnan(self.rows["t"])
-        return np.interp(t, self.rows["t"][known], self.rows["elapsed_s"][known])
+        """Where `t` has started again, its first occurrence."""
+        rows = self.whole.rows
+        rising = rows["t"] == np.fmax.accumulate(rows["t"])
+        return np.interp(t, rows["t"][rising], rows["elapsed_s"][rising])
 
-    def spans_in(self, lane: str, value: str | None = None) -> list[Span]:
-        return [
-            span
-            for span in self.spans
-            if span.state.lane == lane and value in (None, span.state.value)
-        ]
+    def spans_in(self, lane: str, *values: str) -> list[Span]:
+        return spans_in(self.spans, lane, *values)
 
-    def seconds_in(self, lane: str, value: str) -> float:
-        return sum(span.to_s - span.from_s - span.breaks_s for span in self.spans_in(lane, value))
+    def seconds_in(self, lane: str, *values: str) -> float:
+        return sum(span.held_s(*self.window_s) for span in self.spans_in(lane, *values))
 
-    @cached_property
-    def utc(self) -> Floats:
-        """For each row. Before UTC is trusted it is counted back, though never over a restart."""
-        elapsed_s, stated = self.rows["elapsed_s"], self.rows["utc"]
-        offset_s = np.where((stated >= 0) & (stated <= LAST_UTC), stated - elapsed_s, np.nan)
-        restarts = [span.to_s for span in self.spans_in("frames", "restart")]
-        for run in np.split(offset_s, np.searchsorted(elapsed_s, restarts)):
-            if len(known := np.flatnonzero(~np.isnan(run))):
-                before = np.searchsorted(known, np.arange(len(run)), side="right") - 1
-                run[:] = run[known[np.maximum(before, 0)]]
-        return elapsed_s + offset_s
+    def period(self) -> str:
+        start, end = self.clock(self.from_s, DATED), self.clock(self.to_s, DATED)
+        return f"{start} to {end}" + " UTC" * (not np.isnan(self.rows["clock_utc"]).all())
 
     def clock(self, elapsed_s: float, form: str = "%H:%M:%S", tenths: bool = False) -> str:
         """UTC, or the frames' own `t` where UTC is unknown."""
         row = self._row_at(elapsed_s)
         since_s = elapsed_s - self.rows["elapsed_s"][row]
-        if np.isnan(utc := self.utc[row] + since_s):
+        if np.isnan(utc := self.rows["clock_utc"][row] + since_s):
             t = self.rows["t"][row] + since_s
             return "" if np.isnan(t) else f"t = {t:.1f} s"
         whole_s, tenth = divmod(round(utc * 10), 10)
         return time.strftime(form, time.gmtime(whole_s)) + (f".{tenth}" if tenths else "")
 
-    def kilometre(self, elapsed_s: float) -> str:
+    def point(self, elapsed_s: float) -> Point:
+        """Between two rows. A jump of the coordinate is not bridged."""
         row = self._row_at(elapsed_s)
         times_s, ends_m = (self.rows[key][row : row + 2] for key in ("elapsed_s", "coordinate_m"))
         steady = np.ptp(ends_m) <= np.ptp(self.rows["run_m"][row : row + 2]) + JUMP_FROM_M
-        coordinate_m = np.interp(elapsed_s, times_s, ends_m) if steady else ends_m[0]
-        return "" if np.isnan(coordinate_m) else f"{coordinate_m / 1000:.3f}"
+        values = {key: self.rows[key][row] for key in ("speed_mps", "run_m", "lat", "lon")}
+        values["coordinate_m"] = np.interp(elapsed_s, times_s, ends_m) if steady else ends_m[0]
+        values["t"] = self.rows["t"][row] + elapsed_s - times_s[0]
+        known: dict[str, Any] = {k: float(v) for k, v in values.items() if not np.isnan(v)}
+        stay = bisect_right(self.stays, elapsed_s + 1e-6, key=lambda span: span.from_s) - 1
+        line = self.stays[stay].state.value if stay >= 0 else None
+        return Point(float(elapsed_s), line=line, **known)
+
+    @cached_property
+    def stays(self) -> list[Span]:
+        return self.spans_in("line")
 
     @cached_property
     def lines(self) -> list[str]:
-        return list(dict.fromkeys(span.state.value for span in self._stays))
+        return list(dict.fromkeys(span.state.value for span in self.stays))
 
-    @cached_property
-    def _stays(self) -> list[Span]:
-        return self.spans_in("line")
-
-    def place(self, elapsed_s: float) -> str:
+    def place(self, point: Point, between: str = " ") -> str:
         """The kilometre, which means nothing without its line where there are several."""
-        kilometre = self.kilometre(elapsed_s)
-        stay = bisect_right(self._stays, elapsed_s + 1e-6, key=lambda span: span.from_s) - 1
-        if kilometre and len(self.lines) > 1 and stay >= 0:
-            return f"{kilometre} on {self._stays[stay].state.value}"
-        return kilometre
+        if point.coordinate_m is None:
+            return ""
+        is_named = point.line is not None and len(self.whole.lines) > 1
+        return f"{point.coordinate_m / 1000:.3f}" + f"{between}on {point.line}" * is_named
 
     def thinned(self, incidents_s: list[float]) -> np.ndarray:
         """Which rows to draw: all if they are few, else the peaks and those round incidents."""
@@ -139,14 +180,3 @@ def peaks(series: list[Floats], budget: int) -> np.ndarray:
         for sign in (1, -1):
             keep[starts + np.nan_to_num(sign * padded, nan=-np.inf).argmax(axis=1)] = True
     return keep
-
-
-def duration_text(seconds: float) -> str:
-    if seconds < 59.95:
-        return f"{seconds:.1f} s"
-    minutes, rest = divmod(round(seconds), 60)
-    return (
-        f"{minutes} min {rest:02d} s"
-        if minutes < 60
-        else f"{minutes // 60} h {minutes % 60:02d} min"
-    )

@@ -2,8 +2,11 @@
 
 import io
 import math
+import shutil
+from contextlib import contextmanager
 
 import numpy as np
+import pytest
 from matplotlib.image import imread
 
 from onboard.cab.state import aged
@@ -36,6 +39,17 @@ HUB_RADIUS = 22
 
 # Frames that do not age, for tests of what is drawn: a busy machine must not blank the page.
 AGELESS_S = -3600.0
+
+
+@contextmanager
+def chromium():
+    if (program := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+        pytest.skip("no chromium on PATH: install it to test the pages")
+    playwright = pytest.importorskip("playwright.sync_api")
+    with playwright.sync_playwright() as driver:
+        # A busy machine can take a second to paint, and the page is right to blank meanwhile.
+        playwright.expect.set_options(timeout=20_000)
+        yield driver.chromium.launch(executable_path=program, args=CHROMIUM_FLAGS)
 
 
 class StillFeed:

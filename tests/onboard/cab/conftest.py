@@ -1,22 +1,16 @@
-import shutil
 from contextlib import ExitStack
 
 import pytest
 
 from onboard.cab.server import CabServer
 from onboard.cab.service import serving
-from tests.onboard.cab.browser import CHROMIUM_FLAGS, Display, StillFeed
+from tests.onboard.cab.browser import Display, StillFeed, chromium
 
 
 @pytest.fixture(scope="package")
 def browser():
-    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
-        pytest.skip("no chromium on PATH: install it to test the cab's page")
-    playwright = pytest.importorskip("playwright.sync_api")
-    with playwright.sync_playwright() as driver:
-        # A busy machine can take a second to paint, and the page is right to blank meanwhile.
-        playwright.expect.set_options(timeout=20_000)
-        yield driver.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture

@@ -64,7 +64,7 @@ def arc_ends_at_the_limit(page):
 
 
 def assert_plays_back(recordings, train):
-    player = PlayerFeed(open_frames(recordings, train_path=train).pairs, has_map=True)
+    player = PlayerFeed(open_frames(recordings, train_path=train))
     while player.loading:
         player.advance()
     last = player.state(player.state(0)["player"]["duration_s"])

@@ -46,7 +46,7 @@ function show(state) {
   const shown = picture(state.position, state.supervision);
   const ownAlarms = [...(state.alarms ?? []), ...(isSoundBlocked() && settings.volume ? ["sound_blocked"] : [])];
   shown.messages = messages(shown, ownAlarms);
-  drawClock(shown);
+  drawClock(shown, Boolean(state.player));
   if (!shown.position) {
     cover(state.cause, shown.status, causeOf(shown.supervision));
     return shown;

@@ -50,8 +50,10 @@ function direction(sign) {
   return key ? text(key) : "";
 }
 
-export function drawClock({ position }) {
-  const time = known(position?.utc) ? new Date(1000 * position.utc).toLocaleTimeString("en-GB") : "--:--:--";
+/** A playback may be of anywhere, so it keeps the report's time and names the zone. */
+export function drawClock({ position }, isPlayback) {
+  const zone = isPlayback ? { timeZone: "UTC", timeZoneName: "short" } : {};
+  const time = known(position?.utc) ? new Date(1000 * position.utc).toLocaleTimeString("en-GB", zone) : "--:--:--";
   draw(byId("clock"), time);
   // It turns only while frames are drawn, so a frozen screen can be told from a standing train.
   if (position) byId("pulse").style.rotate = `${45 * (Math.floor(performance.now() / 250) % 4)}deg`;

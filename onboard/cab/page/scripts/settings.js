@@ -23,7 +23,7 @@ function choose(wishes) {
 }
 
 // Storage may be switched off or damaged. The defaults then serve.
-function tolerating(action) {
+export function tolerating(action) {
   try {
     action();
   } catch (error) {

@@ -1,43 +1,58 @@
 import pytest
 
 from drivers.errors import InputError
+from onboard.offline.frame_source import FrameSource, open_frames
 from onboard.offline.player.feed import PlayerFeed
-from tests.onboard.cab.frames import position, supervision
+from tests.onboard.cab.frames import position
+from tests.onboard.offline.report.made_up import frames, north, record, spoil, supervision, write
 
 
-def pairs(count, supervised=(), damaged=False):
-    for seq in range(count):
-        yield position(seq=seq, t=seq / 50), supervision() if seq in supervised else None
-    if damaged:
-        raise InputError("is damaged.", "trip.mcap")
-
-
-def loaded(*arguments, has_map=True, **more):
-    feed = PlayerFeed(pairs(*arguments, **more), has_map)
+def loaded(path):
+    feed = PlayerFeed(open_frames(path))
     while feed.loading:
         feed.advance()
     return feed
 
 
+def cut_short(path, seconds):
+    path.write_bytes(write(path, frames(seconds)).read_bytes()[:-9])
+    return path
+
+
 def test_a_long_journey_can_be_watched_before_it_has_all_been_read():
-    feed = PlayerFeed(pairs(10**9), has_map=True)
+    feed = PlayerFeed(FrameSource(pairs=((position(seq=n, t=n / 50), None) for n in range(10**9))))
     assert feed.state(0.5)["position"]["frame"]["seq"] == 25
     state = feed.state(3600)
     assert (state["position"], state["cause"]) == (None, "loading")
 
 
-def test_a_file_that_is_bad_from_the_start_is_refused():
-    with pytest.raises(InputError):
-        PlayerFeed(pairs(0, damaged=True), has_map=True)
+def test_a_file_that_is_bad_from_the_start_is_refused(tmp_path):
+    with pytest.raises(InputError, match="cut short"):
+        loaded(cut_short(tmp_path / "trip.msgpack", 1))
 
 
-def test_a_file_that_is_damaged_further_in_plays_up_to_there_and_says_so(caplog):
-    state = loaded(226, damaged=True).state(4.5)
-    assert (state["position"]["frame"]["seq"], state["alarms"]) == (225, ["file_damaged"])
-    assert caplog.messages == ["trip.mcap: is damaged. What comes before it can be watched."]
+def test_a_file_that_is_damaged_further_in_plays_up_to_there_and_says_so(tmp_path, caplog):
+    state = loaded(cut_short(tmp_path / "trip.msgpack", 20)).state(19.9)
+    assert (state["position"]["frame"]["t"], state["alarms"]) == (19.9, ["file_damaged"])
+    assert caplog.text.count("is cut short. What comes before it can be watched.") == 1
 
 
-def test_a_journey_without_a_train_is_told_from_a_braking_module_that_fell_silent():
-    assert loaded(100).state(1)["supervision"]["frame"]["reason"] == "no_train"
-    assert loaded(100, has_map=False).state(1)["supervision"]["frame"]["reason"] == "no_map"
-    assert loaded(100, supervised=range(20)).state(1)["supervision"] is None
+def test_bad_bytes_in_brakes_recording_cost_only_their_own_seconds(tmp_path):
+    record(tmp_path, frames(40))
+    path, ends = record(tmp_path, (supervision(t / 10) for t in range(401)))
+    spoil(path, ends[1] + 99)
+    feed = loaded(tmp_path)
+    shown = [feed.state(at_s)["supervision"]["frame"].get("reason") for at_s in (5, 25, 35)]
+    assert (shown, feed.state(0)["alarms"]) == ([None, "record_damaged", None], ["file_damaged"])
+
+
+def test_a_journey_without_a_train_is_told_from_a_braking_module_that_fell_silent(tmp_path):
+    def shown(folder):
+        return loaded(tmp_path / folder).state(3)["supervision"]
+
+    record(tmp_path / "unmapped", frames(5))
+    record(tmp_path / "mapped", frames(5), map=north().content)
+    assert shown("unmapped")["frame"]["reason"] == "no_map"
+    assert shown("mapped")["frame"]["reason"] == "no_train"
+    record(tmp_path / "mapped", [supervision(0)])
+    assert shown("mapped") is None

@@ -45,8 +45,29 @@ def test_an_intervention_of_one_tick_is_kept_and_can_be_jumped_to():
     for t in ticks(0, 30):
         status = "service_brake" if t == 7.04 else "normal"
         timeline.add(position(t=t, mode="blind" if t >= 20 else "gnss"), {"status": status})
-    first = timeline.event_after(0)
-    assert timeline.at(first)[1] == {"status": "service_brake"}
-    assert timeline.event_after(first) == pytest.approx(20)
-    assert timeline.event_before(20.5) == first
-    assert (timeline.event_before(first), timeline.event_after(20)) == (None, None)
+    brake, blind = timeline.events()
+    assert timeline.at(brake["at_s"])[1] == {"status": "service_brake"}
+    assert (brake["text"], brake["weight"]) == ("Service brake called for", "grave")
+    assert (blind["text"], blind["at_s"]) == ("Dead reckoning", pytest.approx(20))
+
+
+def test_an_event_after_a_long_gap_is_marked_where_it_is_played():
+    timeline = Timeline()
+    for t in ticks(0, 2) + ticks(600, 610):
+        timeline.add(position(t=t, alarms=["backlog"] * (t >= 605)), {"status": "normal"})
+    marks = [(event["text"], round(event["at_s"], 2)) for event in timeline.events()]
+    assert marks == [("No frames", 2), ("Alarm: backlog", 12)]
+
+
+def test_the_permitted_speed_that_is_shown_is_never_above_that_of_the_playhead():
+    timeline = Timeline()
+    for t in ticks(0, 9):
+        timeline.add(position(t=t), {"status": "normal", "permitted_mps": 30 - t})
+    for t in ticks(0, 9):
+        assert int(3.6 * timeline.at(t)[1]["permitted_mps"] + 0.05) == int(3.6 * (30 - t) + 0.05)
+
+
+def test_further_kinds_of_frame_are_kept_beside_the_two():
+    timeline = Timeline()
+    timeline.add(position(), None, {"kind": "other"})
+    assert timeline.at(0)[1:] == [None, {"kind": "other"}]

@@ -1,5 +1,13 @@
 """Frames of a train that runs north from km 204 at 20 m/s, from 23:58:00 UTC."""
 
+import json
+from functools import cache
+from itertools import groupby
+
+from drivers.recording.layout import Start
+from drivers.recording.shelf import Shelf
+from maps.build.builder import build_survey
+from maps.build.survey import LimitRow, Post, Survey
 from onboard.frames.files import frame_writer
 
 MIDNIGHT = 1_773_532_800
@@ -58,3 +66,34 @@ def write(path, stream):
         for each in stream:
             add(each)
     return path
+
+
+@cache
+def north():
+    """The first 3 km of the line, with a limit of 90 km/h."""
+    posts = [Post(204_000 + m, 30 + m / 110_852, 23, 0, line="North") for m in range(0, 3001, 100)]
+    return build_survey(Survey(posts=posts, limits=[LimitRow(204_000, 207_000, 90, line="North")]))
+
+
+def record(folder, stream, chunk_s=10, closed=True, **attachments):
+    """One more file in the folder, as the recorder writes it. Also where each chunk ends."""
+    stream, ends = list(stream), []
+    kind = stream[0]["kind"]
+    shelf = Shelf(folder, 10**9, kind, {})
+    for _, chunk in groupby(stream, lambda each: each["t"] // chunk_s):
+        entries = [(f"/{kind}", int(each["t"] * 1e9), json.dumps(each).encode()) for each in chunk]
+        if ends:
+            shelf.append(entries)
+        else:
+            shelf.begin(Start({"run": stream[0]["run"]}, attachments), None, entries)
+        ends.append(shelf.path.stat().st_size)
+    path = shelf.path
+    shelf.finish() if closed else shelf.give_up(OSError())
+    return path, ends
+
+
+def spoil(path, at):
+    """Four bad bytes."""
+    content = bytearray(path.read_bytes())
+    content[at : at + 4] = bytes(byte ^ 0xFF for byte in content[at : at + 4])
+    path.write_bytes(content)

@@ -1,7 +1,7 @@
 import json
 import re
 import shutil
-from html import unescape
+import subprocess
 
 import numpy as np
 import pytest
@@ -10,30 +10,10 @@ from drivers.errors import InputError
 from onboard.offline.report.compose import tell
 from onboard.offline.report.page import page
 from tests.onboard.offline.report.made_up import frame, frames, supervision, write
+from tests.onboard.offline.report.reading import figures, rows, timeline
 
 SPOOFED = (130, 190, {"gnss": "rejected", "gnss_reason": "jump", "mode": "blind"})
 HOSTILE = '</script><img src=x onerror="document.title=1">'
-
-
-@pytest.fixture
-def report(chainage, tmp_path):
-    def make(stream, *flags):
-        path = tmp_path / "report.html"
-        outcome = chainage("report", write(tmp_path / "frames.msgpack", stream), *flags, "-o", path)
-        assert outcome.status == 0, outcome.err
-        return path.read_text()
-
-    return make
-
-
-def timeline(html):
-    """Event → its other cells: UTC, t, km, km/h, how long, until."""
-    rows = [unescape(row).split("<td>")[1:] for row in re.findall(r"<tr class(.*?)</tr>", html)]
-    return {row.pop(4): row for row in rows}
-
-
-def figures(html):
-    return dict(re.findall(r"<dt>(.*?)</dt><dd>(.*?)</dd>", html))
 
 
 def test_an_event_has_its_utc_its_kilometre_and_its_length_across_midnight(report):
@@ -185,35 +165,70 @@ def test_a_day_makes_a_small_page_that_keeps_a_peak_of_one_second():
         for t in range(86_400):
             speed_mps = 50 if t == 40_001 else 20 + 5 * np.sin(t / 50)
             loop = {"L1": "occupied" if t % 20 < 10 else "free"}
-            yield (
-                frame(t, speed_mps=speed_mps, occupancy=loop, alarms=["backlog"] * (t == 80_000)),
-                None,
-            )
+            keys = {
+                "alarms": ["backlog"] * (t == 80_000),
+                "modes": {"locked": t % 2 / 9 + 0.8 * (t == 7)},
+            }
+            yield frame(t, speed_mps=speed_mps, occupancy=loop, **keys), supervision(t)
 
     html = page(tell(day()), "day", [], None)
     assert len(html) < 3_000_000
     assert 180 in json.loads(re.search(r'application/json">(.*?)</script>', html)[1])["kmh"]
     assert timeline(html)["Alarm: backlog"][1] == "80000.00"
+    assert 'class="state bad"' in html.partition("each fault")[2]
     assert "lighter and shorter events are left out" in html
 
 
-def test_in_a_browser_it_zooms_loads_nothing_and_keeps_names_as_text(report, tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
-        pytest.skip("no chromium on PATH: install it to test the report's script")
+def test_in_a_browser_it_zooms_loads_nothing_and_keeps_names_as_text(report, tmp_path, tab):
     named = {"line": HOSTILE, "occupancy": {HOSTILE: "occupied"}, "alarms": [HOSTILE]}
-    report(frames(300, SPOOFED, (0, 20, named | {"gnss": "rejected", "gnss_reason": HOSTILE})))
-    with playwright.sync_playwright() as driver:
-        tab, requests, errors = driver.chromium.launch(executable_path=chromium).new_page(), [], []
-        tab.on("request", lambda request: requests.append(request.url))
-        tab.on("pageerror", errors.append)
-        tab.goto((tmp_path / "report.html").as_uri())
-        assert tab.locator("img").count() == 0
-        assert HOSTILE in tab.inner_text("header")
-        tab.click("tr:has-text('(jump)')")
-        labels = tab.locator("[data-axis=elapsed_s] .x").first.locator("span").all_inner_texts()
-        assert labels[::6] == ["23:59:50\nkm 206.200", "00:01:30\nkm 208.200"]
-        assert "km 206.600" in tab.inner_text("#readout")
-        tab.click("#whole")
-        assert tab.get_attribute("[data-axis=elapsed_s] svg", "viewBox") == "0 0 300 1000"
-    assert (len(requests), errors) == (1, [])
+    named |= {"modes": {HOSTILE: 0.9, f"{HOSTILE}.": 0}, "gnss": "rejected", "gnss_reason": HOSTILE}
+    unfit = (130, 190, {"aiding": {"gnss_position": {"used": False, "test_ratio": 37.5}}})
+    report(frames(300, SPOOFED, unfit, (0, 20, named)), "--from", 10)
+    requests = []
+    tab.on("request", lambda request: requests.append(request.url))
+    tab.goto((tmp_path / "report.html").as_uri())
+    assert tab.locator("img").count() == 0
+    assert HOSTILE in tab.inner_text("header")
+    tab.click("tr:has-text('(jump)')")
+    labels = tab.locator("[data-axis=elapsed_s] .x").first.locator("span").all_inner_texts()
+    assert labels[::6] == ["23:59:50\nkm 206.200\non North", "00:01:30\nkm 208.200\non North"]
+    assert "km 206.600 on North" in tab.inner_text("#readout")
+    assert "GNSS position test ratio 37.5" in tab.inner_text("#readout")
+    tab.click("#whole")
+    assert tab.get_attribute("[data-axis=elapsed_s] svg", "viewBox") == "10 0 290 1000"
+    assert len(requests) == 1
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="no pdftotext: install poppler-utils")
+def test_printed_on_a4_the_timeline_has_every_column_and_every_row(report, tmp_path, tab):
+    lines = [(0, 150, {"line": "88_L_5916_north"}), (150, 999, {"line": "88_L_11886_south"})]
+    slips = [(t, t + 3, {"slip": True}) for t in range(5, 300, 7)]
+    html = report(frames(300, SPOOFED, *lines, *slips), "--from", 1)
+    tab.goto((tmp_path / "report.html").as_uri())
+    tab.uncheck("#routine")
+    tab.pdf(path=tmp_path / "report.pdf", format="A4")
+    text = subprocess.check_output(["pdftotext", "-raw", tmp_path / "report.pdf", "-"], text=True)
+    printed = "".join(text.split())
+    assert "UTCt,skmkm/hEventLastedUntilkm" in printed
+    assert len(rows(html)) > 45
+    for row in rows(html):
+        for cells in (row[:5], row[5:]):
+            assert "".join("".join(cells).split()) in printed
+    assert "beganbeforethiscut" in printed
+
+
+def test_each_source_and_each_likely_fault_has_a_strip_that_is_red_where_it_decided(report):
+    def why(ratio, chance):
+        sources = {"wheel": 0.1, "gnss_position": ratio, "tag": None}
+        aiding = {name: {"used": True, "test_ratio": value} for name, value in sources.items()}
+        return {"aiding": aiding, "modes": {"fix_shifted": chance, "locked": 1e-4}}
+
+    html = report(frames(300, (0, 999, why(0.3, 0)), (130, 190, why(40, 0.99))))
+    ratios, modes = html.split("<h3>Why the estimator decided")[1:]
+    for figure, names in ((ratios, ["wheel", "GNSS position"]), (modes, ["fix shifted"])):
+        figure = figure.partition("</figure>")[0]
+        assert re.findall(r'%">(.*?)</span>', figure) == names
+        (red,) = re.findall(r'class="state bad" d="M([\d.]+) .* ([\d.]+) \d+V\d+z"', figure)
+        assert red == ("130.00", "190")
+    assert "Faults that stay below 0.02: locked." in html
+    assert "hold no test ratios" in report(frames(9))
