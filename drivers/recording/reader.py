@@ -33,6 +33,9 @@ MAX_CHUNK_BYTES = 16_000_000
 CHUNK_MARK = b"\x04\0\0\0zstd"
 # Before that name: the opcode, the record's length, two times, a size and a CRC.
 CHUNK_HEAD_BYTES = 37
+# A record's opcode and length, and what follows them in a chunk beside its data.
+RECORD_HEAD = struct.Struct("<BQ")
+CHUNK_FIELDS_BYTES, CRC_BYTES = 44, 4
 # A file that is damaged in more places than this is given up.
 MAX_RESUMES = 200
 # The footer's last fields, then the magic: where the summary starts, its offsets, its CRC.
@@ -120,9 +123,7 @@ class Part:
             if isinstance(record, records.Attachment):
                 self.attachments[record.name] = record.data
             elif isinstance(record, records.Chunk):
-                # The library skips what a record's length has to spare, and so the next chunk.
-                if end - began != CHUNK_HEAD_BYTES + len(CHUNK_MARK) + 8 + len(record.data):
-                    raise ValueError("a chunk has the wrong length")
+                _check_length(file, began, end, CHUNK_FIELDS_BYTES + len(record.data))
                 for inner in _unpacked(record):
                     if isinstance(inner, records.Channel):
                         topics[inner.id] = inner.topic
@@ -136,9 +137,7 @@ class Part:
                             yield topics[inner.channel_id], inner.log_time, inner.data
             elif isinstance(record, records.DataEnd):
                 self._is_past_the_data = True
-                # No checksum covers this record's own length, which stands before its CRC.
-                if os.pread(file.fileno(), 8, end - 12) != struct.pack("<Q", 4):
-                    raise ValueError("the data's end is damaged")
+                _check_length(file, began, end, CRC_BYTES)
             if isinstance(record, records.Attachment | records.Chunk):
                 self.bytes_read = end
 
@@ -195,6 +194,13 @@ def _unpacked(chunk: records.Chunk) -> list[records.McapRecord]:
     if max(chunk.uncompressed_size, zstandard.frame_content_size(chunk.data)) > MAX_CHUNK_BYTES:
         raise ValueError("too large a chunk")
     return breakup_chunk(chunk, validate_crc=True)
+
+
+def _check_length(file: BinaryIO, began: int, end: int, content_bytes: int) -> None:
+    """The library reads on over a wrong length, and may take the next chunk with it."""
+    _, stated = RECORD_HEAD.unpack(os.pread(file.fileno(), RECORD_HEAD.size, began))
+    if not stated == content_bytes == end - began - RECORD_HEAD.size:
+        raise ValueError("a record has the wrong length")
 
 
 def _check_summary(file: BinaryIO) -> None:
