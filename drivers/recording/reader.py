@@ -19,6 +19,7 @@ import msgspec
 import zstandard
 from mcap import records
 from mcap.exceptions import McapError
+from mcap.opcode import Opcode
 from mcap.stream_reader import StreamReader, breakup_chunk
 
 from drivers.errors import InputError
@@ -152,7 +153,7 @@ class Part:
             closed = content[-len(MAGIC) :] == MAGIC
             torn = content.find(CHUNK_MARK, self.bytes_read)
             goes_on = torn >= 0 and content.find(CHUNK_MARK, torn + 1) >= 0
-            untried = content.find(CHUNK_MARK, max(self.bytes_read, start + CHUNK_HEAD_BYTES + 1))
+            untried = _next_chunk(content, max(self.bytes_read, start + 1))
         # Just short of the last good frame, so that a replay up to it reads no further.
         good_t = None if self._latest_ns is None else (self._latest_ns - 1) // 10**6 / 1000
         if not (closed or (goes_on and not self._is_past_the_data)):
@@ -171,7 +172,7 @@ class Part:
             self._damaged_after = self.bytes_read
             advice = "Whatever passes its checksums is used."
             self._note(DamageError(f"{cause} and t = {good_t} s. {advice}", self.path))
-        return untried - CHUNK_HEAD_BYTES if untried >= 0 else None
+        return untried
 
 
 class _Bounded:
@@ -194,6 +195,18 @@ def _unpacked(chunk: records.Chunk) -> list[records.McapRecord]:
     if max(chunk.uncompressed_size, zstandard.frame_content_size(chunk.data)) > MAX_CHUNK_BYTES:
         raise ValueError("too large a chunk")
     return breakup_chunk(chunk, validate_crc=True)
+
+
+def _next_chunk(content: mmap.mmap, start: int) -> int | None:
+    """The index names the compression too, so a chunk must also have its opcode and length."""
+    mark = start + CHUNK_HEAD_BYTES - 1
+    while (mark := content.find(CHUNK_MARK, mark + 1)) >= 0:
+        opcode, stated = RECORD_HEAD.unpack_from(content, mark - CHUNK_HEAD_BYTES)
+        size_at = mark + len(CHUNK_MARK)
+        data_bytes = int.from_bytes(content[size_at : size_at + 8], "little")
+        if (opcode, stated) == (Opcode.CHUNK, CHUNK_FIELDS_BYTES + data_bytes):
+            return mark - CHUNK_HEAD_BYTES
+    return None
 
 
 def _check_length(file: BinaryIO, began: int, end: int, content_bytes: int) -> None:

@@ -9,7 +9,7 @@ import pytest
 from mcap.reader import make_reader
 
 from drivers.errors import InputError
-from drivers.recording import layout, recorder
+from drivers.recording import layout, reader, recorder
 from drivers.recording.layout import Start
 from drivers.recording.reader import Part, Recording
 from drivers.recording.recorder import Recorder
@@ -86,6 +86,16 @@ def test_salvage_gives_every_second_but_the_damaged_one_and_says_so(tmp_path, cl
         assert read in ([t for t in range(6) if t != hit], list(range(6))), at
         assert len(recording.flaws) >= 1
         assert len(read) == 6 or "is damaged" in recording.flaws[0].cause
+
+
+def test_salvage_does_not_take_the_index_for_more_damage(tmp_path, monkeypatch):
+    monkeypatch.setattr(reader, "MAX_RESUMES", 4)
+    path, ends = shelved(tmp_path, 9)
+    content = path.read_bytes()
+    path.write_bytes(content[: ends[8] - 4] + b"four" + content[ends[8] :])
+    recording = Recording(path, salvage=True)
+    assert [len(list(ticks(part))) for part in recording.parts()] == [9]
+    assert len(recording.flaws) == 1
 
 
 def test_salvage_goes_on_past_a_damaged_map_and_a_file_with_a_damaged_start(tmp_path):
