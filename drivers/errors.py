@@ -2,6 +2,7 @@
 
 from importlib import import_module
 from os import PathLike
+from pathlib import PurePath
 from types import ModuleType
 
 
@@ -13,6 +14,10 @@ class InputError(Exception):
     ) -> None:
         self.cause, self.path, self.line = cause, path, line
         super().__init__(located(cause, path, line))
+
+    def by_name(self) -> str:
+        """With the file's name and not its folder, for what is written into a page or a table."""
+        return located(self.cause, self.path and PurePath(self.path).name, self.line)
 
 
 def located(cause: str, path: str | PathLike[str] | None, line: int | None = None) -> str:

@@ -27,6 +27,7 @@ COMMANDS = {
     "fixes": "list a journey's satellite fixes as they are read",
     "replay": "turn a journey or a recording into position frames",
     "report": "make an HTML page about a journey",
+    "summary": "give a row for each of a fleet's journeys",
     "simulate": "make a journey with its truth",
     "calibrate": "work a configuration out from a trial run",
     "loops": "train or draw the occupancy model",
@@ -41,7 +42,7 @@ COMMANDS = {
     "fund": "work out the fund of train numbers",
 }
 # These can compile for long. `run` and `demo` say so themselves.
-COMPILING = ("replay", "report", "set", "brake", "advise", "calibrate")
+COMPILING = ("replay", "report", "summary", "set", "brake", "advise", "calibrate")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,7 +11,7 @@ Example:
 import argparse
 from pathlib import Path
 
-from drivers.errors import InputError, located
+from drivers.errors import InputError
 from drivers.output import whole_file
 from onboard import __version__
 
@@ -86,15 +86,13 @@ def run(args: argparse.Namespace) -> int:
             ),
             ("Made by", f"Chainage {__version__}"),
         ]
-        flaws = [_named(flaw) for flaw in source.flaws]
-        flaws += [f"The rest of the journey. {_named(source.stop)}"] if source.stop else []
+        flaws = [flaw.by_name() for flaw in source.flaws]
+        flaws += [f"The rest of the journey. {source.stop.by_name()}"] if source.stop else []
+        if source.is_supervised_afresh:
+            how = source.origins["supervision"]
+            flaws.append(f"What the braking module really said. Supervision here is {how}.")
         html = page(story, args.journey.absolute().name, sources, source.railmap, flaws)
         scratch.write_text(html, encoding="utf-8", errors="replace")
     part = "a part of " * (story.cut_from is not None)
     print(f"{args.output}: a report on {part}{story.frames:,} frames.")
     return 0
-
-
-def _named(flaw: InputError) -> str:
-    """By the file's name alone: the page may be mailed."""
-    return located(flaw.cause, flaw.path and Path(flaw.path).name, flaw.line)

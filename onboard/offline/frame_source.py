@@ -44,7 +44,7 @@ def unsupervised(reason: str) -> Frame:
 
 @dataclass
 class FrameSource:
-    """`origins`, `flaws`, `stop` and `engine` are complete once `pairs` has been read."""
+    """What it says of the frames is complete only once `pairs` has been read."""
 
     railmap: RailMap | None = None
     pairs: Iterator[Pair] = field(default_factory=lambda: iter(()))
@@ -54,6 +54,8 @@ class FrameSource:
     inputs: list[tuple[str, Path]] = field(default_factory=list)
     # Whether the journey holds the receiver's own words, and can be read again.
     has_fixes: bool = False
+    # Whether the supervision is worked out here, and is not what the braking module sent.
+    is_supervised_afresh: bool = False
     recordings: list[Recording] = field(default_factory=list)
     # What ended the position frames before their time, if anything did.
     stop: InputError | None = None
@@ -183,7 +185,7 @@ def _sent(recording: Recording, kind: str) -> Iterator[Frame | None]:
                 try:
                     yield checked(msgspec.json.decode(data))
                 except (FrameError, msgspec.DecodeError, RecursionError) as error:
-                    raise InputError("holds a frame that is not one.", part.path) from error
+                    raise DamageError("holds a frame that is not one.", part.path) from error
     if damage_met != recording.damage_met:
         yield None
 
@@ -286,7 +288,8 @@ def _supervised(
         from onboard.braking.supervisor import Supervisor
 
         whose = "the train that was set" if train_path is None else train_path.name
-        source.origins["supervision"] = f"worked out afresh for {whose}, and not what was sent"
+        source.origins["supervision"] = f"worked out afresh for {whose}"
+        source.is_supervised_afresh = True
         step = Supervisor(railmap, train, limits, route).step
         for frame in chain([first], frames):
             trip = frame.get("trip")

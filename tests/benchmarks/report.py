@@ -24,6 +24,7 @@ from tests.onboard.offline.report.made_up import frame, supervision
 
 # Mail servers commonly take 10 MB, and people wait about this long before they give up.
 MAX_MB, MAX_OPEN_S, MAX_ZOOM_S = 5, 3, 1
+SOURCES = ("wheel", "accelerometer", "gyro", "gnss_position", "gnss_speed")
 
 
 def day(hours, rate_hz):
@@ -32,6 +33,7 @@ def day(hours, rate_hz):
         along_m, velocity = 20_000 * (1 - math.cos(t / 800)), 25 * math.sin(t / 800)
         blind_s = max(t % 1200 - 900, 0)
         half_m = 4 + blind_s / 50 + math.sin(t)
+        noise = int(t) ** 2 % 97 / 100
         position = frame(
             t,
             coordinate_m=204_000 + along_m,
@@ -47,6 +49,8 @@ def day(hours, rate_hz):
             gnss="none" if blind_s else "ok",
             mode="blind" if blind_s else "gnss",
             slip=t % 120 < 5,
+            aiding={name: {"used": True, "test_ratio": noise} for name in SOURCES},
+            modes={"slip_changing": float(t % 120 < 5), "fix_reflected": noise / 9},
             occupancy={"L1": "occupied" if t % 60 < 15 else "free"},
         )
         yield position, supervision(t, "warning" if t % 7200 < 3 else "normal")

@@ -32,12 +32,13 @@ NEVER_JOINED = ("line", "track", "map", "run", "frames", "loop", "aspect")
 BRAKING = ("service_brake", "emergency_brake")
 # The reason in a supervision frame that stands in for those of a damaged recording.
 RECORD_DAMAGED = "record_damaged"
-REASONS = {
+# The reasons and causes whose names do not say enough.
+WORDED = {
+    "ceiling": "above the limit",
     "no_frames": "the braking module got no position",
     "no_train": "no train was entered",
     "no_map": "no map",
     "other_map": "the braking module had another map",
-    "off_map": "off the map",
     "trip_pending": "waiting for the trip's data",
 }
 SILENT = "no frame from the braking module"
@@ -71,6 +72,8 @@ class Span:
     end: Point
     at_start_up: bool = False
     details: list[str] = field(default_factory=list)
+    # Of rejected fixes, where that is known: the furthest from the estimate.
+    apart_m: float | None = None
     # While it flickered: the times at which it stopped and came back, in turn.
     breaks: "array[float]" = field(default_factory=lambda: array("d"))
 
@@ -167,6 +170,9 @@ class Tracker:
             degrees.get("lon"),
         )
 
+    def holding(self, state: State) -> Span | None:
+        return self._open.get(state)
+
     def spans(self) -> list[Span]:
         """In order of their starts. Those that still hold end at the last frame."""
         now = self.point()
@@ -254,7 +260,7 @@ def _supervision_states(frame: Frame | None) -> dict[State, str | None]:
     states = {State("supervision", status): because or _text(target)}
     # An intervention stays in force while nothing is supervised.
     if reason is not None:
-        states[State("supervision", "unknown")] = REASONS.get(reason) or _words(reason)
+        states[State("supervision", "unknown")] = _words(reason)
     if status in ("overspeed", "warning", *BRAKING) and cause not in CAUSES_OTHER_THAN_SPEED:
         states[State("speed", "too_high")] = None
     if isinstance(override := frame.get("override"), dict):
@@ -271,7 +277,7 @@ def _text(value: object) -> str | None:
 
 
 def _words(name: object) -> str | None:
-    return str(name).replace("_", " ") if name else None
+    return WORDED.get(str(name), str(name).replace("_", " ")) if name else None
 
 
 def spans_in(spans: list[Span], lane: str, *values: str) -> list[Span]:
@@ -296,5 +302,5 @@ def episodes(spans: list[Span]) -> list[list[Span]]:
 
 def was_supervised(spans: list[Span]) -> bool:
     """Whether there is a braking module to speak of: a train was known, or its frames were due."""
-    nothing = ([REASONS["no_train"]], [REASONS["no_map"]])
+    nothing = ([WORDED["no_train"]], [WORDED["no_map"]])
     return any(span.details not in nothing for span in spans_in(spans, "supervision"))

@@ -183,6 +183,8 @@ def _gathered(spans: list[Span]) -> list[Span]:
             kept[place] = first
         first.breaks.extend((first.to_s, span.from_s, *span.breaks))
         first.end = span.end
+        if span.apart_m is not None:
+            first.apart_m = max(first.apart_m or 0, span.apart_m)
         for detail in [value] if span.state != state else span.details:
             first.note(detail)
     return kept
@@ -205,8 +207,9 @@ def _event(span: Span) -> Event:
         weight = min(weight, NOTABLE)
     elif held_s <= BRIEF_S and (lane == "gnss" or value in ("unknown", "unrecorded")):
         weight = Weight(weight - 1)
-    if span.details:
-        text += f" ({', '.join(span.details)})"
+    apart = [] if span.apart_m is None else [f"up to {span.apart_m:,.0f} m from the estimate"]
+    if details := span.details + apart:
+        text += f" ({', '.join(details)})"
     if span.times > 1 and not (lane == "line" and value):
         text += f", {span.times} times"
         if span.to_s - span.from_s - held_s > BRIEF_S:

@@ -28,6 +28,9 @@ from onboard.offline.scoring import Floats
 
 MAX_LINES_NAMED = 6
 UNKNOWN = "unknown"
+NOT_CERTIFIED = (
+    "Chainage advises and is not certified. This page is no substitute for a juridical recorder."
+)
 # More rows than this make a browser crawl. The gravest and longest are kept.
 MAX_EVENTS = 2000
 # Beyond this many rows, they are laid out only when they are scrolled to.
@@ -41,31 +44,35 @@ def page(
     railmap: RailMap | None,
     flaws: Sequence[str] = (),
 ) -> str:
-    """`flaws` say what is wrong with the files that were read."""
+    """`flaws` say what the files that were read leave unknown."""
     found = [event for event in events(story.whole.spans) if story.shows(event.span)]
     foremost = first_look(found)
-    shown = story.thinned([event.span.from_s for event in found if event.weight == GRAVE])
+    incidents_s = [event.span.from_s for event in found if event.weight == GRAVE]
+    shown = story.thinned(incidents_s)
     figure, plan_x, plan_y = plan(story, shown, railmap, foremost)
     thinned = (
         "This journey is long, so the charts keep the peaks of each stretch, and full detail round "
         "grave events. For full detail elsewhere, make a report with --from and --to."
     ) * (len(shown) < len(story.rows["t"]))
+    long = ' class="long"' * bool(thinned)
     if railmap is not None and railmap.attribution:
         sources = [*sources, ("Map data", "; ".join(railmap.attribution))]
+    data = _data(story, shown, plan_x, plan_y, incidents_s)
     body = f"""<header><h1>Journey report: {escape(title)}</h1><p>{escape(_headline(story))}</p>
 {_cut_notice(story)}</header>
-<section class="overview"><div><dl class="figures">{_pairs(figures(story))}</dl>
+<section class="overview"><div><dl class="figures">{definitions(figures(story))}</dl>
 <h2>Look first at</h2>{_first_look(story, foremost, found)}</div>{figure}</section>
-{_not_known([*flaws, *unknowns(story)])}<section><h2>Charts</h2>
+{not_known([*flaws, *unknowns(story)])}<section{long}><h2>Charts</h2>
 <div id="controls" hidden><output id="readout">Point at a chart to read it. Drag across it, or
 choose an event, to zoom.</output><button id="whole" disabled>Zoom out</button></div>
 {speed_chart(story, shown, "run_m")}{speed_chart(story, shown, "elapsed_s")}
 {interval_chart(story, shown)}{rejected_chart(story)}{lanes_chart(story)}
-{ratios_chart(story)}{modes_chart(story)}<p class="aside">{thinned}</p></section>
+{ratios_chart(story, incidents_s)}{modes_chart(story, incidents_s)}
+<p class="aside">{thinned}</p></section>
 <section><h2>Timeline</h2>{_timeline(story, found)}</section>
-<footer><h2>Sources</h2><dl>{_pairs(sources)}</dl>
-<p>Chainage advises and is not certified. This page is no substitute for a juridical recorder.</p>
-</footer><script id="rows" type="application/json">{_data(story, shown, plan_x, plan_y)}</script>
+<footer><h2>Sources</h2><dl>{definitions(sources)}</dl>
+<p>{NOT_CERTIFIED}</p>
+</footer><script id="rows" type="application/json">{data}</script>
 """
     return document(f"Journey report: {title}", body, _own_text("page.js"))
 
@@ -110,12 +117,12 @@ def _cut_notice(story: Story) -> str:
     )
 
 
-def _not_known(notes: list[str]) -> str:
+def not_known(notes: list[str]) -> str:
     items = "".join(f"<li>{escape(note)}</li>" for note in notes)
     return items and f'<section><h2>Not known</h2><ul class="unknowns">{items}</ul></section>'
 
 
-def _pairs(pairs: list[tuple[str, str]]) -> str:
+def definitions(pairs: list[tuple[str, str]]) -> str:
     return "".join(f"<div><dt>{escape(k)}</dt><dd>{escape(v)}</dd></div>" for k, v in pairs)
 
 
@@ -190,7 +197,9 @@ def _timeline(story: Story, found: list[Event]) -> str:
     )
 
 
-def _data(story: Story, shown: np.ndarray, plan_x: Floats, plan_y: Floats) -> str:
+def _data(
+    story: Story, shown: np.ndarray, plan_x: Floats, plan_y: Floats, incidents_s: list[float]
+) -> str:
     """For the script's readout and axes."""
     rows = {key: values[shown] for key, values in story.rows.items()}
     columns = {
@@ -216,6 +225,6 @@ def _data(story: Story, shown: np.ndarray, plan_x: Floats, plan_y: Floats) -> st
         data[key] = cells if key in ("elapsed_s", "run_m") or len(set(cells)) > 1 else cells[:1]
     named = story.stays if len(story.whole.lines) > 1 else []
     data["lines"] = [round(s.from_s, 2) for s in named], [s.state.value for s in named]
-    data["reasons"] = readouts(story)
+    data["reasons"] = readouts(story, incidents_s)
     # No name may end the element that holds this.
     return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")

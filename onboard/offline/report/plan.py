@@ -13,6 +13,8 @@ from onboard.offline.report.story import Story
 from onboard.offline.scoring import Floats
 
 WIDTH, HEIGHT, MARGIN = 560, 400, 42
+# Nearer to the edge than this, a pin would be cut off.
+EDGE = 30
 SMALLEST_VIEW_M = 200.0
 MAX_TRACKS, TRACK_POINTS, ALL_TRACK_POINTS = 3000, 1500, 30_000
 KILOMETRE_LABELS = 7
@@ -152,7 +154,7 @@ def _marks(
         start = event.span.start
         degrees = np.array([[start.lat], [start.lon]], dtype=float)
         (across,), (down,) = view.place(*degrees)
-        if not (0 <= across <= WIDTH and 0 <= down <= HEIGHT):
+        if not (EDGE <= across <= WIDTH - EDGE and EDGE <= down <= HEIGHT - EDGE):
             continue
         point = complex(across, down)
         spot = labels.spot(point, LABEL_HEIGHT / 2) or point

@@ -37,8 +37,7 @@ def with_rejected_fixes(story: Story, journey_path: Path) -> Story:
             within = slice(*np.searchsorted(elapsed_s, ends_s))
             kept[within] = True
             if np.isfinite(apart_m[within]).any():
-                note = f"up to {np.nanmax(apart_m[within]):,.0f} m from the estimate"
-                spans.append(replace(span, details=[*span.details, note]))
+                spans.append(replace(span, apart_m=float(np.nanmax(apart_m[within]))))
                 continue
         spans.append(span)
     fixes = RejectedFixes(elapsed_s[kept], lat[kept], lon[kept], apart_m[kept])

@@ -29,6 +29,8 @@ def _parse_moment(flag: str, text: str | None) -> Moment | None:
     if text is None:
         return None
     asked = f"{flag} {text}"
+    # As the page and the player write it.
+    text = re.sub(r"(?i)\s*(utc|z)$", "", text.strip())
     try:
         if re.fullmatch(r"\d?\d:\d\d(:[\d.]+)?", text):
             day = time.fromisoformat(text if text[2] == ":" else f"0{text}")

@@ -2,7 +2,6 @@ from pathlib import Path
 
 import pytest
 
-from tests.onboard.cab.browser import chromium
 from tests.onboard.offline.report.made_up import write
 
 
@@ -18,19 +17,3 @@ def report(chainage, tmp_path):
         return (tmp_path / "report.html").read_text()
 
     return make
-
-
-@pytest.fixture(scope="module")
-def _browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def tab(_browser):
-    """A script's error fails the test."""
-    errors = []
-    with _browser.new_page() as tab:
-        tab.on("pageerror", errors.append)
-        yield tab
-    assert errors == []

@@ -8,11 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from onboard.offline.demo import TRAIN
 from onboard.offline.report.compose import tell
 from onboard.offline.report.page import page
 from tests.onboard.offline.report.made_up import (
     frame,
     frames,
+    north,
     record,
     spoil,
     supervision,
@@ -107,6 +109,16 @@ def test_a_braking_module_that_stops_is_among_the_first_things_to_look_at(report
     assert timeline(html)[SILENT][1::3] == ["20.60", "29.4 s"]
     for path in tmp_path.glob("*.mcap"):
         assert f"{path.name}, SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}" in html
+
+
+def test_supervision_that_is_worked_out_does_not_pass_for_what_was_sent(report, tmp_path):
+    record(tmp_path, frames(30), map=north().content)
+    sent, _ = record(tmp_path, judged(30))
+    (train := tmp_path / "slow.toml").write_text(TRAIN.replace("kmh = 120", "kmh = 60"))
+    html = report(tmp_path, "--train", train)
+    assert "Emergency brake called for (above the limit)" in first_look(html)
+    assert "worked out afresh for slow.toml" in not_known(html)
+    assert ("slow.toml, SHA-256" in html, sent.name in html) == (True, False)
 
 
 def test_with_no_train_the_page_says_that_supervision_is_not_known(report):

@@ -107,7 +107,7 @@ def test_supervision_frames_give_the_braking_curves_and_the_intervention(
 
 @pytest.mark.parametrize(
     ("start", "end"),
-    [("110", "140"), ("23:59:50", "0:00:20"), ("2026-03-15T01:59:50+02:00", "140")],
+    [("110", "140"), ("23:59:50 UTC", "0:00:20"), ("2026-03-15T01:59:50+02:00", "140")],
 )
 def test_from_and_to_take_seconds_or_utc(report, start, end):
     html = report(frames(300), "--from", start, "--to", end)
@@ -173,7 +173,11 @@ def test_a_day_makes_a_small_page_that_keeps_a_peak_of_one_second():
 
     html = page(tell(day()), "day", [], None)
     assert len(html) < 3_000_000
-    assert 180 in json.loads(re.search(r'application/json">(.*?)</script>', html)[1])["kmh"]
+    data = json.loads(re.search(r'application/json">(.*?)</script>', html)[1])
+    assert 180 in data["kmh"]
+    ((_, times_s, chances),) = data["reasons"]
+    assert 0.91 in chances
+    assert {79_990, 79_991, 80_020} <= set(times_s) and len(times_s) < 99
     assert timeline(html)["Alarm: backlog"][1] == "80000.00"
     assert 'class="state bad"' in html.partition("each fault")[2]
     assert "lighter and shorter events are left out" in html
