@@ -61,9 +61,18 @@ class PlayerFeed:
         with self._lock:
             frames = self._timeline.at(at_s) or (None,) * len(KINDS)
             duration_s = self._timeline.duration_s
+        events = self._events
+        earlier = [event["at_s"] for event in events if event["at_s"] < at_s]
+        player = {
+            "duration_s": duration_s,
+            "loading": loading,
+            "events": events,
+            "previous_event_s": earlier[-1] if earlier else None,
+            "next_event_s": next((each["at_s"] for each in events if each["at_s"] > at_s), None),
+        }
         return {
             **{kind: aged(frame, 0.0) for kind, frame in zip(KINDS, frames, strict=True)},
             "alarms": ["file_damaged"] if self._source.is_damaged else [],
             "cause": "loading" if loading and at_s > duration_s else "gap",
-            "player": {"duration_s": duration_s, "loading": loading, "events": self._events},
+            "player": player,
         }

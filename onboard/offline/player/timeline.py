@@ -91,10 +91,13 @@ class Timeline:
 
     def events(self) -> list[dict[str, Any]]:
         """The report's in order of time. Of the routine ones, only dead reckoning."""
-        found = [
+        every = events(self._tracker.spans())
+        found = [event for event in every if event.weight > ROUTINE]
+        starts_s = {event.span.from_s for event in found}
+        found += [
             event
-            for event in events(self._tracker.spans())
-            if event.weight > ROUTINE or event.span.state[:2] == ("mode", "blind")
+            for event in every
+            if event.span.state[:2] == ("mode", "blind") and event.span.from_s not in starts_s
         ]
         listed = [
             {

@@ -78,6 +78,8 @@ def test_events_are_marked_named_and_reached_and_a_reload_keeps_the_place(
     assert page.locator("#marks .notable").count() == 3
     page.select_option("#events", label="10:00 Satellite fixes rejected (jump)")
     at_metre(page, "216\u00a0000")
+    assert page.text_content("#clock") == "00:08:00 UTC"
+    assert page.locator("#marks line").count() == 4
 
     page.select_option("#rate", "5")
     page.click("#pause")

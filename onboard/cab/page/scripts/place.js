@@ -52,7 +52,7 @@ function direction(sign) {
 
 /** A playback may be of anywhere, so it keeps the report's time and names the zone. */
 export function drawClock({ position }, isPlayback) {
-  const zone = isPlayback ? { timeZone: "UTC", timeZoneName: "short" } : {};
+  const zone = isPlayback ? { timeZone: "UTC", timeStyle: "long" } : {};
   const time = known(position?.utc) ? new Date(1000 * position.utc).toLocaleTimeString("en-GB", zone) : "--:--:--";
   draw(byId("clock"), time);
   // It turns only while frames are drawn, so a frozen screen can be told from a standing train.

@@ -44,6 +44,11 @@ def test_bad_bytes_in_brakes_recording_cost_only_their_own_seconds(tmp_path):
     feed = loaded(tmp_path)
     shown = [feed.state(at_s)["supervision"]["frame"].get("reason") for at_s in (5, 25, 35)]
     assert (shown, feed.state(0)["alarms"]) == ([None, "record_damaged", None], ["file_damaged"])
+    jumps_s = [
+        feed.state(at_s)["player"][f"{key}_event_s"]
+        for at_s, key in ((5, "next"), (35, "previous"))
+    ]
+    assert jumps_s == pytest.approx([20.5, 20.5], abs=0.11)
 
 
 def test_a_journey_without_a_train_is_told_from_a_braking_module_that_fell_silent(tmp_path):
