@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, structs
 
 from drivers.errors import InputError
-from drivers.tables import Column, Layout, Table, read_table
+from drivers.tables import Column, Layout, Numbering, Picket, Table, read_table
 from maps.model import Along, Limit
 from maps.periods import Period, read_period
 from maps.railmap import RailMap
@@ -58,7 +58,7 @@ def _ends(name: str, words: str, others: str) -> tuple[Column, ...]:
 TEMPORARY_LIMITS = replace(
     LIMITS,
     columns=(
-        *LIMITS.columns,
+        *(replace(it, takes_lowest=it.name == "limit_kmh") for it in LIMITS.columns),
         *_ends(
             "from",
             "from, start, begin",
@@ -96,9 +96,11 @@ class LimitRow(Struct, frozen=True, array_like=True):
     period: Period | None = None
 
 
-def read_limits(path: Path, railmap: RailMap | None = None) -> tuple[LimitRow, ...]:
+def read_limits(
+    path: Path, railmap: RailMap | None = None, numbering: Numbering | None = None
+) -> tuple[LimitRow, ...]:
     """With a map, a row that is not on it is refused by its line in the file."""
-    table = read_table(path, TEMPORARY_LIMITS)
+    table = read_table(path, replace(TEMPORARY_LIMITS, numbering=numbering))
     rows = tuple(
         structs.replace(row, period=_period_in(table, place))
         for place, row in enumerate(limit_rows(table))
@@ -114,11 +116,17 @@ def read_limits(path: Path, railmap: RailMap | None = None) -> tuple[LimitRow, .
 
 def limit_rows(table: Table) -> tuple[LimitRow, ...]:
     return tuple(
-        LimitRow(from_m, to_m, limit_kmh, name, direction_in(table, place), line, track)
+        LimitRow(*_covering(from_m, to_m), limit_kmh, name, direction_in(table, place), line, track)
         for place, (_, (from_m, to_m, limit_kmh, name, _, line, track, *_)) in enumerate(
             table.rows()
         )
     )
+
+
+def _covering(from_m: float, to_m: float) -> tuple[float, float]:
+    """A limit covers the whole of a picket that it names."""
+    far_m = max(end + Picket.LENGTH_M * isinstance(end, Picket) for end in (from_m, to_m))
+    return (float(from_m), far_m) if from_m <= to_m else (far_m, float(to_m))
 
 
 def _period_in(table: Table, place: int) -> Period | None:

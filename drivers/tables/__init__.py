@@ -4,8 +4,8 @@ A caller declares a `Layout` of `Column`s, and gets values in the units of the c
 What could be read in two ways is refused with its line, never guessed. See docs/tables.md.
 """
 
-from drivers.tables.layout import Column, Layout
-from drivers.tables.numbers import parse_coordinate
+from drivers.tables.layout import Column, Layout, Numbering
+from drivers.tables.numbers import Picket, parse_coordinate
 from drivers.tables.reader import Table, layout_of, read_table, read_tables, stream_rows
 from drivers.tables.times import DATED_S
 
@@ -13,6 +13,8 @@ __all__ = [
     "DATED_S",
     "Column",
     "Layout",
+    "Numbering",
+    "Picket",
     "Table",
     "layout_of",
     "parse_coordinate",

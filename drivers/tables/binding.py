@@ -41,6 +41,7 @@ class Binding:
         self.fields: dict[str, Field] = {}
         self._twins: list[tuple[Heading, Heading]] = []
         self._settled = False
+        self._said: set[str] = set()
         found = headings(self.header, layout)
         taken = {heading.place for tied in found.values() for heading in tied}
         spare = [cell if place not in taken else "" for place, cell in enumerate(self.header)]
@@ -84,7 +85,12 @@ class Binding:
                     f"columns {first.place + 1} ({quoted(first.text)}) and {second.place + 1} "
                     f"({quoted(second.text)}) name the same thing and differ. Rename or remove one."
                 )
-        return {name: field.read(cells[name], fail) for name, field in self.fields.items()}
+        values = {name: field.read(cells[name], fail) for name, field in self.fields.items()}
+        for field in self.fields.values():
+            for kind in field.doubts.keys() - self._said:
+                self._warn(f"{field.heading}: {field.doubts[kind]}")
+                self._said.add(kind)
+        return values
 
     def _bind(self, column: Column, tied: list[Heading]) -> None:
         heading = tied[0]
@@ -95,7 +101,9 @@ class Binding:
             )
         self._twins += [(heading, twin) for twin in tied[1:]]
         label = " ".join(heading.text.split())
-        self.fields[column.name] = Field(column, label, heading.place, heading.unit)
+        self.fields[column.name] = Field(
+            column, label, heading.place, heading.unit, numbering=self.layout.numbering
+        )
 
     def _settle(self, cells: dict[str, list[str]]) -> None:
         """Fix the decimal marks, missing units and the spelling of times, from the first rows."""
@@ -118,7 +126,7 @@ class Binding:
     def _assume_unit(self, field: Field) -> None:
         column = field.column
         if unit_of(column) != UNITS["mps"]:
-            field.unit = unit_of(column)
+            field.unit, field.has_own_unit = unit_of(column), False
             return
         doubt = (
             f"{quoted(field.heading)} may be in km/h or m/s. "

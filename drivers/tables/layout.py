@@ -8,6 +8,8 @@ from drivers.tables.grid import MAX_ROWS
 Kind = Literal[
     "number", "share", "integer", "text", "yes_no", "latitude", "longitude", "coordinate", "time"
 ]
+# Whether 204,750 m is in kilometre 204 or 205.
+Numbering = Literal["completed", "current"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +29,10 @@ class Column:
     high: float | None = None
     synonyms: tuple[str, ...] = ()
     heading: str | None = None
+    # People give it in other units as often as in its own, so to take that is worth a warning.
+    needs_unit: bool = False
+    # A cell such as `60/40` is read as the lowest of its figures, with a warning.
+    takes_lowest: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +51,8 @@ class Layout:
     max_rows: int = MAX_ROWS
     # Its three required columns may come as the side, the top and the cells of a matrix.
     may_be_matrix: bool = False
+    # With one, a coordinate may be written as a kilometre and a picket.
+    numbering: Numbering | None = None
 
     @property
     def required(self) -> list[str]:

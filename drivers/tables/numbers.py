@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from drivers.tables.header import unit_named
+from drivers.tables.layout import Numbering
 from drivers.tables.vocabulary import UNITS, Unit
 
 MARKS = ".,"
@@ -16,6 +17,10 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?!\2)([.,]\
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d]+)")
 _THREE_AFTER_PLUS = re.compile(r"\+ ?\d{3}(?!\d)")
 _PLUS = re.compile(r"(?:km?|км)?\.? ?(-?)(\d+) ?(?:km|км)? ?\+ ?(\d+)([.,]\d+)? ?[mм]?", re.I)
+_KM, _PK = r"(?:km|км)\.?", r"(?:pk|пк)\.?"
+_PICKET = re.compile(
+    rf"(?:(\d+) ?{_KM}|{_KM} ?(\d+))[ ,]*(?:(10|[1-9]) ?{_PK}|{_PK} ?(10|[1-9]))", re.I
+)
 _DEGREES = re.compile(
     r"(-?)(\d+(?:[.,]\d+)?) ?[°º:d ]? ?(?:(?<=[°º:d ])(\d+(?:[.,]\d+)?) ?['′:]? ?)?"
     r"""(?:(?<=['′: ])(\d+(?:[.,]\d+)?) ?(?:"|″|''|′′)?)?"""
@@ -37,6 +42,13 @@ class Exact(str):
     """A workbook's number, in which a point is always a decimal point."""
 
     __slots__ = ()
+
+
+class Picket(float):
+    """A coordinate that names a whole picket: the 100 m that begin at this value."""
+
+    __slots__ = ()
+    LENGTH_M = 100
 
 
 def decimal_marks(cells: Sequence[str]) -> set[str]:
@@ -102,6 +114,21 @@ def parse_plus(cell: str, may_be_short: bool = False) -> float | None:
     if sign and int(kilometres) and int(metres):
         raise ValueError("may count its metres up or down from a negative kilometre. Write metres")
     return float(f"{sign}{int(kilometres) * 1000 + int(metres)}{fraction.replace(',', '.')}")
+
+
+def parse_picket(cell: str, numbering: Numbering | None) -> Picket | None:
+    """From `204 км 8 пк` or `km 204 pk 8`, or `None` if the cell is not of that form."""
+    if not (parts := _PICKET.fullmatch(cell.translate(_TYPESET))):
+        return None
+    kilometre, picket = map(int, filter(None, parts.groups()))
+    metres = Picket.LENGTH_M * (picket - 1)
+    if numbering is None:
+        raise ValueError(
+            "may be in two places, since railways count kilometres in two ways. Write "
+            f"{kilometre}+{metres:03} if the first is km 0, or {kilometre - 1}+{metres:03} if it "
+            "is km 1"
+        )
+    return Picket(1000 * (kilometre - (numbering == "current")) + metres)
 
 
 def parse_coordinate(text: str) -> float:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +33,7 @@ class Table:
     header: list[str]
     cells: list[list[str]]
     values: dict[str, list[Any]]
+    places: dict[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -45,6 +46,10 @@ class Table:
 
     def has(self, name: str) -> bool:
         return name in self.values
+
+    def written(self, name: str, row: int) -> str:
+        """A cell as it stands in the file. It is empty if its column is absent."""
+        return self.cells[row][self.places[name]] if name in self.places else ""
 
     def rows(self) -> Iterator[Record]:
         """Each row's line, and its values in the layout's order."""
@@ -141,7 +146,9 @@ def _convert(binding: Binding, rows: list[Row], report: Report) -> tuple[Table, 
     values = binding.read(cells, fail)
     for line in sorted(faults):
         report(InputError(faults[line], binding.grid.source, line))
-    return Table(binding.grid.source, binding.layout, lines, binding.header, cells, values), faults
+    places = {name: bound.place for name, bound in binding.fields.items()}
+    table = Table(binding.grid.source, binding.layout, lines, binding.header, cells, values, places)
+    return table, faults
 
 
 def _body(bindings: list[Binding], report: Report) -> Iterator[Row]:

@@ -11,7 +11,7 @@ from unicodedata import is_normalized, normalize
 
 from drivers.tables import numbers
 from drivers.tables.header import unit_of
-from drivers.tables.layout import Column
+from drivers.tables.layout import Column, Numbering
 from drivers.tables.times import Clock
 from drivers.tables.vocabulary import NOTHING, UNITS, YES_NO, Unit
 
@@ -22,6 +22,7 @@ QUOTED_CHARACTERS = 40
 
 # Spreadsheets keep the zeros of `="007"`, and our own CSV guards `'=x` against being a formula.
 _PROTECTED = re.compile(r"""="(.*)"|'([-=+@].*|\d+)""")
+_SEVERAL = re.compile(r"(?<=\d) ?[/\\] ?(?=\d)")
 
 
 @dataclass
@@ -37,6 +38,10 @@ class Field:
     # Whether the table shows that `204+50` is 204+050, and not pickets of 100 m.
     metres_after_plus: bool = False
     clock: Clock | None = None
+    numbering: Numbering | None = None
+    has_own_unit: bool = True
+    # What was taken for granted in reading it: the first case of each kind, for a warning.
+    doubts: dict[str, str] = field(default_factory=dict)
 
     def decimal_marks(self, cells: Sequence[str]) -> set[str]:
         """The marks that these cells prove to be decimal. Degrees never run to thousands."""
@@ -91,6 +96,8 @@ class Field:
         if kind == "text":
             is_plain = not any(mark in text for mark in ("'", '="', "\xa0"))
             return list(cells) if is_plain and all(cells) and is_normalized("NFC", text) else None
+        if self.column.needs_unit and not self.has_own_unit:
+            return None
         if kind not in NUMERIC or kind == "integer" or self.unit != unit_of(self.column):
             return None
         if "_" in text or any(mark in text and not self._decimal(mark) for mark in numbers.MARKS):
@@ -128,11 +135,27 @@ class Field:
             metres = numbers.parse_plus(cell, self.metres_after_plus)
             if metres is not None:
                 return self._checked(metres)
+            if (picket := numbers.parse_picket(cell, self.numbering)) is not None:
+                place = f"{picket:.0f} to {picket + picket.LENGTH_M:.0f} m"
+                counted = f"by {self.numbering} kilometres. If not, change --numbering"
+                self.doubts.setdefault("picket", f"{quoted(cell)} is taken as {place}, {counted}.")
+                return picket
+        if self.column.takes_lowest and len(figures := _SEVERAL.split(cell)) > 1:
+            lowest = min(map(self._number, figures))
+            advice = f"is taken as the lower, {lowest:g}. Give this train's figure alone"
+            self.doubts.setdefault("lowest", f"{quoted(cell)} {advice}.")
+            return lowest
         wanted = unit_of(self.column)
         text, unit = numbers.split_unit(cell) if wanted else (cell, None)
         value = numbers.parse_number(text, self.is_decimal)
         if wanted is None:
             return self._checked(value)
+        if self.column.needs_unit and value and not (unit or self.has_own_unit):
+            ending = self.column.name.rpartition("_")[2]
+            advice = f"Put the unit in the heading, as in {self.column.name}, or in the cell"
+            self.doubts.setdefault(
+                "unit", f"{quoted(cell)} is taken as {value:g} {ending}. {advice}."
+            )
         if (unit := unit or self.unit) is None:
             raise ValueError(
                 f"may be metres or kilometres. Head the column {self.heading}_m or "

@@ -11,6 +11,8 @@ from onboard.advisor import layout as at
 from onboard.advisor.dynamics import Dynamics
 from onboard.advisor.layout import Floats
 from onboard.advisor.line import Line, SpeedLimit
+from onboard.advisor.permitted import permitted_mps
+from onboard.train.braked import BrakedTrain
 
 # Halving these steps changes the energy by less than 0.1 %.
 STEP_M = 50.0
@@ -38,13 +40,36 @@ class Halt:
 
 
 @dataclass(frozen=True)
+class Pass:
+    """A place that is to be passed at a given time, without stopping."""
+
+    distance_m: float
+    time_s: float
+    name: str | None = None
+
+
+@dataclass(frozen=True)
 class Trip:
-    """What is to be run. Times count from the timetabled departure."""
+    """What is to be run. Times count from the timetabled departure.
+
+    The run keeps `margin_mps` under each limit and, if it is `supervised`, under the braking
+    curves of that train. `signals_m` are stops that those curves guard too.
+    """
 
     line: Line
     halts: tuple[Halt, ...] = ()
     start_speed_mps: float = 0.0
     end_speed_mps: float = 0.0
+    passes: tuple[Pass, ...] = ()
+    margin_mps: float = 0.0
+    supervised: BrakedTrain | None = None
+    signals_m: tuple[float, ...] = ()
+
+    def timings(self, arrival_s: float) -> list[tuple[float, float, bool]]:
+        """Each timed place in order: its distance, its time, and whether the train stops there."""
+        stops = [(h.distance_m, h.arrival_s, True) for h in self.halts if h.arrival_s is not None]
+        passes = [(place.distance_m, place.time_s, False) for place in self.passes]
+        return [*sorted(stops + passes), (self.line.length_m, arrival_s, True)]
 
     def stops_m(self) -> list[float]:
         return [0.0, *(halt.distance_m for halt in self.halts), self.line.length_m]
@@ -57,9 +82,14 @@ def build_course(trip: Trip, dynamics: Dynamics, nodes_m: Floats | None = None) 
     course = np.zeros((len(nodes_m), at.COURSE_COLUMNS))
     course[:, at.DISTANCE] = nodes_m
     course[:-1, at.GRADE_FORCE] = np.diff(_work_j(trip.line, dynamics, nodes_m)) / np.diff(nodes_m)
-    limits = _limits_mps(trip.line, dynamics, nodes_m)
+    limits = limits_mps(trip.line, dynamics, nodes_m)
+    limits = np.maximum(limits - trip.margin_mps, limits / 2)
     course[:, at.LIMIT] = np.r_[limits, limits[-1]]
     course[:, at.CEILING] = np.minimum(course[:, at.LIMIT], np.r_[limits[0], limits])
+    if trip.supervised:
+        course[:, at.CEILING] = permitted_mps(
+            trip.supervised, trip.line, nodes_m, course[:, at.CEILING], trip.signals_m
+        )
     course[-1, at.CEILING] = min(trip.end_speed_mps, limits[-1])
     course[:, at.DEPARTURE], course[:, at.FOCUS_WIDTH] = -math.inf, UNFOCUSED_MPS
     for halt in trip.halts:
@@ -105,7 +135,8 @@ def _held_limits(line: Line, dynamics: Dynamics) -> list[SpeedLimit]:
     ]
 
 
-def _limits_mps(line: Line, dynamics: Dynamics, nodes_m: Floats) -> Floats:
+def limits_mps(line: Line, dynamics: Dynamics, nodes_m: Floats) -> Floats:
+    """The lowest limit that holds for any part of the train, on each step."""
     assert dynamics.description.max_speed_kmh
     limits = np.full(len(nodes_m) - 1, dynamics.description.max_speed_kmh * at.KMH)
     for limit in _held_limits(line, dynamics):
@@ -124,6 +155,7 @@ def place_nodes(trip: Trip, dynamics: Dynamics, coarse: bool = False) -> Floats:
     step_m = max(min(STEP_M, line.length_m / FEWEST_STEPS), line.length_m / MOST_STEPS)
     stretch = 2 if coarse else 1
     edges = [edge for limit in _held_limits(line, dynamics) for edge in (limit.from_m, limit.to_m)]
+    edges += [place.distance_m for place in trip.passes]
     nodes = _add_nodes(np.array(stops), edges, SAME_PLACE_M)
     if _is_a_point(dynamics) and not coarse:
         changes = line.gradient.edges[1:-1][np.diff(line.gradient.values) != 0]
@@ -134,7 +166,7 @@ def place_nodes(trip: Trip, dynamics: Dynamics, coarse: bool = False) -> Floats:
     for start, end in pairwise(stops):
         near = offsets[offsets < (end - start) / 2]
         nodes = _add_nodes(nodes, [*(start + near), (start + end) / 2, *(end - near)], first_m / 2)
-    longest = np.clip(STEP_S * _limits_mps(line, dynamics, nodes), step_m / 5, step_m)
+    longest = np.clip(STEP_S * limits_mps(line, dynamics, nodes), step_m / 5, step_m)
     if step_m > STEP_M:
         longest[:] = step_m
     counts = np.ceil(np.diff(nodes) / (stretch * longest) - 1e-9).astype(int)

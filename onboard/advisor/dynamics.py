@@ -11,13 +11,18 @@ from drivers.errors import InputError
 from onboard.advisor import layout as at
 from onboard.advisor.layout import COAST, KMH, Floats
 from onboard.train.description import Train, require
-from onboard.train.traction import KGF_N, Heating, Notch, Starting, Traction
+from onboard.train.traction import KGF_N, Fuel, Heating, Notch, Starting, Traction
 
 EQUAL_NOTCHES = 15
 # The tables reach this far above the top speed, which a step may pass before it is cut back.
 TABLE_MARGIN = 1.3
 # A brake given only by its deceleration holds it on any descent up to this.
 STEEPEST_DESCENT = 0.25
+# A diesel's energy is the heat of its fuel, by the usual net value.
+FUEL_J_PER_KG = 42.7e6
+# No engine turns more than this share of its fuel into work. A published notch that seems to is
+# taken at this, since an optimiser would seek it out.
+BEST_ENGINE = 0.45
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Dynamics:
     train: Floats
     controls: Floats
     notch_names: tuple[str, ...]  # from notch 1
+    voltage_share: float = 1.0
 
     @property
     def mass_t(self) -> float:
@@ -38,7 +44,7 @@ class Dynamics:
     @property
     def stepped(self) -> bool:
         """Whether the force comes in the steps of a notch table, with nothing between them."""
-        return bool(self.description.notch)
+        return bool(self.train[at.STEPPED])
 
     @property
     def start_rise_c(self) -> float:
@@ -46,12 +52,25 @@ class Dynamics:
 
     @property
     def auxiliary_w(self) -> float:
+        """What is drawn for the whole time. A diesel's idling includes its auxiliaries."""
+        if fuel := self.description.fuel:
+            return _heat_w(fuel.idle_kg_per_h)
         return 1000 * (self.description.traction or Traction()).auxiliary_kw
 
     def at_speed(self, speed_mps: float) -> Floats:
         """`[control, column]` at the table's nearest speed."""
         row = min(round(speed_mps / at.TABLE_STEP_MPS), self.controls.shape[1] - 1)
         return self.controls[:, row]
+
+    def resistance_n(self, speed_mps: float, powering: bool) -> float:
+        slot = at.POWERING_RESISTANCE if powering else at.COASTING_RESISTANCE
+        a, b, c = self.train[slot : slot + 3].tolist()
+        return float(a + speed_mps * (b + speed_mps * c))
+
+    def acceleration_mps2(self, notch: int, speed_mps: float, grade_n: float) -> float:
+        force_n = self.at_speed(speed_mps)[notch + COAST, at.FORCE]
+        net_n = force_n - self.resistance_n(speed_mps, notch > 0) - grade_n
+        return float(net_n / self.train[at.INERTIA])
 
 
 def check_train(train: Train, name: Path | str) -> None:
@@ -64,14 +83,16 @@ def check_train(train: Train, name: Path | str) -> None:
     if train.max_deceleration_mps2 is None:
         keys.append("brake.max_force_kn")
     if not train.notch and not traction.speed_kmh:
-        keys.append("traction.max_power_kw")
+        keys += [] if train.fuel else ["traction.max_power_kw"]
         if traction.max_force_n() is None:
             keys.append("traction.max_force_kn")
     curves: list[Notch | Starting] = [*train.notch, *filter(None, [train.starting])]
     metered = [bool(curve.current_a) for curve in curves] if train.notch else [False]
-    if any(metered):
+    if train.fuel:
+        _check_fuel(train, train.fuel, name)
+    if any(metered) and not train.fuel:
         keys.append("traction.line_voltage_v")
-    if not all(metered):
+    if not all(metered) and not train.fuel:
         keys.append("traction.efficiency")
     require(train, keys, name, "advise")
     if (train.heating or traction.max_motor_current_a) and not all(metered):
@@ -82,6 +103,23 @@ def check_train(train: Train, name: Path | str) -> None:
         )
     if train.starting and not train.notch:
         raise InputError("[starting] needs [[notch]] tables.", name)
+
+
+def _check_fuel(train: Train, fuel: Fuel, name: Path | str) -> None:
+    if bool(fuel.power_kw) == bool(train.notch):
+        raise InputError("[fuel] needs either power_kw or [[notch]] tables, and not both.", name)
+    if train.notch and len(train.notch) != len(fuel.notch_kg_per_h):
+        rates = f"notch_kg_per_h has {len(fuel.notch_kg_per_h)} values"
+        raise InputError(f"{rates}, and there are {len(train.notch)} [[notch]] tables.", name)
+    traction = train.traction or Traction()
+    unused = {
+        "[regeneration]": train.regeneration,
+        "traction.efficiency": traction.efficiency,
+        "traction.line_voltage_v": traction.line_voltage_v,
+        "traction.auxiliary_kw": traction.auxiliary_kw,
+    }
+    if given := [key for key, value in unused.items() if value]:
+        raise InputError(f"{', '.join(given)} would not be used beside [fuel]. Remove one.", name)
 
 
 def with_mass(train: Train, mass_t: float) -> Train:
@@ -105,7 +143,8 @@ def build_dynamics(train: Train, voltage_share: float = 1.0) -> Dynamics:
     constants = _constants(train)
     speeds = np.arange(0, (train.max_speed_kmh * KMH + 5) * TABLE_MARGIN, at.TABLE_STEP_MPS)
     names = [notch.name or str(number) for number, notch in enumerate(train.notch, 1)]
-    names = names or [str(number) for number in range(1, EQUAL_NOTCHES + 1)]
+    count = len(train.fuel.notch_kg_per_h) if train.fuel else EQUAL_NOTCHES
+    names = names or [str(number) for number in range(1, count + 1)]
     controls = np.zeros((COAST + 1 + len(names), len(speeds), at.CONTROL_COLUMNS))
     controls[COAST, :, at.USABLE] = 1
     braking = _stepped_brake_force(train, speeds, constants)
@@ -114,9 +153,11 @@ def build_dynamics(train: Train, voltage_share: float = 1.0) -> Dynamics:
     if train.notch:
         for table, notch in zip(controls[COAST + 1 :], train.notch, strict=True):
             _fill_notch(table, train, notch, speeds, voltage_share)
-    else:
+    elif not train.fuel:
         _fill_equal_notches(controls[COAST + 1 :], train, speeds, voltage_share)
-    return Dynamics(train, constants, controls, tuple(names))
+    if train.fuel:
+        _fill_fuel(controls[COAST + 1 :], train, train.fuel, speeds)
+    return Dynamics(train, constants, controls, tuple(names), voltage_share)
 
 
 def _constants(train: Train) -> Floats:
@@ -131,7 +172,7 @@ def _constants(train: Train) -> Floats:
     constants[at.RETURNED_SHARE] = train.regeneration.efficiency if train.regeneration else 0
     constants[at.HEAT_TIME] = train.heating.time_constant_s if train.heating else math.inf
     constants[at.MAX_RISE] = train.heating.max_rise_c if train.heating else math.inf
-    constants[at.STEPPED] = bool(train.notch)
+    constants[at.STEPPED] = bool(train.notch or train.fuel)
     for slot, coasting in ((at.POWERING_RESISTANCE, False), (at.COASTING_RESISTANCE, True)):
         constants[slot : slot + 3] = _resistance_n(train, coasting) / KMH ** np.arange(3)
     return constants
@@ -194,6 +235,21 @@ def _fill_equal_notches(tables: Floats, train: Train, speeds: Floats, voltage_sh
     tables[:, :, at.FORCE] = np.outer(shares, _greatest_force(train, speeds, voltage_share))
     tables[:, :, at.DRAW] = speeds / train.traction.efficiency
     tables[:, :, at.USABLE] = 1
+
+
+def _fill_fuel(tables: Floats, train: Train, fuel: Fuel, speeds: Floats) -> None:
+    """A notch burns its whole rate even where adhesion holds its force down."""
+    for table, power_kw in zip(tables, fuel.power_kw, strict=False):
+        greatest = _greatest_force(train, speeds, 1.0)
+        table[:, at.FORCE] = np.minimum(_force_at_power(power_kw, speeds), greatest)
+        table[:, at.USABLE] = 1
+    above_idle_w = _heat_w(1.0) * (np.array(fuel.notch_kg_per_h) - fuel.idle_kg_per_h)
+    draws = above_idle_w[:, None] / np.maximum(tables[:, :, at.FORCE], 1)
+    tables[:, :, at.DRAW] = np.maximum(draws, speeds / BEST_ENGINE)
+
+
+def _heat_w(kg_per_h: float) -> float:
+    return kg_per_h / 3600 * FUEL_J_PER_KG
 
 
 def _fill_notch(

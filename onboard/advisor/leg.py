@@ -6,17 +6,19 @@ little early and one a little late, and then joins them where the result is on t
 
 import math
 from collections.abc import Callable
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from onboard.advisor import heat_search, optimiser
 from onboard.advisor import layout as at
-from onboard.advisor import optimiser
 from onboard.advisor.course import split_step
 from onboard.advisor.dynamics import Dynamics
 from onboard.advisor.layout import Floats
 from onboard.advisor.runs import (
     FULL_POWER,
+    SPEED_TOLERANCE_MPS,
     Run,
     blank_states,
     bound_speeds,
@@ -25,6 +27,8 @@ from onboard.advisor.runs import (
 )
 
 SPEEDS = 80
+# A kernel holds up the process's other threads, so the table is filled this many nodes at a time.
+NODES_AT_A_TIME = 16
 # Once a rough run is known, the speeds are tabulated closest within this share of its mean speed.
 FOCUS_SHARE = 0.1
 # A change of notch must gain this many seconds, or their worth in energy. With a notch table it
@@ -37,11 +41,18 @@ MOST_PASSES = 24
 ON_TIME_S, NEAR_ENOUGH_S = 0.02, 0.08
 
 # The prices of heat that are tried, in seconds for each degree at the hottest place.
-HEAT_PRICES_S = (0.25, 0.5, 1.0, 2.0, 3.0, 4.5, 7.0, 10.0, 15.0, 25.0, 50.0, 150.0)
+HEAT_PRICES_S = (0.5, 1.0, 2.0, 3.0, 4.5, 8.0, 16.0, 40.0, 120.0)
+# A run that comes this near the heating limit may have been held back by it.
+NEAR_HEAT_LIMIT_C = 3.0
+# The slow `heat_search` is taken up where it saves this share of the cost. The price of heat is
+# then moved by each of these factors for as long as that helps.
+SEARCH_GAIN, HEAT_PRICE_STRIDES = 0.002, (1.8, 1.3)
 # A run with time to spare is slowed by a lower top speed, in steps of this share.
 CAP_STRIDE = 0.9
 # Slowing may cost what full power uses in this time. If it costs more, the train arrives early.
 SLOWING_POWER_S = 0.3
+# A train that begins above that top speed is brought down to it this gently.
+SLOWING_MPS2 = 0.1
 
 
 class Search(NamedTuple):
@@ -56,12 +67,18 @@ ROUGH, FINE = Search(2.0, 0.2, 0.02), Search(1.1, 0.02, 0.002)
 
 
 class Leg:
-    """`course` has its ceiling and floor, and `start` is the state on arrival at its first node."""
+    """`course` has its ceiling and floor, and `start` is the state on arrival at its first node.
+
+    A leg that ends at a passing time may end at any speed. `onward` then says what each is worth:
+    it has a row of speeds, and one of the costs from there on.
+    """
 
     def __init__(self, dynamics: Dynamics, course: Floats, start: Floats) -> None:
         self.dynamics, self.course, self.start = dynamics, course.copy(), start
         self.full_power_w = full_power_w(dynamics)
         self.price_w = DEAREST * self.full_power_w
+        self.onward = np.zeros((2, 1))
+        self._searches = False
         self._costs = np.empty((len(course), SPEEDS, len(dynamics.controls)))
         self._best = np.empty((len(course), SPEEDS, optimiser.BEST_COLUMNS))
 
@@ -87,7 +104,7 @@ class Leg:
 
     def settle(self, arrival_s: float, fastest: Run) -> tuple[Run, Run | None]:
         """Find roughly the price of a second, the speeds that matter, and the price of heat."""
-        price_w = self._first_price(arrival_s, fastest)
+        price_w = self.first_price(arrival_s, fastest)
         early, late = self._bracket(arrival_s, fastest, price_w, ROUGH)
         self._focus_on(min(early, late or early, key=lambda run: self._merit(run, arrival_s)))
         if self.course[:, at.HEAT_PRICE].any():
@@ -101,13 +118,42 @@ class Leg:
 
     def tabulate(self, price_w: float) -> Floats:
         """The optimiser's `best` table, which the next call overwrites."""
-        model = self.dynamics.train, self.dynamics.controls, self.course
-        optimiser.tabulate(*model, self.prices(price_w), self._costs, self._best)
-        return self._best
+        course, costs, best, prices = self.course, self._costs, self._best, self.prices(price_w)
+        optimiser.lay_grid(course, best, len(course) - 1)
+        onward_j = self._onward_j(best[-1, :, optimiser.GRID_SPEED])
+        costs[-1], best[-1, :, optimiser.COST] = onward_j[:, None], onward_j
+        best[-1, :, optimiser.TIME_TO_GO] = 0.0
+        model = self.dynamics.train, self.dynamics.controls
+        for last in range(len(course) - 1, 0, -NODES_AT_A_TIME):
+            part = slice(max(last - NODES_AT_A_TIME, 0), last + 1)
+            optimiser.tabulate(*model, course[part], prices, costs[part], best[part])
+        return best
+
+    def _onward_j(self, speeds_mps: Floats) -> Floats:
+        return np.interp(speeds_mps**2, self.onward[0] ** 2, self.onward[1])
 
     def cheapest(self, price_w: float) -> Run:
         self.tabulate(price_w)
-        return self._steer(self.dynamics, self.prices(price_w))
+        return self.steered(price_w)
+
+    def steered(self, price_w: float) -> Run:
+        """The cheapest run by the table, which was last filled for this price."""
+        run = self._steer(self.dynamics, self.prices(price_w))
+        hot_c = self.dynamics.train[at.MAX_RISE] - NEAR_HEAT_LIMIT_C
+        if not self._searches or run.states[:, at.RISE].max() < hot_c:
+            return run
+        spared = self._spare_motors(self.prices(price_w))
+        return min(run, spared or run, key=lambda each: self._cost_j(each, price_w))
+
+    def _spare_motors(self, prices: Floats) -> Run | None:
+        dynamics, course = self.dynamics, self.course
+        count = heat_search.BANDS * len(dynamics.controls)
+        labels = np.empty((2, count, heat_search.LABEL_COLUMNS))
+        parents, chosen = np.empty((len(course), count), np.int16), np.empty(len(course), np.int64)
+        model = dynamics.train, dynamics.controls, course, blank_states(course, self.start)
+        if not heat_search.search(*model, prices, self._costs, self._best, labels, parents, chosen):
+            return None
+        return drive(dynamics, course.copy(), self.start, chosen)
 
     def _steer(self, dynamics: Dynamics, prices: Floats) -> Run:
         states = blank_states(self.course, self.start)
@@ -130,7 +176,8 @@ class Leg:
     def _cost_j(self, run: Run, price_w: float) -> float:
         changes = np.count_nonzero(np.diff(run.controls))
         change_j = self.prices(price_w)[optimiser.PER_CHANGE]
-        return float(run.energy_j + price_w * self._arrival_s(run) + change_j * changes)
+        energy_j = run.energy_j + self._onward_j(run.states[-1, at.SPEED])
+        return float(energy_j + price_w * self._arrival_s(run) + change_j * changes)
 
     def _merit(self, run: Run, arrival_s: float) -> tuple[float, float]:
         """Runs near the time rank by their cost, and others by their miss."""
@@ -138,14 +185,14 @@ class Leg:
             run, self.price_w
         )
 
-    def _first_price(self, arrival_s: float, fastest: Run) -> float:
+    def first_price(self, arrival_s: float, fastest: Run) -> float:
         """A guess: the price is a train's mean power, which falls as the cube of its speed."""
         start_s = self.start[at.TIME]
         work_j = np.maximum(np.diff(fastest.states[:, at.ENERGY]), 0).sum()
         pace = (fastest.time_s - start_s) / (arrival_s - start_s)
-        return self._within_range(2 * work_j / (fastest.time_s - start_s) * pace**4)
+        return self.within_range(2 * work_j / (fastest.time_s - start_s) * pace**4)
 
-    def _within_range(self, price_w: float) -> float:
+    def within_range(self, price_w: float) -> float:
         return min(max(price_w, CHEAPEST * self.full_power_w), DEAREST * self.full_power_w)
 
     def _bracket(
@@ -163,7 +210,7 @@ class Leg:
             else:
                 late, cheap = run, price_w
             if late is None or dear is None or cheap is None:
-                price_w = self._within_range(price_w * stride ** (-1 if late is None else 1))
+                price_w = self.within_range(price_w * stride ** (-1 if late is None else 1))
                 stride **= 1.5
                 if price_w == self.price_w:
                     break
@@ -219,12 +266,11 @@ class Leg:
         """
         most_j = early.energy_j + SLOWING_POWER_S * self.full_power_w
         cap_mps = CAP_STRIDE * early.states[:, at.SPEED].max()
-        while cap_mps > max(self.start[at.SPEED], self.course[-1, at.CEILING], 1.0):
-            course = self.course.copy()
-            course[:, at.CEILING] = np.minimum(course[:, at.CEILING], cap_mps)
-            if not bound_speeds(self.dynamics, course):
+        while cap_mps > max(self.course[-1, at.FLOOR], 1.0):
+            if (course := self._capped(cap_mps)) is None:
                 break
             capped = Leg(self.dynamics, course, self.start)
+            capped.onward = self.onward
             slowest = capped.cheapest(CHEAPEST * self.full_power_w)
             if self._arrival_s(slowest) >= arrival_s:
                 fastest = capped.fastest()
@@ -238,13 +284,24 @@ class Leg:
             early, cap_mps = slowest, CAP_STRIDE * cap_mps
         return early
 
+    def _capped(self, cap_mps: float) -> Floats | None:
+        """The course under a top speed, if the brakes can keep it."""
+        course, start_mps = self.course.copy(), self.start[at.SPEED]
+        run_m = course[:, at.DISTANCE] - course[0, at.DISTANCE]
+        caps_mps = np.sqrt(np.maximum(start_mps**2 - 2 * SLOWING_MPS2 * run_m, cap_mps**2))
+        course[:, at.CEILING] = np.minimum(course[:, at.CEILING], caps_mps)
+        if not bound_speeds(self.dynamics, course):
+            return None
+        course[:, at.FLOOR] = np.minimum(course[:, at.FLOOR], self.course[:, at.FLOOR])
+        return course if course[0, at.CEILING] >= start_mps - SPEED_TOLERANCE_MPS else None
+
     def _eased(self, cap_mps: float, arrival_s: float, early: Run) -> Run:
         """The time lies between two top speeds: find the one that meets it."""
 
         def capped(speed_mps: float) -> Run:
-            course = self.course.copy()
-            course[:, at.CEILING] = np.minimum(course[:, at.CEILING], speed_mps)
-            bound_speeds(self.dynamics, course)
+            course = self._capped(speed_mps)
+            if course is None:
+                return early
             return drive(self.dynamics, course, self.start, early.controls)
 
         eased = self._bisect(capped, cap_mps / CAP_STRIDE, cap_mps, arrival_s)
@@ -256,7 +313,7 @@ class Leg:
         A degree gained at time t is still e^−(t₁−t)/T of a degree at the hot place t₁, and is
         priced so. That makes a run spare its motors before a climb, which the guard cannot do.
         """
-        self.course[:, at.HEAT_PRICE] = 0
+        self.course[:, at.HEAT_PRICE], self._searches = 0, False
         best = self.cheapest(price_w)
         free = self._steer(without_heat_limit(self.dynamics), self.prices(price_w))
         shape = self._heat_shape(free)
@@ -265,16 +322,27 @@ class Leg:
         self.course[:, at.HEAT_LEVEL] = np.minimum(
             free.states[:, at.RISE], self.dynamics.train[at.MAX_RISE]
         )
-        # The least price marks the course as one on which heat binds.
-        chosen_s = 1e-9
-        for heat_price_s in HEAT_PRICES_S:
+
+        def priced(heat_price_s: float) -> tuple[tuple[int, float], float, Run]:
             self.course[:, at.HEAT_PRICE] = heat_price_s * shape
             run = self.cheapest(price_w)
-            further = run.distances_m[-1] > best.distances_m[-1]
-            if further or self._cost_j(run, price_w) < self._cost_j(best, price_w):
-                best, chosen_s = run, heat_price_s
-        self.course[:, at.HEAT_PRICE] = chosen_s * shape
-        return best
+            return (-len(run.course), self._cost_j(run, price_w)), heat_price_s, run
+
+        # The least price marks the course as one on which heat binds.
+        unpriced = (-len(best.course), self._cost_j(best, price_w)), 1e-9, best
+        plain = min(unpriced, *map(priced, HEAT_PRICES_S), key=itemgetter(0))
+        self._searches = True
+        found = priced(plain[1])
+        # A train that stalls with no price on its heat is one that has little to spare.
+        is_hard = found[0][1] <= (1 - SEARCH_GAIN) * plain[0][1] or len(best.course) < len(
+            self.course
+        )
+        for stride in HEAT_PRICE_STRIDES if is_hard else ():
+            for factor in (stride, 1 / stride):
+                while (tried := priced(max(found[1], HEAT_PRICES_S[0]) * factor))[0] < found[0]:
+                    found = tried
+        self.course[:, at.HEAT_PRICE], self._searches = found[1] * shape, is_hard
+        return found[2]
 
     def _heat_shape(self, free: Run) -> Floats | None:
         """The price of heat at each node, for a price of 1 at the hottest place of `free`."""

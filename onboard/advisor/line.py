@@ -11,6 +11,8 @@ from onboard.advisor.layout import Floats
 # Positions are typed to the metre, and a surveyed line ends at a fraction of one.
 END_TOLERANCE_M = 1.0
 SHORTEST_RUN_M = 10.0
+# A position this far beyond the end of a stretch of track is still on it.
+RAIL_SLACK_M = 30.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class SpeedLimit:
     to_m: float
     limit_mps: float
     direction: int = 0  # 1: only towards greater distances; −1: only the other way
+    temporary: bool = False
 
 
 class Rail(NamedTuple):
@@ -79,10 +82,30 @@ class Line:
     curvature: Steps = field(default_factory=Steps)  # 1 / radius, without a sign
     places: tuple[tuple[float, str], ...] = ()
     rails: tuple[Rail, ...] = ()
+    no_gradient: tuple[tuple[float, float], ...] = ()  # stretches that are taken as level
+    attribution: tuple[str, ...] = ()
 
     def limits_ahead(self) -> list[SpeedLimit]:
         """Those that hold for a train running towards greater distances."""
         return [limit for limit in self.limits if limit.direction >= 0]
+
+    def no_limit(self) -> list[tuple[float, float]]:
+        """The stretches of the run that have no permanent limit."""
+        known = [(limit.from_m, limit.to_m) for limit in self.limits_ahead() if not limit.temporary]
+        gaps, reached_m = [], 0.0
+        for from_m, to_m in sorted([*known, (self.length_m, self.length_m)]):
+            if min(from_m, self.length_m) > reached_m + END_TOLERANCE_M:
+                gaps.append((reached_m, min(from_m, self.length_m)))
+            reached_m = max(reached_m, to_m)
+        return gaps
+
+    def distance_on_rails(self, track: str | None, along_m: float | None) -> float | None:
+        """Where a place on a map's track lies, if it is on this line."""
+        for rail in self.rails:
+            low_m, high_m = rail.low_m - RAIL_SLACK_M, rail.high_m + RAIL_SLACK_M
+            if track == rail.track and along_m is not None and low_m <= along_m <= high_m:
+                return float(rail.zero_m + rail.direction * along_m)
+        return None
 
     def position(self, distance_m: Floats | float) -> Floats:
         return np.asarray(np.interp(distance_m, self.marks_m, self.positions_m))
@@ -115,10 +138,15 @@ class Line:
         if abs(end_m - start_m) < SHORTEST_RUN_M:
             raise InputError(f"a run must be at least {SHORTEST_RUN_M:g} m long.")
         way = 1 if end_m > start_m else -1
-        limits = []
-        for limit in self.limits:
-            low, high = sorted(way * (edge - start_m) for edge in (limit.from_m, limit.to_m))
-            limits.append(SpeedLimit(low, high, limit.limit_mps, way * limit.direction))
+
+        def seen(from_m: float, to_m: float) -> tuple[float, float]:
+            low, high = sorted(way * (edge - start_m) for edge in (from_m, to_m))
+            return low, high
+
+        limits = [
+            SpeedLimit(*seen(it.from_m, it.to_m), it.limit_mps, way * it.direction, it.temporary)
+            for it in self.limits
+        ]
         return Line(
             self.name,
             float(abs(end_m - start_m)),
@@ -132,4 +160,6 @@ class Line:
                 rail._replace(zero_m=way * (rail.zero_m - start_m), direction=way * rail.direction)
                 for rail in self.rails
             ),
+            tuple(seen(*stretch) for stretch in self.no_gradient),
+            self.attribution,
         )

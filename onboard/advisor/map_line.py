@@ -35,7 +35,8 @@ def line_on_map(
     first = legs[0]
     behind_m = 0.0 if first.direction > 0 else railmap.tracks[first.track].length_m
     legs = [first._replace(from_m=behind_m), *legs[1:]]
-    way = Itinerary(railmap, legs, place_limits(railmap, temporary), train_class)
+    placed = place_limits(railmap, temporary)
+    way = Itinerary(railmap, legs, placed, train_class)
     if way.turns_back():
         raise InputError("the route turns back. Plan each direction as a run of its own.")
     labels, gradients = list(way.labels()), way.gradients()
@@ -44,7 +45,7 @@ def line_on_map(
         way.length_m,
         np.concatenate([run.x_m for run in labels]),
         np.concatenate([run.coordinate_m for run in labels]),
-        _limits(way),
+        _limits(way, {id(limit) for limits in placed.values() for limit in limits}),
         Steps(
             np.array([*(span.from_m for span in gradients or [LEVEL]), way.length_m]),
             np.array([span.value / 1000 for span in gradients or [LEVEL]]),
@@ -55,11 +56,11 @@ def line_on_map(
             Rail(railmap.tracks[track].id, min(a, b), max(a, b), x_m - direction * a, direction)
             for track, a, b, direction, x_m in way.pieces
         ),
+        tuple((span.from_m, span.to_m) for span in gradients if not span.source),
+        railmap.attribution,
     )
     start_m = abs(first.from_m - behind_m)
-    unknown_m = sum(
-        max(to_m - max(from_m, start_m), 0) for from_m, to_m, _, known in gradients if not known
-    )
+    unknown_m = sum(max(to_m - max(from_m, start_m), 0) for from_m, to_m in line.no_gradient)
     if unknown_m > UNKNOWN_NOTICED_M:
         log.warning(f"{name}: {unknown_m:.0f} m have no gradient, and are taken as level.")
     if not line.limits:
@@ -67,13 +68,18 @@ def line_on_map(
     return line.between(start_m, way.length_m)
 
 
-def _limits(way: Itinerary) -> tuple[SpeedLimit, ...]:
+def _limits(way: Itinerary, temporary_ids: set[int]) -> tuple[SpeedLimit, ...]:
     """Those of oncoming trains too, since the line may be run backwards."""
     ours, theirs = (
-        dict.fromkeys(span[:3] for span in way.limits(oncoming=oncoming))
+        {
+            (*span[:3], bool(span.source and id(span.source[1]) in temporary_ids)): None
+            for span in way.limits(oncoming=oncoming)
+        }
         for oncoming in (False, True)
     )
-    return tuple(SpeedLimit(*row, (row in ours) - (row in theirs)) for row in ours | theirs)
+    return tuple(
+        SpeedLimit(*row[:3], (row in ours) - (row in theirs), row[3]) for row in ours | theirs
+    )
 
 
 def _curves(way: Itinerary) -> Steps:

@@ -67,8 +67,8 @@ def _squeezed(course: Floats, node: int, speed: float) -> float:
     return offset / (course[node, FOCUS_WIDTH] + abs(offset))
 
 
-@subkernel
-def _lay_grid(course: Floats, best: Floats, node: int) -> None:
+@kernel("void(f8[:, ::1], f8[:, :, ::1], i8)")
+def lay_grid(course: Floats, best: Floats, node: int) -> None:
     """Speeds from floor to ceiling, evenly spaced once squeezed, and so closest at the focus."""
     low = _squeezed(course, node, course[node, FLOOR])
     high = _squeezed(course, node, course[node, CEILING])
@@ -135,13 +135,11 @@ def between(table: Floats, node: int, below: int, share: float, column: int) -> 
 def tabulate(
     train: Floats, controls: Floats, course: Floats, prices: Floats, costs: Floats, best: Floats
 ) -> None:
-    """Fill `costs[node, speed, control in use]` and `best`, from the end backwards."""
-    costs[-1], best[-1] = 0.0, 0.0
-    _lay_grid(course, best, len(course) - 1)
+    """Fill `costs[node, speed, control in use]` and `best` backwards from their last rows."""
     for node in range(len(course) - 2, -1, -1):
         step_m = course[node + 1, DISTANCE] - course[node, DISTANCE]
         grade_n = course[node, GRADE_FORCE]
-        _lay_grid(course, best, node)
+        lay_grid(course, best, node)
         for row in range(best.shape[1]):
             speed, below = best[node, row, GRID_SPEED], row
             # Full power is always allowed, so that every speed has a finite cost.

@@ -13,12 +13,12 @@ from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from drivers.documents import check_json
 from drivers.errors import InputError
 from drivers.limits import read_bytes
-from onboard.advisor.course import Halt
+from onboard.advisor.course import Halt, Pass
 from onboard.advisor.layout import COAST, Floats, Integers
 
 FORMAT, VERSION = "chainage-rules", 1
@@ -89,7 +89,7 @@ class Reference(Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError("the reference's distances must rise")
 
 
-class Section(Struct, frozen=True, forbid_unknown_fields=True):
+class Section(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """The trip that the rules are for. The digest is that of its limits and gradients."""
 
     track: str
@@ -99,7 +99,9 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
     start_speed_mps: Annotated[float, Meta(ge=0)]
     end_speed_mps: Annotated[float, Meta(ge=0)]
     time_s: Annotated[float, Meta(gt=0)]
-    halts: tuple[Halt, ...] = ()
+    # `halts` is always written, and `passes` only if there are any.
+    halts: tuple[Halt, ...] = field(default_factory=lambda: ())
+    passes: tuple[Pass, ...] = ()
 
     def __post_init__(self) -> None:
         if not len(self.marks_m) == len(self.positions_m) >= 2:
@@ -107,6 +109,10 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
         stops_m = [0.0, *(halt.distance_m for halt in self.halts), self.marks_m[-1]]
         if (np.diff(stops_m) < 1).any() or any(halt.dwell_s < 0 for halt in self.halts):
             raise ValueError("halts must lie in order within the run, and have no dwell below 0")
+        if (np.diff(sorted([*stops_m, *(place.distance_m for place in self.passes)])) < 1).any():
+            raise ValueError("passes must lie apart from each other and from the halts")
+        if not all(0 < place.distance_m < self.marks_m[-1] for place in self.passes):
+            raise ValueError("passes must lie within the run")
 
 
 class RuleBase(Struct, frozen=True, forbid_unknown_fields=True):
@@ -160,12 +166,13 @@ class ReferenceCurves:
     def at(self, distances_m: Floats) -> tuple[Floats, Floats, Integers]:
         """Time, speed and notch."""
         row = np.searchsorted(self._distances[1:-1], distances_m, side="right")
-        start_m, length_m = self._distances[row], np.diff(self._distances)[row]
+        start_m, length_m = self._distances[row], self._distances[row + 1] - self._distances[row]
         share = np.clip((distances_m - start_m) / np.maximum(length_m, 1e-9), 0, 1)
         first, last = self._speeds[row], self._speeds[row + 1]
         speeds = np.sqrt(first**2 + share * (last**2 - first**2))
         time_share = share * (first + last) / np.maximum(first + speeds, 1e-9)
-        return self._times[row] + time_share * np.diff(self._times)[row], speeds, self._notches[row]
+        times_s = self._times[row] + time_share * (self._times[row + 1] - self._times[row])
+        return times_s, speeds, self._notches[row]
 
 
 def encode_rules(base: RuleBase) -> bytes:

@@ -80,14 +80,21 @@ class Run:
             notches = np.minimum(np.maximum(needed, 1), notches)
         return np.where(forces > 0, notches, 0)
 
-    def as_made(self, halt: Halt) -> Halt:
-        """A timed halt, with the times at which this run came and went."""
-        if halt.arrival_s is None:
-            return halt
-        node = node_at(self.course, halt.distance_m)
-        arrival_s = float(self.states[node, at.TIME])
-        dwell_s = float(self.departures_s()[node]) - arrival_s
-        return replace(halt, arrival_s=arrival_s, dwell_s=dwell_s)
+    def arrival_s(self, distance_m: float) -> float:
+        return float(self.states[node_at(self.course, distance_m), at.TIME])
+
+    def as_made(self, trip: Trip) -> Trip:
+        """The trip, with the times at which this run came to its timed places and left them."""
+
+        def made(halt: Halt) -> Halt:
+            if halt.arrival_s is None:
+                return halt
+            arrival_s = self.arrival_s(halt.distance_m)
+            leaves_s = float(self.departures_s()[node_at(self.course, halt.distance_m)])
+            return replace(halt, arrival_s=arrival_s, dwell_s=leaves_s - arrival_s)
+
+        passes = (replace(it, time_s=self.arrival_s(it.distance_m)) for it in trip.passes)
+        return replace(trip, halts=tuple(map(made, trip.halts)), passes=tuple(passes))
 
     def then(self, following: "Run") -> "Run":
         return Run(
@@ -126,7 +133,7 @@ def drive(
 def without_heat_limit(dynamics: Dynamics) -> Dynamics:
     train = dynamics.train.copy()
     train[at.MAX_RISE] = math.inf
-    return Dynamics(dynamics.description, train, dynamics.controls, dynamics.notch_names)
+    return replace(dynamics, train=train)
 
 
 def bound_speeds(dynamics: Dynamics, course: Floats) -> bool:

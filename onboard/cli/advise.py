@@ -1,15 +1,16 @@
-"""Plan the least-energy run, learn fuzzy rules that bring a train back to it, and follow them.
+"""Plan the least-energy run, learn fuzzy rules that lead back to it, and advise on the way.
 
-This is advice for an instructor's desk, and it is not certified.
+Chainage advises and is not certified.
 
 Example:
   chainage advise example vl10 && cd vl10
-  chainage advise plan --track section.json --train vl10.toml --time 3600 -o plan.json
+  chainage advise plan --track section.json --train vl10.toml --time 1:00:00 -o plan.json
   chainage advise learn --track section.json --train vl10.toml --time 3900 -o rules.json
   chainage advise follow --rules rules.json --track section.json --train vl10.toml --late 40
 """
 
 import argparse
+import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +19,8 @@ from drivers.errors import InputError
 from drivers.output import whole_file
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "offline" / "advisor" / "examples"
-WEEK_S = 7 * 86_400
+DAY_S, WEEK_S = 86_400, 7 * 86_400
+HOURS = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 FILES = "--track section.json --train vl10.toml"
 
 
@@ -65,38 +67,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="CSV", help="write every rule, a row each"
     )
 
-    example = action("example", "write a VL10 freight train and a 63 km section", "vl10")
+    example = action("example", "write an electric and a diesel train, and a 63 km section", "vl10")
     example.add_argument("folder", type=Path, metavar="FOLDER", help="made if it is not there")
 
 
 def _add_trip(parser: argparse.ArgumentParser, timed: bool) -> None:
     add = parser.add_argument
-    add("--track", type=Path, required=True, metavar="FILE", help="TTOBench, railtoolkit or a map")
+    kinds = "TTOBench, railtoolkit or a map"
+    add("--track", "--map", type=Path, required=True, metavar="FILE", help=kinds)
+    add("--path", metavar="NAME", help="which of a railtoolkit file's paths, if it has several")
     add("--train", type=Path, required=True, metavar="FILE", help="TOML or railtoolkit")
     if timed:
-        add("--time", type=_time, metavar="SECONDS", help="the running time, or `fastest`")
-    add("-o", "--output", type=Path, metavar="JSON", help="default: standard output")
+        add("--time", type=_time, help="the running time: 3900, 1:05:00 or `fastest`")
+    add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add(
         "--from", dest="from_m", type=_position, metavar="POSITION", help="in metres, or as 204+750"
     )
     add("--to", dest="to_m", type=_position, metavar="POSITION", help="may lie before --from")
-    add("--timetable", type=Path, metavar="CSV", help="stops: position_m,arrival,departure")
+    add("--timetable", type=Path, metavar="CSV", help="position_m,arrival,departure,pass")
+    add("--depart", type=_time_of_day, metavar="HH:MM:SS", help="in place of the timetable's")
+    add("--margin", type=_within(0, 50), metavar="KMH", help="to keep under each limit")
     add("--end-speed", type=_within(0, 170), metavar="MPS", help="at both ends (default: 0)")
     add("--route", type=Path, metavar="CSV", help="the way over a map: line,from_m,to_m")
     add("--limits", type=Path, metavar="CSV", help="temporary ones: from_m,to_m,limit_kmh")
     add("--mass", type=_tonnes, metavar="TONNES", help="of the whole train, in place of the file's")
     add("--voltage", type=_within(100, 1e5), metavar="VOLTS", help="default: the nominal one")
+    add(
+        "--numbering",
+        choices=("completed", "current"),
+        default="completed",
+        help="of kilometres with pickets: 204,750 m is km 204 (the default), or km 205",
+    )
 
 
 def _add_card(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--card", type=Path, metavar="FILE", help="a driving card: .pdf, .png or .svg")
-    add(
-        "--numbering",
-        choices=("completed", "current"),
-        default="completed",
-        help="of the card's kilometres: 204,750 m is km 204 (the default), or km 205",
-    )
+    add("--language", choices=("en", "uk", "ru"), default="en", help="of the card (default: en)")
 
 
 def _add_learning(parser: argparse.ArgumentParser) -> None:
@@ -128,10 +135,26 @@ _tonnes, _delay = _within(1, 100_000), _within(-WEEK_S, WEEK_S)
 
 
 def _time(text: str) -> float | str:
+    parts = HOURS.fullmatch(text.strip())
+    if parts and not parts[3]:
+        either = f"{text}:00 for hours and minutes, or 0:{int(parts[1]):02}:{parts[2]} for minutes"
+        raise argparse.ArgumentTypeError(f"{text!r} may mean two things. Write {either}")
     try:
-        return text if text == "fastest" else _within(1, WEEK_S)(text)
+        return text if text == "fastest" else _within(1, WEEK_S)(_seconds(parts) or text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither seconds nor `fastest`") from None
+        cause = "is neither seconds, nor like 1:05:00, nor `fastest`"
+        raise argparse.ArgumentTypeError(f"{text!r} {cause}") from None
+
+
+def _time_of_day(text: str) -> float:
+    seconds = _seconds(HOURS.fullmatch(text.strip()))
+    if seconds is None or float(seconds) >= DAY_S:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time of day, like 08:15 or 08:15:30")
+    return float(seconds)
+
+
+def _seconds(parts: re.Match[str] | None) -> str | None:
+    return parts and str(3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3] or 0))
 
 
 def _position(text: str) -> float:

@@ -18,6 +18,7 @@ from onboard.train.brake import Brake
 from onboard.train.traction import (
     KGF_N,
     Adhesion,
+    Fuel,
     Heating,
     NonNegative,
     Notch,
@@ -88,6 +89,7 @@ class Train(Section, frozen=True):
     heating: Heating | None = None
     regeneration: Regeneration | None = None
     brake: Brake | None = None
+    fuel: Fuel | None = None
 
     def __post_init__(self) -> None:
         if self.wagons and self.locomotive is None:

@@ -1,4 +1,4 @@
-"""The train file's tables about pulling: notches, adhesion, motor heating and regeneration."""
+"""The train file's tables about pulling: notches, adhesion, heating, fuel and regeneration."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -118,6 +118,25 @@ class Heating(Section, frozen=True):
             raise ValueError("steady_rise_c must rise with the current")
         if self.start_rise_c > self.max_rise_c:
             raise ValueError("start_rise_c is above max_rise_c")
+
+
+class Fuel(Section, frozen=True):
+    """A diesel's rates of fuel: idling, and in each notch from 1 up.
+
+    With no notch table, `power_kw` gives each notch's power at the wheel.
+    """
+
+    idle_kg_per_h: NonNegative
+    notch_kg_per_h: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=64)]
+    power_kw: tuple[Positive, ...] = ()
+
+    def __post_init__(self) -> None:
+        if any(b <= a for a, b in pairwise((self.idle_kg_per_h, *self.notch_kg_per_h))):
+            raise ValueError("notch_kg_per_h must rise from notch to notch, from above idling")
+        if self.power_kw and len(self.power_kw) != len(self.notch_kg_per_h):
+            raise ValueError("power_kw and notch_kg_per_h need a value each for every notch")
+        if any(b <= a for a, b in pairwise(self.power_kw)):
+            raise ValueError("power_kw must rise from notch to notch")
 
 
 class Regeneration(Section, frozen=True):

@@ -14,7 +14,7 @@ from drivers.tables import Column, Layout, read_table
 from drivers.toml_file import parse_toml
 from maps.build.builder import build_map
 from onboard.advisor.rules import read_rules
-from onboard.offline.advisor.track_files import read_track_file
+from onboard.advisor.track_files import read_track_file
 from tests.drivers import costly
 
 

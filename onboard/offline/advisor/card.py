@@ -1,22 +1,32 @@
 """The driving card: A4 sheets with the run against distance, and its cues in a list."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from textwrap import wrap
+from typing import Any
 
 import numpy as np
 
 from drivers.errors import InputError, require_extra
+from drivers.tables import Numbering
 from maps.picket import kilometre_and_picket
-from onboard.advisor.course import Trip
-from onboard.offline.advisor.cues import Cue, cues
+from onboard.advisor.inputs import Service
+from onboard.advisor.layout import KMH
+from onboard.advisor.line import SpeedLimit
+from onboard.advisor.timetable import time_of_day
+from onboard.offline.advisor.card_words import Words
+from onboard.offline.advisor.cues import Cue, cues, notices
 
 SUFFIXES = (".pdf", ".png", ".svg")
 A4_INCHES = (11.69, 8.27)
-CUES_ON_A_SHEET, SHEET_M = 40, 70_000
+CUES_ON_A_SHEET, SHEET_M = 38, 70_000
 LONGEST_TEXT = 30
 # Told apart by shape as well, for a printer with no colour.
-MARKS = {"coast": ("o", "#1b7837", "coasting point"), "brake": ("v", "#b2182b", "braking point")}
+MARKS = {"coast": ("o", "#1b7837"), "brake": ("v", "#b2182b")}
+TEMPORARY, TEMPORARY_INK = "#ffe699", "#8c5100"
+# A note at the foot has this many letters in a line. Shorter gaps in the map are not named.
+NOTE_LETTERS, SHORTEST_GAP_M, MOST_GAPS = 200, 50.0, 6
 INK, GREY = "#08306b", "#777777"
 STYLE = {
     "font.size": 8,
@@ -27,8 +37,6 @@ STYLE = {
     "axes.axisbelow": True,
 }
 
-Numbering = Literal["completed", "current"]
-
 
 def check_card(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
@@ -36,15 +44,16 @@ def check_card(path: Path) -> None:
     require_extra("matplotlib", "plots")
 
 
-def draw_card(document: dict[str, Any], trip: Trip, numbering: Numbering, path: Path) -> None:
+def draw_card(
+    document: dict[str, Any], service: Service, numbering: Numbering, language: str, path: Path
+) -> None:
     """A PDF has a page for each sheet; a picture has them one below another."""
     from matplotlib import rc_context
     from matplotlib.backends.backend_pdf import PdfPages
     from matplotlib.figure import Figure
 
-    names = {halt.distance_m: halt.name for halt in trip.halts if halt.name}
-    sheets = _sheets(cues(document["profile"], names), document["profile"][-1]["distance_m"])
-    card = _Card(document, trip, numbering, len(sheets))
+    card = _Card(document, service, numbering, Words(language))
+    sheets = card.sheets
     with rc_context(STYLE):  # type: ignore[arg-type]
         if path.suffix.lower() == ".pdf":
             with PdfPages(path) as pages:
@@ -73,47 +82,82 @@ def _sheets(found: list[Cue], end_m: float) -> list[tuple[list[Cue], float]]:
 
 class _Card:
     def __init__(
-        self, document: dict[str, Any], trip: Trip, numbering: Numbering, sheets: int
+        self, document: dict[str, Any], service: Service, numbering: Numbering, words: Words
     ) -> None:
-        self.document, self.line, self.sheets = document, trip.line, sheets
+        trip, profile = service.trip, document["profile"]
+        self.document, self.line, self.clock, self.words = document, trip.line, service.clock, words
         self.numbering: Numbering = numbering
-        self.places = [*trip.line.places, *((h.distance_m, h.name) for h in trip.halts if h.name)]
+        calls = [(call.distance_m, call.name) for call in trip.halts if call.name]
+        calls += [(call.distance_m, call.name) for call in trip.passes if call.name]
+        self.places = [*trip.line.places, *calls]
+        self.temporary = [limit for limit in trip.line.limits_ahead() if limit.temporary]
+        limits = [
+            (max(it.from_m, 0.0), words("temporary_cue", kmh=_kmh(it.limit_mps), **self._ends(it)))
+            for it in self.temporary
+            if it.to_m > 0
+        ]
+        passes = [(it.distance_m, words("pass", name=it.name or "")) for it in trip.passes]
+        found = notices(profile, "temporary", limits) + notices(profile, "pass", passes)
+        found += cues(profile, dict(self.places), words)
+        found.sort(key=lambda cue: cue.row["time_s"])
+        self.sheets = _sheets(found, profile[-1]["distance_m"])
+
+    def _ends(self, limit: SpeedLimit) -> dict[str, int]:
+        """The kilometre and the picket in which it ends."""
+        last_m = float(self.line.position(max(limit.to_m - 0.01, limit.from_m)))
+        return dict(zip(("km", "pk"), kilometre_and_picket(last_m, self.numbering), strict=True))
 
     def draw(self, figure: Any, number: int, found: list[Cue], end_m: float) -> None:
         start_m = found[0].row["distance_m"]
         rows = [row for row in self.document["profile"] if start_m <= row["distance_m"] <= end_m]
         column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         heights = [3.2, 1.3, 1.3, *([1.3] if "motor_rise_c" in column else [])]
-        frame = {"left": 0.06, "right": 0.66, "top": 0.87, "bottom": 0.09, "hspace": 0.1}
+        frame = {"left": 0.075, "right": 0.66, "top": 0.87, "bottom": 0.16, "hspace": 0.1}
         axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, gridspec_kw=frame)
         self._speed(axes[0], column, found)
         along = column["distance_m"]
         axes[1].fill_between(along, column["gradient_permille"], step="post", fc="#d9c9a3", ec=GREY)
-        axes[1].set_ylabel("gradient, ‰ (+ up)")
+        axes[1].set_ylabel(self.words("gradient"))
+        axes[1].update_datalim([(along[0], -1), (along[0], 1)])
+        axes[1].autoscale_view(scalex=False)
+        for part, gaps in ((axes[0], self.line.no_limit()), (axes[1], self.line.no_gradient)):
+            for from_m, to_m in gaps:
+                part.axvspan(from_m, to_m, fc="none", ec="#bbbbbb", hatch="xx", lw=0)
         self._notch(axes[2], column)
         if "motor_rise_c" in column:
             axes[3].plot(along, column["motor_rise_c"], color=INK)
             axes[3].axhline(self.document["motor_rise_limit_c"], color=MARKS["brake"][1], ls="--")
-            axes[3].set(ylabel="motors, °C above air", ylim=(0, None))
+            axes[3].set(ylabel=self.words("motors"), ylim=(0, None))
         self._kilometres(axes[-1], column)
         figure.align_ylabels(axes)
         self._heading(figure, number)
         self._list(figure, found)
+        self._notes(figure, start_m, end_m)
 
     def _speed(self, axes: Any, column: dict[str, Any], found: list[Cue]) -> None:
-        along, top = column["distance_m"], 1.22 * column["limit_kmh"].max()
-        axes.step(along, column["limit_kmh"], where="post", color=GREY, ls="--", label="limit")
-        axes.plot(along, 3.6 * column["speed_mps"], color=INK, lw=1.6, label="speed")
-        for regime, (marker, colour, label) in MARKS.items():
+        along, top = column["distance_m"], 1.3 * column["limit_kmh"].max()
+        words = self.words
+        limit = {"where": "post", "color": GREY, "ls": "--", "label": words("limit")}
+        axes.step(along, column["limit_kmh"], **limit)
+        axes.plot(along, 3.6 * column["speed_mps"], color=INK, lw=1.6, label=words("speed"))
+        shown = [it for it in self.temporary if it.from_m <= along[-1] and it.to_m >= along[0]]
+        for it in shown:
+            label = words("temporary") if it is shown[0] else None
+            axes.axvspan(it.from_m, it.to_m, ymax=0.88, fc=TEMPORARY, ec=TEMPORARY_INK, label=label)
+            middle_m = (max(it.from_m, along[0]) + min(it.to_m, along[-1])) / 2
+            sign = {"boxstyle": "circle", "fc": "white", "ec": TEMPORARY_INK}
+            axes.text(middle_m, 0.86 * top, _kmh(it.limit_mps), ha="center", va="center", bbox=sign)
+        for regime, (marker, colour) in MARKS.items():
             rows = [cue.row for cue in found if cue.regime == regime]
             points = [row["distance_m"] for row in rows], [3.6 * row["speed_mps"] for row in rows]
-            axes.plot(*points, marker, color=colour, ms=6, label=label)
+            axes.plot(*points, marker, color=colour, ms=6, label=words(f"{regime}_point"))
         for distance_m, name in dict(self.places).items():
             if along[0] <= distance_m <= along[-1]:
                 axes.axvline(distance_m, color=GREY, lw=0.6)
-                axes.text(distance_m, 0.02 * top, _short(name), rotation=90, ha="right", size=7)
-        axes.set(ylabel="km/h", ylim=(0, top))
-        axes.legend(loc="upper center", ncols=4, frameon=False)
+                side = "left" if distance_m == along[0] else "right"
+                axes.text(distance_m, 0.02 * top, _short(name), rotation=90, ha=side, size=7)
+        axes.set(ylabel=words("kmh"), ylim=(0, top))
+        axes.legend(loc="upper center", ncols=5, frameon=False, columnspacing=1, borderpad=0)
 
     def _notch(self, axes: Any, column: dict[str, Any]) -> None:
         along, top = (
@@ -125,11 +169,13 @@ class _Card:
         axes.fill_between(along, braking, step="post", fc=MARKS["brake"][1], lw=0)
         if "advised_notch" in column and "guard" not in column:
             advised = np.maximum(column["advised_notch"], 0)
-            axes.step(along, advised, where="post", color="black", ls=":", label="advised")
+            axes.step(
+                along, advised, where="post", color="black", ls=":", label=self.words("advised")
+            )
             axes.legend(loc="upper right")
         ticks = list(range(0, top + 1, math.ceil(top / 3)))
-        axes.set_yticks([-0.15 * top, *ticks], ["brake", *map(str, ticks)])
-        axes.set(ylabel="notch", ylim=(-0.22 * top, 1.1 * top))
+        axes.set_yticks([-0.15 * top, *ticks], [self.words("brake"), *map(str, ticks)])
+        axes.set(ylabel=self.words("notch"), ylim=(-0.22 * top, 1.1 * top))
 
     def _kilometres(self, axes: Any, column: dict[str, Any]) -> None:
         """Ticks at round positions, wherever jumps and the direction put them."""
@@ -146,48 +192,85 @@ class _Card:
                     ticks.append((along[row] + way_m * (mark - positions[row]) / labelled_m, mark))
         labels = {round(place, 1): f"{mark / 1000:g}" for place, mark in ticks}
         axes.set_xticks(list(labels), list(labels.values()))
-        axes.set(xlim=(along[0], along[-1]), xlabel="km")
+        axes.set(xlim=(along[0], along[-1]), xlabel=self.words("km"))
 
     def _heading(self, figure: Any, number: int) -> None:
-        document = self.document
-        first, last = (self._place(document["profile"][row]) for row in (0, -1))
-        ends = f"km {first[0]} pk {first[1]} to km {last[0]} pk {last[1]}"
-        title = f"{_short(document['track'], 60)}: {ends}"
+        document, words, profile = self.document, self.words, self.document["profile"]
+        ends = self._stretch(profile[0]["distance_m"], profile[-1]["distance_m"])
+        used = "fuel_kg" if "fuel_kg" in document else "energy_kwh"
         facts = [
-            _short(document["train"] or "Train", 60),
-            f"{document['mass_t']:,.0f} t in all",
-            f"arrives at {_clock(document['time_s'])}",
-            f"{document['energy_kwh']:,.0f} kWh",
+            _short(document["train"] or words("train"), 40),
+            words("mass", tonnes=words.number(document["mass_t"])),
+            words("departs", time=self._time(profile[0]["time_s"])) if self.clock else None,
+            words("arrives", time=self._time(document["time_s"])),
+            document["min_time_s"] and words("flat_out", time=_duration(document["min_time_s"])),
+            words(used, amount=words.number(document[used])),
         ]
-        if document["min_time_s"]:
-            facts.insert(3, f"flat out {_clock(document['min_time_s'])}")
-        figure.text(0.06, 0.94, title, size=14, weight="bold")
-        figure.text(0.06, 0.905, "  ·  ".join(facts), size=10)
-        note = "Advice only, and not certified. Signals, speed limits and the rule book come first."
-        figure.text(0.06, 0.02, note, color=GREY)
-        figure.text(0.97, 0.02, f"Sheet {number + 1} of {self.sheets}", color=GREY, ha="right")
+        figure.text(0.06, 0.94, f"{_short(document['track'], 50)}: {ends}", size=14, weight="bold")
+        figure.text(0.06, 0.905, "  ·  ".join(filter(None, facts)), size=9.5)
+        sheet = words("sheet", number=number + 1, count=len(self.sheets))
+        figure.text(0.97, 0.02, sheet, color=GREY, ha="right")
+
+    def _notes(self, figure: Any, start_m: float, end_m: float) -> None:
+        """What the run takes for granted on this sheet, and whose the map is."""
+        words, line, margin_kmh = self.words, self.line, self.document.get("margin_kmh")
+        notes = [words("margin", kmh=f"{margin_kmh:g}")] if margin_kmh else []
+        for key, gaps in (("no_limit", line.no_limit()), ("no_gradient", line.no_gradient)):
+            named = [self._stretch(*gap) for gap in _joined(gaps, start_m, end_m)]
+            if named:
+                places = "; ".join(named[:MOST_GAPS]) + "; …" * (len(named) > MOST_GAPS)
+                notes.append(words(key, places=places))
+        rows = wrap(" ".join(notes), NOTE_LETTERS, max_lines=3, placeholder=" …")
+        if line.attribution:
+            credit = words("map", credit="; ".join(line.attribution))
+            rows += wrap(credit, NOTE_LETTERS, max_lines=2, placeholder=" …")
+        figure.text(0.06, 0.04, "\n".join(rows), size=7, va="bottom")
+        figure.text(0.06, 0.02, words("notice"), color=GREY)
+
+    def _stretch(self, from_m: float, to_m: float) -> str:
+        first, last = (self._place({"position_m": self.line.position(m)}) for m in (from_m, to_m))
+        return self.words("stretch", km=first[0], pk=first[1], to_km=last[0], to_pk=last[1])
+
+    def _time(self, time_s: float) -> str:
+        return time_of_day(self.clock.departure_s + time_s) if self.clock else _duration(time_s)
 
     def _list(self, figure: Any, found: list[Cue]) -> None:
-        lines: list[tuple[tuple[Any, ...], str, str]] = [
-            (("km", "pk", "time", "km/h", "do"), "black", "bold")
-        ]
+        header = tuple(map(self.words, ("km", "pk", "time", "kmh", "do")))
+        lines: list[tuple[tuple[Any, ...], str, str]] = [(header, "black", "bold")]
+        inks = {regime: ink for regime, (_, ink) in MARKS.items()} | {"temporary": TEMPORARY_INK}
         for cue in found:
             speed = f"{3.6 * cue.row['speed_mps']:.0f}"
-            cells = (*self._place(cue.row), _clock(cue.row["time_s"]), speed, _short(cue.text))
-            marked = cue.regime in MARKS
-            lines.append(
-                (cells, MARKS[cue.regime][1] if marked else "black", "bold" if marked else "normal")
-            )
+            time = self._time(cue.row["time_s"])
+            cells = (*self._place(cue.row), time, speed, _short(cue.text))
+            marked = cue.regime in inks
+            lines.append((cells, inks.get(cue.regime, "black"), "bold" if marked else "normal"))
         for number, (cells, colour, weight) in enumerate(lines):
-            for x, cell in zip((0.70, 0.722, 0.772, 0.808, 0.82), cells, strict=True):
+            for x, cell in zip((0.69, 0.71, 0.762, 0.805, 0.813), cells, strict=True):
                 style = {"color": colour, "weight": weight, "ha": "left" if x > 0.81 else "right"}
                 figure.text(x, 0.86 - 0.0192 * number, str(cell), **style)
 
     def _place(self, row: dict[str, Any]) -> tuple[int, int]:
-        return kilometre_and_picket(round(row["position_m"], 3), self.numbering)
+        return kilometre_and_picket(round(float(row["position_m"]), 3), self.numbering)
 
 
-def _clock(time_s: float) -> str:
+def _joined(
+    stretches: Sequence[tuple[float, float]], start_m: float, end_m: float
+) -> list[tuple[float, float]]:
+    """Those parts that lie between two distances, with neighbours made one."""
+    joined: list[tuple[float, float]] = []
+    for from_m, to_m in sorted(stretches):
+        if joined and from_m <= joined[-1][1] + 1:
+            from_m = joined.pop()[0]
+        joined.append((from_m, to_m))
+    within = ((max(from_m, start_m), min(to_m, end_m)) for from_m, to_m in joined)
+    return [(from_m, to_m) for from_m, to_m in within if to_m - from_m >= SHORTEST_GAP_M]
+
+
+def _kmh(speed_mps: float) -> str:
+    return f"{round(speed_mps / KMH, 1):g}"
+
+
+def _duration(time_s: float) -> str:
     minutes, seconds = divmod(round(abs(time_s)), 60)
     sign = "−" if time_s <= -0.5 else ""
     return f"{sign}{minutes // 60}:{minutes % 60:02}:{seconds:02}"

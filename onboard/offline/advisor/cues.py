@@ -3,6 +3,8 @@
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from onboard.offline.advisor.card_words import Words
+
 # A step or two between two ways of driving is no instruction. Nor is a touch of the brake.
 SHORTEST_CUE_S, LEAST_BRAKING_MPS = 4.0, 0.3
 
@@ -13,7 +15,7 @@ class Cue(NamedTuple):
     text: str
 
 
-def cues(profile: list[dict[str, Any]], names: dict[float, str]) -> list[Cue]:
+def cues(profile: list[dict[str, Any]], names: dict[float, str], words: Words) -> list[Cue]:
     """`names` are those of stops, by their distance."""
     groups = [list(rows) for _, rows in groupby(profile, _way_of_driving)]
     found: list[Cue] = []
@@ -26,9 +28,9 @@ def cues(profile: list[dict[str, Any]], names: dict[float, str]) -> list[Cue]:
         at_a_stop = not found or "stand" in (first["regime"], found[-1].regime)
         if brief and not braked and not at_a_stop:
             continue
-        cue = Cue(first, first["regime"], _text(rows, end, names))
+        cue = Cue(first, first["regime"], _text(rows, end, names, words))
         if first["regime"] == "brake" and not braked and end["speed_mps"]:
-            cue = Cue(first, "hold", f"Hold {3.6 * end['speed_mps']:.0f} km/h on the brake")
+            cue = Cue(first, "hold", words("hold_braked", kmh=_kmh(end)))
         if not found or cue.text != found[-1].text:
             found.append(cue)
     return found
@@ -39,20 +41,37 @@ def _way_of_driving(row: dict[str, Any]) -> tuple[str, float]:
     return row["regime"], detail.get(row["regime"], 0)
 
 
-def _text(rows: list[dict[str, Any]], end: dict[str, Any], names: dict[float, str]) -> str:
+def _kmh(row: dict[str, Any]) -> int:
+    return round(3.6 * row["speed_mps"])
+
+
+def _text(
+    rows: list[dict[str, Any]], end: dict[str, Any], names: dict[float, str], words: Words
+) -> str:
     first = rows[0]
     if first["regime"] == "power":
         name = first.get("notch_name")
         named = f" ({name})" if name and name != str(first["notch"]) else ""
-        return f"Notch {first['notch']}{named}"
+        return words("take_notch", notch=first["notch"]) + named
     if first["regime"] == "hold":
         braked = all(row["force_kn"] < 0 for row in rows)
-        return f"Hold {first['limit_kmh']:.0f} km/h" + (" on the brake" if braked else "")
+        return words("hold_braked" if braked else "hold", kmh=_kmh(end))
     if first["regime"] == "brake":
-        return (
-            f"Brake to {3.6 * end['speed_mps']:.0f} km/h" if end["speed_mps"] else "Brake to stop"
-        )
+        return words("brake_to", kmh=_kmh(end)) if end["speed_mps"] else words("brake_to_stop")
     if first["regime"] == "stand":
-        name, dwell_s = names.get(first["distance_m"]), end["time_s"] - first["time_s"]
-        return "Stop" + (f" {dwell_s:.0f} s" if dwell_s else "") + (f", {name}" if name else "")
-    return "Coast"
+        name, dwell_s = names.get(first["distance_m"]), round(end["time_s"] - first["time_s"])
+        stop = words("stop_for", seconds=dwell_s) if dwell_s else words("stop")
+        return f"{stop}, {name}" if name else stop
+    return words("coast")
+
+
+def notices(
+    profile: list[dict[str, Any]], regime: str, texts: list[tuple[float, str]]
+) -> list[Cue]:
+    """Things to be told at given distances, which are no change in the driving."""
+    first_m, last_m = profile[0]["distance_m"], profile[-1]["distance_m"]
+    return [
+        Cue(min(profile, key=lambda row: abs(row["distance_m"] - at_m)), regime, text)
+        for at_m, text in texts
+        if first_m <= at_m < last_m
+    ]

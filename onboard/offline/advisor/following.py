@@ -17,14 +17,10 @@ from onboard.advisor.runs import (
     first_state,
     passable_course,
 )
+from onboard.advisor.steering import Steering
 
 # The guard may add power only this near a stop, to draw the train up to the mark.
 DRAW_UP_M = 100.0
-# Advice stands at least this long, unless less power is asked for, or the force asked for moves
-# by the share URGENT.
-HOLD_S, URGENT = 10.0, 0.2
-# And it changes only for a notch that is nearer to that force by this share of the greatest.
-DEAD_BAND = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,40 +29,17 @@ class Followed:
     advice: list[Advice]  # for each step
 
 
-class SteadyAdvice:
-    """Advice that a person can follow: it does not flicker between two notches."""
-
-    def __init__(self, advisor: Advisor, distances_m: Floats) -> None:
-        self._advisor, self._distances_m = advisor, distances_m.tolist()
-        self._due = list(zip(*(c.tolist() for c in advisor.reference.at(distances_m)), strict=True))
-        self._notch, self._since_s = 0, -np.inf
-
-    def at_node(self, node: int, time_s: float, speed_mps: float) -> Advice:
-        advice = self._advisor.advise(self._distances_m[node], time_s, speed_mps, self._due[node])
-        table = self._advisor.dynamics.at_speed(speed_mps)
-        forces = table[:, at.FORCE]
-        held, new = (abs(forces[n + COAST] - advice.force_n) for n in (self._notch, advice.notch))
-        # Easing off is never put off: power that is not needed is braked away later.
-        eases = 0 <= advice.force_n < forces[self._notch + COAST]
-        needed = URGENT if time_s < self._since_s + HOLD_S and not eases else DEAD_BAND
-        near_enough = held - new <= needed * forces.max()
-        if near_enough and table[self._notch + COAST, at.USABLE] and advice.notch != 0:
-            return advice._replace(notch=self._notch)
-        if advice.notch != self._notch:
-            self._notch, self._since_s = advice.notch, time_s
-        return advice
-
-
 def follow(trip: Trip, advisor: Advisor, late_s: float) -> Followed:
-    """The rules choose every notch. Raises `InfeasibleError` if the train does not arrive."""
+    """Every advised notch is taken. Raises `InfeasibleError` if the train does not arrive."""
     dynamics = advisor.dynamics
     course = passable_course(trip, dynamics)
     states = blank_states(course, first_state(trip, dynamics, late_s))
-    steady, advice = SteadyAdvice(advisor, course[:, at.DISTANCE]), []
+    steering, advice = Steering(advisor, trip, course), []
     model = dynamics.train, dynamics.controls, course, states
     for node, helped in enumerate(_near_stops(trip, course)[:-1]):
-        leaves_s = max(states[node, at.TIME] + course[node, at.DWELL], course[node, at.DEPARTURE])
-        advice.append(steady.at_node(node, leaves_s, states[node, at.SPEED]))
+        state = states[node].copy()
+        state[at.TIME] = max(state[at.TIME] + course[node, at.DWELL], course[node, at.DEPARTURE])
+        advice.append(steering.step(course[node, at.DISTANCE], state).advice)
         if not motion.take_step(*model, node, advice[-1].notch + COAST, bool(helped)):
             place = float(course[node, at.DISTANCE])
             raise InfeasibleError(

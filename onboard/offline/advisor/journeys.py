@@ -7,16 +7,18 @@ import numpy as np
 from drivers.journey import open_journey
 from drivers.readings import CabReading
 from onboard.advisor import layout as at
+from onboard.advisor.course import Trip, build_course
 from onboard.advisor.inference import Advisor
 from onboard.advisor.line import Line
+from onboard.advisor.railway import Railway
 from onboard.advisor.rules import ReferenceCurves
-from onboard.advisor.runs import Run
+from onboard.advisor.runs import Run, bound_speeds
+from onboard.advisor.steering import Steering
+from onboard.advisor.trials import Trial
 from onboard.config import Config
 from onboard.daemon.replay import replay_frames
-from onboard.offline.advisor.following import Followed, SteadyAdvice
-from onboard.offline.advisor.railway import Railway
+from onboard.offline.advisor.following import Followed
 from onboard.offline.advisor.recorded import Recorded, Trace, trace
-from onboard.offline.advisor.trials import Trial
 
 REPLAY_HZ = 10
 
@@ -52,10 +54,12 @@ def as_trial(recorded: Recorded, reference: ReferenceCurves, mass_t: float, late
     return Trial(mass_t, distances_m, times_s, speeds_mps, recorded.notches)
 
 
-def advise_along(recorded: Recorded, advisor: Advisor, late_s: float) -> Followed:
+def advise_along(recorded: Recorded, trip: Trip, advisor: Advisor, late_s: float) -> Followed:
     """The advice that the driver would have had at each step of what he did."""
     run = _on_the_line(recorded, late_s)
-    steady = SteadyAdvice(advisor, run.distances_m)
-    times_s = run.departures_s() + due_times_s(recorded, advisor.reference)[0]
-    moments = zip(times_s[:-1], run.states[:-1, at.SPEED], strict=True)
-    return Followed(run, [steady.at_node(node, *moment) for node, moment in enumerate(moments)])
+    course, states = build_course(trip, advisor.dynamics), run.states.copy()
+    bound_speeds(advisor.dynamics, course)
+    steering = Steering(advisor, trip, course)
+    states[:, at.TIME] = run.departures_s() + due_times_s(recorded, advisor.reference)[0]
+    moments = zip(run.distances_m[:-1], states[:-1], strict=True)
+    return Followed(run, [steering.step(*moment).advice for moment in moments])

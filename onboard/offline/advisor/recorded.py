@@ -27,8 +27,6 @@ SMOOTHING_S = 10.0
 STANDING_MPS = 0.3
 # Stops closer than this are one stop, and a journey must be longer.
 SHORTEST_MOVE_M = 50.0
-# A position this far beyond the end of a stretch of track is still on it.
-RAIL_SLACK_M = 30.0
 # Forces beyond the train's by this factor, on this share of the way, mean another train or line.
 TOO_STRONG, TOO_OFTEN = 1.25, 0.05
 
@@ -65,7 +63,8 @@ def trace(path: Path, frames: Iterable[Frame], notches: Floats, line: Line) -> T
     """On a line with no geography, the journey is taken to begin where the line does."""
     rows = []
     for frame in frames:
-        distance_m = _distance_m(frame, line) if line.rails else 0.0
+        place = frame.get("track"), frame["along_m"]
+        distance_m = line.distance_on_rails(*place) if line.rails else 0.0
         if frame["speed_mps"] is not None and distance_m is not None:
             rows.append((frame["t"], distance_m, frame["speed_mps"]))
     if len(rows) < 2:
@@ -74,15 +73,6 @@ def trace(path: Path, frames: Iterable[Frame], notches: Floats, line: Line) -> T
     if not line.rails:
         distances_m = np.r_[0, np.cumsum(np.diff(times_s) * (speeds_mps[1:] + speeds_mps[:-1]) / 2)]
     return Trace(path, times_s, distances_m, speeds_mps, notches)
-
-
-def _distance_m(frame: Frame, line: Line) -> float | None:
-    along_m = frame["along_m"]
-    for rail in line.rails:
-        on_rail = frame.get("track") == rail.track and along_m is not None
-        if on_rail and rail.low_m - RAIL_SLACK_M <= along_m <= rail.high_m + RAIL_SLACK_M:
-            return float(rail.zero_m + rail.direction * along_m)
-    return None
 
 
 def as_run(journey: Trace, line: Line, dynamics: Dynamics) -> Recorded:

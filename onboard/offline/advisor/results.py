@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from onboard.advisor import layout as at
-from onboard.advisor.course import Trip
-from onboard.advisor.dynamics import Dynamics
+from onboard.advisor.course import Trip, limits_mps
+from onboard.advisor.dynamics import FUEL_J_PER_KG, Dynamics
 from onboard.advisor.inference import Advisor
 from onboard.advisor.layout import KMH, KWH, Floats, Integers
 from onboard.advisor.line import Line
@@ -40,13 +40,13 @@ def infeasible_document(error: InfeasibleError, line: Line) -> Document:
 
 
 def run_document(
-    run: Run, line: Line, dynamics: Dynamics, min_time_s: float | None, due_s: float | None
+    run: Run, trip: Trip, dynamics: Dynamics, min_time_s: float | None, due_s: float | None
 ) -> Document:
     steps_m, forces_n = np.diff(run.distances_m), run.states[:-1, at.WHEEL_FORCE]
     document: Document = {
         "version": VERSION,
         "feasible": True,
-        "track": line.name,
+        "track": trip.line.name,
         "train": dynamics.description.name,
         "mass_t": round(dynamics.mass_t, 3),
         "min_time_s": _rounded(min_time_s),
@@ -60,6 +60,21 @@ def run_document(
             np.maximum(-np.diff(run.states[:, at.ENERGY]), 0).sum() / KWH, 4
         ),
     }
+    if dynamics.description.fuel:
+        document["fuel_kg"] = _rounded(_fuel_kg(run, dynamics)[-1])
+    if trip.margin_mps:
+        document["margin_kmh"] = _rounded(trip.margin_mps / KMH)
+    first_m, last_m = run.distances_m[[0, -1]]
+    if passes := [place for place in trip.passes if first_m < place.distance_m < last_m]:
+        document["passes"] = [
+            {
+                "name": place.name,
+                "position_m": _rounded(float(trip.line.position(place.distance_m))),
+                "due_s": _rounded(place.time_s),
+                "time_s": _rounded(run.arrival_s(place.distance_m)),
+            }
+            for place in passes
+        ]
     if dynamics.description.heating:
         document["max_motor_rise_c"] = _rounded(run.states[:, at.RISE].max())
         document["motor_rise_limit_c"] = dynamics.description.heating.max_rise_c
@@ -73,6 +88,10 @@ def energy_kwh(run: Run, dynamics: Dynamics) -> float:
 def _energies_kwh(run: Run, dynamics: Dynamics) -> Floats:
     times_s = run.states[:, at.TIME]
     return (run.states[:, at.ENERGY] + dynamics.auxiliary_w * (times_s - times_s[0])) / KWH
+
+
+def _fuel_kg(run: Run, dynamics: Dynamics) -> Floats:
+    return _energies_kwh(run, dynamics) * KWH / FUEL_J_PER_KG
 
 
 def profile(
@@ -97,7 +116,7 @@ def profile(
         "notch": notches,
         "regime": _regimes(run, dynamics),
         "force_kn": (run.forces_n(dynamics) / 1000).round(2),
-        "limit_kmh": (run.course[:-1, at.LIMIT] / KMH).round(2),
+        "limit_kmh": (limits_mps(line, dynamics, distances) / KMH).round(2),
         "gradient_permille": (
             1000 * np.diff(line.gradient.integral(distances)) / np.diff(distances)
         ).round(2),
@@ -107,6 +126,8 @@ def profile(
         currents = run.at_mean_speeds(dynamics, notches + at.COAST, at.MOTOR_CURRENT)
         if currents.any():
             over_steps["motor_current_a"] = currents.round(1)
+    if dynamics.description.fuel:
+        at_nodes["fuel_kg"] = _fuel_kg(run, dynamics).round(3)
     if dynamics.description.heating:
         at_nodes["motor_rise_c"] = states[:, at.RISE].round(2)
     columns = {key: values.tolist() for key, values in at_nodes.items()}
@@ -171,7 +192,11 @@ def against_optimum(run: Run, trip: Trip, dynamics: Dynamics) -> tuple[float | N
         return error.min_time_s, {**nothing, "no_optimum": str(error)}
     optimal_kwh = energy_kwh(best.run, dynamics)
     saving_kwh = round(max(energy_kwh(run, dynamics) - optimal_kwh, 0.0), 4)
-    return best.min_time_s, {"optimal_energy_kwh": optimal_kwh, "saving_kwh": saving_kwh}
+    optimum = {"optimal_energy_kwh": optimal_kwh, "saving_kwh": saving_kwh}
+    if dynamics.description.fuel:
+        optimum["optimal_fuel_kg"] = round(optimal_kwh * KWH / FUEL_J_PER_KG, 3)
+        optimum["saving_kg"] = round(saving_kwh * KWH / FUEL_J_PER_KG, 3)
+    return best.min_time_s, optimum
 
 
 def repeating_document(run: Run, trip: Trip, advisor: Advisor) -> Document | None:
@@ -186,11 +211,14 @@ def repeating_document(run: Run, trip: Trip, advisor: Advisor) -> Document | Non
 
 
 def summary(document: Document) -> str:
-    parts = [f"{document['time_s']:.1f} s", f"{document['energy_kwh']:,.1f} kWh"]
+    used, saving, unit = ("energy_kwh", "saving_kwh", "kWh")
+    if "fuel_kg" in document:
+        used, saving, unit = ("fuel_kg", "saving_kg", "kg of fuel")
+    parts = [f"{document['time_s']:.1f} s", f"{document[used]:,.1f} {unit}"]
     if abs(late_s := document["late_s"] or 0.0) >= 0.5:
         parts[0] += f" ({abs(late_s):.1f} s {'late' if late_s > 0 else 'early'})"
-    if document.get("saving_kwh") is not None:
-        parts.append(f"{document['saving_kwh']:,.1f} kWh above the least for that time")
+    if document.get(saving) is not None:
+        parts.append(f"{document[saving]:,.1f} {unit} above the least for that time")
     if "max_motor_rise_c" in document:
         parts.append(f"motors up to {document['max_motor_rise_c']:.0f} °C above the air")
     if document["min_time_s"] is not None:

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from onboard.offline.advisor.card_words import Words
 from onboard.offline.advisor.cues import cues
 from tests.onboard.offline.advisor.support import HILLY, INTERCITY, SECTION, VL10, Simple, Track
 
@@ -104,7 +105,7 @@ def test_the_example_is_written_but_never_over_a_changed_copy(chainage, tmp_path
 
 def test_the_cues_of_a_flat_out_run_lie_where_the_arithmetic_puts_them(advise):
     track = Track(10_000, [(0, 72), (6000, 36)])
-    found = cues(advise("plan", track, Simple(), "--time", "fastest")["profile"], {})
+    found = cues(advise("plan", track, Simple(), "--time", "fastest")["profile"], {}, Words("en"))
     texts = ["Notch 15", "Coast", "Brake to 36 km/h", "Coast", "Brake to stop", "Stop"]
     assert [cue.text for cue in found] == texts
     places = [cue.row["position_m"] for cue in found]
@@ -160,7 +161,7 @@ def test_the_card_says_how_to_leave_a_stop_and_tells_holding_from_slowing():
         (200, 19, "coast", 0),
     ]
     profile = [dict(zip(keys, step, strict=True), distance_m=0, limit_kmh=80) for step in steps]
-    assert [cue.text for cue in cues(profile, {})] == [
+    assert [cue.text for cue in cues(profile, {}, Words("en"))] == [
         "Brake to stop",
         "Stop 30 s",
         "Notch 14",

@@ -168,3 +168,11 @@ def test_on_a_track_with_no_geography_a_journey_starts_at_its_start(advise, tmp_
     [halt] = section["halts"]
     assert (halt["distance_m"], section["marks_m"][-1]) == pytest.approx((1000, 2000), abs=15)
     assert halt["dwell_s"] == pytest.approx(30, abs=4)
+
+
+def test_rules_for_a_recorded_reference_fire_along_that_reference(advise, tmp_path, monkeypatch):
+    monkeypatch.setattr("onboard.advisor.trials.RUNS_FOR_A_MASS", 4)
+    journey, track = write_journey(tmp_path / "run.log", WASTEFUL), Track(5000, [(0, 100)])
+    advise("learn", track, INTERCITY, "--reference", journey)
+    run = advise("follow", track, INTERCITY, journey, "--rules", tmp_path / "learn.json")
+    assert run["steps_by_basis"]["rules"] >= 0.98 * sum(run["steps_by_basis"].values())

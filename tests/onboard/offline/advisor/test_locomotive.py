@@ -131,3 +131,33 @@ def test_only_the_regenerative_part_of_the_brake_returns_energy(advise, tmp_path
     plan = advise("plan", Track(10_000, [(0, 72)]), train, "--time", "fastest")
     # 400 m of braking, a fifth of it regenerative.
     assert plan["regenerated_kwh"] == pytest.approx(0.5 * 100e3 * 400 / 3.6e6, rel=0.05)
+
+
+def test_a_heavy_train_spares_its_motors_and_keeps_moving_over_the_hill(advise):
+    """A driver who follows the rules keeps the heating limit with this train, in 4,073 s."""
+    run = advise("plan", SECTION, VL10, "--mass", 4400, "--time", "fastest")
+    assert run["min_time_s"] < 4000 and run["max_motor_rise_c"] <= 130
+    assert min(row["speed_mps"] for row in run["profile"] if 5e3 < row["position_m"] < 6e4) > 3
+
+
+def test_a_diesels_fuel_is_each_notchs_rate_for_its_time_and_idling_for_the_rest(advise, tmp_path):
+    diesel = VL10.with_name("sd40.toml")
+    fuel = tomllib.loads(diesel.read_text())["fuel"]
+    rates = [fuel["idle_kg_per_h"], *fuel["notch_kg_per_h"]]
+    # The published first notch is too good to be true, and is taken at 45 %.
+    rates[1] = rates[0] + fuel["power_kw"][0] / 0.45 * 3.6 / 42.7
+    (stops := tmp_path / "stops.csv").write_text("position_m,dwell_s\n0,\n3000,600\n6000,\n")
+    run = advise("plan", Track(6000, [(0, 80)]), diesel, "--time", 1300, "--timetable", stops)
+    burnt_kg = sum(
+        rates[row["notch"]] * (after["time_s"] - row["time_s"]) / 3600
+        for row, after in pairwise(run["profile"])
+    )
+    assert run["fuel_kg"] == pytest.approx(burnt_kg, rel=0.005)
+    assert "kg of fuel" in run["said"]
+
+
+def test_a_diesel_with_an_electric_trains_figures_is_refused(advise, tmp_path):
+    text = VL10.with_name("sd40.toml").read_text()
+    (train := tmp_path / "mixed.toml").write_text(f"{text}[regeneration]\nefficiency = 0.5\n")
+    run = advise("plan", SECTION, train, "--time", "fastest")
+    assert run["status"] == 2 and "[regeneration] would not be used" in run["said"]

@@ -6,12 +6,18 @@ import pytest
 from msgspec import structs
 
 from onboard.advisor.dynamics import build_dynamics
-from onboard.advisor.inference import Advice, Advisor
+from onboard.advisor.inference import Advisor
 from onboard.advisor.rules import Rule, Term, memberships, read_rules
-from onboard.offline.advisor.following import SteadyAdvice
-from onboard.offline.advisor.wang_mendel import RuleMaker, make_terms
+from onboard.advisor.wang_mendel import RuleMaker, make_terms
 from onboard.train.description import read_train
-from tests.onboard.offline.advisor.support import HILLY, INTERCITY, VL10, Track, audit
+from tests.onboard.offline.advisor.support import (
+    HILLY,
+    INTERCITY,
+    VL10,
+    Track,
+    audit,
+    notch_holds_s,
+)
 
 TERMS = make_terms(np.array([0.0, 200.0, 400.0]), mass_span_t=300)
 
@@ -56,17 +62,25 @@ def test_the_guard_gives_no_more_power_than_the_rules_ask_for(advise, hilly_rule
             assert row["guard"] or row["notch"] == max(row["advised_notch"], 0)
 
 
-def test_advice_to_ease_off_comes_at_once_and_a_little_more_power_waits(hilly_rules):
-    dynamics = build_dynamics(read_train(hilly_rules.with_name("train.toml")))
-    advisor, asked = Advisor(read_rules(hilly_rules), dynamics), iter([10, 8, 10, 10])
+def test_a_driver_who_is_on_time_changes_notch_no_more_than_the_plan(advise, hilly_rules):
+    run = advise("follow", HILLY, INTERCITY, "--rules", hilly_rules)
+    plan = advise("plan", HILLY, INTERCITY, "--time", 500)
+    assert len(notch_holds_s(run["profile"])) <= len(notch_holds_s(plan["profile"]))
+    assert (run["time_s"], run["replanned"]) == (pytest.approx(500, abs=1), False)
 
-    def advise(*_):
-        notch = next(asked)
-        return Advice(notch, notch / 15 * 213.9e3, "rules", 0, 0, 0)
 
-    advisor.advise = advise
-    steady = SteadyAdvice(advisor, np.zeros(1))
-    assert [steady.at_node(0, time_s, 5).notch for time_s in (0, 2, 4, 13)] == [10, 8, 8, 10]
+@pytest.mark.parametrize("stretch", ["2000,2400,40", "6000,6003,50"])
+def test_a_new_limit_is_planned_for_and_no_power_is_advised_before_it(
+    advise, hilly_rules, tmp_path, stretch
+):
+    (limits := tmp_path / "slow.csv").write_text(f"from_m,to_m,limit_kmh\n{stretch}\n")
+    run = advise("follow", HILLY, INTERCITY, "--rules", hilly_rules, "--limits", limits)
+    plan = advise("plan", HILLY, INTERCITY, "--time", 500, "--limits", limits)
+    assert run["replanned"] and "planned again" in run["said"]
+    assert run["time_s"] == pytest.approx(500, abs=3)
+    assert run["energy_kwh"] <= 1.02 * plan["energy_kwh"]
+    braking = [row["advised_notch"] for row in run["profile"] if row["regime"] == "brake"]
+    assert braking and max(braking) <= 0
 
 
 def test_follow_takes_no_time_and_does_not_read_it_as_a_timetable(advise, hilly_rules):

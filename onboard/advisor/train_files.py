@@ -10,9 +10,9 @@ from msgspec import Meta, Struct
 from drivers.documents import parse_json, parse_yaml
 from drivers.errors import InputError
 from drivers.toml_file import read_text
+from onboard.advisor.documents import as_record
 from onboard.advisor.dynamics import check_train
 from onboard.advisor.layout import Floats
-from onboard.offline.advisor.documents import as_record
 from onboard.train.description import Train, parse_train
 from onboard.train.traction import KGF_N, NonNegative, Positive
 

@@ -10,13 +10,13 @@ from msgspec import Meta, Struct, field
 from drivers.documents import parse_json, parse_yaml
 from drivers.errors import InputError
 from drivers.toml_file import read_text
-from onboard.advisor.layout import KMH
-from onboard.advisor.line import SHORTEST_RUN_M, Line, SpeedLimit, Steps
-from onboard.offline.advisor.documents import (
+from onboard.advisor.documents import (
     as_record,
     check_range,
     check_rising,
 )
+from onboard.advisor.layout import KMH
+from onboard.advisor.line import SHORTEST_RUN_M, Line, SpeedLimit, Steps
 
 Rows = Sequence[tuple[float, float]]
 
@@ -26,6 +26,7 @@ PER_MILLE = {"permil": 1.0, "permille": 1.0, "‰": 1.0, "percent": 10.0, "%": 1
 
 # Beyond these a figure is a typing error or in the wrong unit.
 STEEPEST_PERMILLE, FASTEST_KMH, TIGHTEST_RADIUS_M, LONGEST_M = 250.0, 1000.0, 10.0, 2e6
+MOST_NAMED = 20
 
 
 class _Stops(Struct):
@@ -65,21 +66,38 @@ class _Path(Struct):
         list[tuple[float, float, float] | _Section], Meta(min_length=2)
     ]
     name: str | int | None = None
+    id: str | int | None = None
 
 
 class _Paths(Struct):
-    paths: Annotated[list[_Path], Meta(min_length=1, max_length=1)]
+    paths: Annotated[list[_Path], Meta(min_length=1)]
 
 
-def read_track_file(path: Path) -> Line:
-    """The whole track, from its first stop to its last."""
+def read_track_file(path: Path, path_name: str | None = None) -> Line:
+    """The whole track, from its first stop to its last. `path_name` chooses among several."""
     text = read_text(path)
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     document = parse_json(text, path) if is_json else parse_yaml(text, path)
     if isinstance(document, dict) and "paths" in document:
-        return _running_path(as_record(document, _Paths, path, "a railtoolkit path").paths[0], path)
+        paths = as_record(document, _Paths, path, "a railtoolkit path").paths
+        return _running_path(_chosen(paths, path_name, path), path)
+    if path_name is not None:
+        raise InputError("is not a railtoolkit file, so it takes no --path.", path)
     kind = "a TTOBench track, a railtoolkit path or a map"
     return _ttobench(as_record(document, _TTOBench, path, kind), path)
+
+
+def _chosen(paths: list[_Path], wanted: str | None, path: Path) -> _Path:
+    """By its name or its id, or else by its number."""
+    numbered = [each for number, each in enumerate(paths, 1) if wanted in (None, str(number))]
+    found = [each for each in paths if wanted in (str(each.name), str(each.id))] or numbered
+    if len(found) == 1:
+        return found[0]
+    names = [f"{number} {str(it.name or it.id or '')!r}" for number, it in enumerate(paths, 1)]
+    listed = ", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)
+    raise InputError(
+        f"has these paths: {listed}. Choose one with --path, by its name or its number.", path
+    )
 
 
 def _ttobench(track: _TTOBench, path: Path) -> Line:

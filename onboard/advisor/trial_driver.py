@@ -102,10 +102,71 @@ def _shed_time(
     return COAST
 
 
-@kernel(
-    f"i8({MODEL}, f8[:, :, :, ::1], f8[:, ::1], f8[::1], "
-    "f8[:, :, ::1], f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1])"
-)
+# The types of `train, controls, course, tables, ladder, prices`. `prices` is scratch space.
+KNOWLEDGE = f"{MODEL}, f8[:, :, :, ::1], f8[:, ::1], f8[::1]"
+
+
+@subkernel
+def _best_control(
+    train: Floats,
+    controls: Floats,
+    course: Floats,
+    tables: Floats,
+    ladder: Floats,
+    prices: Floats,
+    decisions: Integers,
+    decision: int,
+    speed: float,
+    time: float,
+) -> tuple[int, int]:
+    """The control to hold from one of the nodes in `decisions`, and the node where that ends."""
+    first = decisions[decision]
+    last = decisions[decision + 1] if decision + 1 < len(decisions) else len(course) - 1
+    length_m = course[-1, DISTANCE] - course[0, DISTANCE]
+    progress = (course[first, DISTANCE] - course[0, DISTANCE]) / length_m
+    rung, up, spare_s = _rung_on_time(tables, ladder, first, progress, speed, time)
+    for slot in (PER_SECOND, PER_CHANGE):
+        prices[slot] = ladder[rung, slot] + up * (ladder[rung + 1, slot] - ladder[rung, slot])
+    best, least, row = strongest(controls, speed), math.inf, tables.shape[2] // 2
+    for control in range(len(controls)):
+        if not worth_trying(train, controls, control, speed):
+            continue
+        cost, after = _held_cost(train, controls, course, prices, first, last, speed, control)
+        row, share = place_on_grid(tables[0], last, row, after)
+        cost += (1 - up) * between(tables[rung], last, row, share, COST)
+        cost += up * between(tables[rung + 1], last, row, share, COST)
+        # With the brakes already on, a step of the regenerative brake costs what coasting does.
+        if cost < least or (control == COAST and cost <= least + 1.0 < math.inf):
+            best, least = control, cost
+    if best == COAST and spare_s > 0:
+        to_go_s = ladder[0, LAST_DUE] - spare_s - time
+        best = _shed_time(train, controls, course, first, last, speed, spare_s / to_go_s)
+    return best, last
+
+
+@kernel(f"void({KNOWLEDGE}, i8[::1], f8[:, ::1], f8[:, ::1], i8[:, ::1])")
+def trial_choices(
+    train: Floats,
+    controls: Floats,
+    course: Floats,
+    tables: Floats,
+    ladder: Floats,
+    prices: Floats,
+    decisions: Integers,
+    speeds: Floats,
+    times: Floats,
+    chosen: Integers,
+) -> None:
+    """Fill `chosen[decision, trial]` for a driver who is put there at each speed and time."""
+    for decision in range(len(chosen)):
+        for trial in range(speeds.shape[1]):
+            speed, time = speeds[decision, trial], times[decision, trial]
+            chosen[decision, trial], _ = _best_control(
+                train, controls, course, tables, ladder, prices, decisions, decision, speed, time
+            )
+
+
+@kernel(f"i8({KNOWLEDGE}, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1])")
 def trial_run(
     train: Floats,
     controls: Floats,
@@ -124,33 +185,14 @@ def trial_run(
 
     The train moves by `true_controls` and `true_course`, which hold a voltage and limits that the
     driver did not expect. Where `lapses` names a control, it is applied in place of his choice.
-    `prices` is scratch space.
     """
-    length_m = course[-1, DISTANCE] - course[0, DISTANCE]
     for decision in range(len(decisions)):
         first = decisions[decision]
-        last = decisions[decision + 1] if decision + 1 < len(decisions) else len(course) - 1
-        speed = run[first, SPEED]
-        progress = (course[first, DISTANCE] - course[0, DISTANCE]) / length_m
-        rung, up, spare_s = _rung_on_time(tables, ladder, first, progress, speed, run[first, TIME])
-        for slot in (PER_SECOND, PER_CHANGE):
-            prices[slot] = ladder[rung, slot] + up * (ladder[rung + 1, slot] - ladder[rung, slot])
-        best, least, row = strongest(controls, speed), math.inf, tables.shape[2] // 2
-        for control in range(len(controls)):
-            if not worth_trying(train, controls, control, speed):
-                continue
-            cost, after = _held_cost(train, controls, course, prices, first, last, speed, control)
-            row, share = place_on_grid(tables[0], last, row, after)
-            cost += (1 - up) * between(tables[rung], last, row, share, COST)
-            cost += up * between(tables[rung + 1], last, row, share, COST)
-            # With the brakes already on, a step of the regenerative brake costs what coasting does.
-            if cost < least or (control == COAST and cost <= least + 1.0 < math.inf):
-                best, least = control, cost
-        if best == COAST and spare_s > 0:
-            to_go_s = ladder[0, LAST_DUE] - spare_s - run[first, TIME]
-            best = _shed_time(train, controls, course, first, last, speed, spare_s / to_go_s)
-        chosen[decision] = best
-        applied = best if lapses[decision] == ATTENTIVE else lapses[decision]
+        speed, time = run[first, SPEED], run[first, TIME]
+        chosen[decision], last = _best_control(
+            train, controls, course, tables, ladder, prices, decisions, decision, speed, time
+        )
+        applied = chosen[decision] if lapses[decision] == ATTENTIVE else lapses[decision]
         for node in range(first, last):
             if not take_step(train, true_controls, true_course, run, node, applied, True):
                 return decision + 1

@@ -36,11 +36,12 @@ def position_peaks(stops_m: Sequence[float], nodes_m: Floats) -> Floats:
     return np.unique(np.concatenate(peaks))
 
 
-def make_terms(position_peaks_m: Floats, mass_span_t: float) -> Terms:
-    scale = mass_span_t / MASS_PEAKS_T[-1]
+def make_terms(position_peaks_m: Floats, mass_span_t: float | None) -> Terms:
+    """With no span there is one term of mass, which holds for any."""
+    scale = (mass_span_t or MASS_PEAKS_T[-1]) / MASS_PEAKS_T[-1]
     masses = [
         Term(*(round(scale * (peak + side * MASS_HALF_WIDTH_T), 4) for side in (-1, 0, 1)))
-        for peak in MASS_PEAKS_T
+        for peak in (MASS_PEAKS_T if mass_span_t else (0,))
     ]
     return Terms(
         _partition(position_peaks_m.tolist()),
@@ -92,6 +93,8 @@ def _best_term(terms: Floats, values: Floats) -> tuple[np.ndarray, Floats]:
     same, so that the rule comes from a sample near the peak, and not from the wildest.
     """
     left, peak, right = terms.T
+    if len(peak) == 1:
+        return np.zeros(len(values), int), np.ones(len(values))
     below = np.clip(np.searchsorted(peak, values) - 1, 0, len(peak) - 2)
     falling = (right[below] - values) / (right - peak)[below]
     rising = (values - left[below + 1]) / (peak - left)[below + 1]

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 from tqdm import tqdm
@@ -18,10 +19,11 @@ from onboard.advisor.rules import (
     ReferenceCurves,
     RuleBase,
     Section,
+    Terms,
 )
 from onboard.advisor.runs import Run
-from onboard.offline.advisor.trials import Trial, trial_runs
-from onboard.offline.advisor.wang_mendel import RuleMaker, make_terms, position_peaks
+from onboard.advisor.trials import Trial, trial_runs
+from onboard.advisor.wang_mendel import RuleMaker, make_terms, position_peaks
 
 # With no span given, the terms of mass reach this share of the train's mass to either side.
 MASS_SPAN_SHARE = 0.25
@@ -38,27 +40,38 @@ def learn(
     nodes_m = place_nodes(trip, dynamics, coarse=True)
     peaks_m = position_peaks(trip.stops_m(), nodes_m)
     terms = make_terms(peaks_m, mass_span_t or MASS_SPAN_SHARE * dynamics.mass_t)
-    curves, time_s = ReferenceCurves(reference), reference.time_s[-1]
-    maker = RuleMaker(terms, curves.at(peaks_m)[2])
+    if recorded:
+        return rules_from([recorded], trip, dynamics, reference, terms, "recorded")
+    beside = ReferenceCurves(reference) if reference.source == "recorded" else None
     masses_t = [dynamics.mass_t + term.peak for term in terms.mass_t]
-    batches: Iterable[Sequence[Trial]] = [recorded]
-    if not recorded:
-        batches = (
-            list(trial_runs(trip, dynamics, mass_t, time_s, nodes_m, peaks_m))
-            for mass_t in tqdm(masses_t, "trial runs", unit="mass", leave=False, disable=None)
-            if mass_t > 0
-        )
-    runs = 0
+    batches = (
+        trial_runs(trip, dynamics, mass_t, reference.time_s[-1], nodes_m, peaks_m, beside)
+        for mass_t in tqdm(masses_t, "trial runs", unit="mass", leave=False, disable=None)
+        if mass_t > 0
+    )
+    return rules_from(batches, trip, dynamics, reference, terms, "simulated")
+
+
+def rules_from(
+    batches: Iterable[Sequence[Trial]],
+    trip: Trip,
+    dynamics: Dynamics,
+    reference: Reference,
+    terms: Terms,
+    learned_from: Literal["simulated", "recorded"],
+) -> RuleBase:
+    curves, runs = ReferenceCurves(reference), 0
+    maker = RuleMaker(terms, curves.at(np.array([term.peak for term in terms.distance_m]))[2])
     for batch in filter(None, batches):
         maker.add(np.concatenate([_samples(trial, dynamics.mass_t, curves) for trial in batch]))
         runs += len(batch)
     return RuleBase(
         FORMAT,
         VERSION,
-        _section(trip, time_s),
+        _section(trip, reference.time_s[-1]),
         dynamics.mass_t,
         dynamics.notch_names,
-        "recorded" if recorded else "simulated",
+        learned_from,
         runs,
         reference,
         terms,
@@ -120,4 +133,5 @@ def _section(trip: Trip, time_s: float) -> Section:
         trip.end_speed_mps,
         time_s,
         trip.halts,
+        trip.passes,
     )
