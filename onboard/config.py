@@ -60,7 +60,7 @@ class Loops(Section, frozen=True):
 
 
 class Output(Section, frozen=True):
-    udp: tuple[str, ...] = ("127.0.0.1:4710", "127.0.0.1:4711")
+    udp: tuple[str, ...] = ("127.0.0.1:4710", "127.0.0.1:4711", "127.0.0.1:4713")
     key_file: str | None = None
 
 

@@ -48,6 +48,7 @@ class _Own(msgspec.Struct):
     cab: Cab | None = None
     aspect: Aspect | None = None
     reverser: int | None = None
+    notch: int | None = None
     jammed_until: float = -math.inf
     cab_until: float = -math.inf
     cab_seqs: dict[int, int] = {}
@@ -82,7 +83,7 @@ class Core:
         self._blank: Frame = {"v": 1, "kind": "position", "run": run, "seq": 0, "t": 0.0}
         self._blank["vehicle"] = config.vehicle
         self._blank |= {"map": map_id, **BLANK, "cab": None, "aspect": None, "occupancy": {}}
-        self._blank |= {"reverser": None, "override": None}
+        self._blank |= {"reverser": None, "notch": None, "override": None}
 
     def step(self, now: float, readings: Sequence[Reading]) -> Frame:
         """`now` never falls, and no reading has arrived after it."""
@@ -114,7 +115,7 @@ class Core:
                 alarms.append("loop_fault")
         if now <= own.cab_until:
             frame["cab"], frame["aspect"] = own.cab or own.chosen_cab, own.aspect
-            frame["reverser"] = own.reverser
+            frame["reverser"], frame["notch"] = own.reverser, own.notch
         elif own.chosen_cab is not None:
             frame["cab"] = own.chosen_cab
         if now < own.jammed_until:
@@ -205,7 +206,7 @@ class Core:
         if own.cab_seqs.get(reading.port) != reading.seq:
             own.cab_seqs[reading.port] = reading.seq
             self._locator.set_reverser(reading.reverser)
-            own.reverser = reading.reverser
+            own.reverser, own.notch = reading.reverser, reading.notch
             own.cab, own.aspect, own.cab_until = (
                 reading.cab,
                 reading.aspect,

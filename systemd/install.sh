@@ -17,7 +17,7 @@ Example: sudo systemd/install.sh
 END
 }
 
-PARTS=(daemon brake cab)
+PARTS=(daemon brake cab advise)
 
 fail() { echo "install.sh: $*" >&2; exit 2; }
 
@@ -126,7 +126,7 @@ prepare_system() {
   # It gives files to root, so it cannot run in an ordinary user's trial.
   ((EUID != 0)) || systemd-sysusers ${root:+"--root=$root"} chainage.conf
   mkdir -p "$root/var/lib/chainage"
-  for folder in "$root"/var/lib/chainage/{state,recordings,supervision}; do
+  for folder in "$root"/var/lib/chainage/{state,recordings,supervision,advice}; do
     [[ -d $folder ]] || { mkdir -m 750 "$folder" && give_to_chainage "$folder"; }
   done
   if [[ ! -e $config ]]; then
@@ -189,7 +189,7 @@ restart() {
     systemctl daemon-reload
     # A container has no udevd.
     udevadm control --reload 2>/dev/null || true
-    systemctl try-restart chainage-{daemon,brake,cab}.service
+    systemctl try-restart chainage-{daemon,brake,cab,advise}.service
   fi
 }
 

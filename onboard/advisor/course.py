@@ -27,6 +27,8 @@ FIRST_STEP_M, STEP_GROWTH = 1.0, 1.15
 SAME_PLACE_M = 0.01
 # A focus this wide spaces the optimiser's speeds evenly.
 UNFOCUSED_MPS = 1e4
+# A train halts this far before a signal at danger, where its braking curve still permits a crawl.
+SIGNAL_STANDOFF_M = 50.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Trip:
     """What is to be run. Times count from the timetabled departure.
 
     The run keeps `margin_mps` under each limit and, if it is `supervised`, under the braking
-    curves of that train. `signals_m` are stops that those curves guard too.
+    curves of that train. Those also guard `signal_m`, a signal at danger.
     """
 
     line: Line
@@ -63,7 +65,7 @@ class Trip:
     passes: tuple[Pass, ...] = ()
     margin_mps: float = 0.0
     supervised: BrakedTrain | None = None
-    signals_m: tuple[float, ...] = ()
+    signal_m: float | None = None
 
     def timings(self, arrival_s: float) -> list[tuple[float, float, bool]]:
         """Each timed place in order: its distance, its time, and whether the train stops there."""
@@ -87,9 +89,11 @@ def build_course(trip: Trip, dynamics: Dynamics, nodes_m: Floats | None = None) 
     course[:, at.LIMIT] = np.r_[limits, limits[-1]]
     course[:, at.CEILING] = np.minimum(course[:, at.LIMIT], np.r_[limits[0], limits])
     if trip.supervised:
-        course[:, at.CEILING] = permitted_mps(
-            trip.supervised, trip.line, nodes_m, course[:, at.CEILING], trip.signals_m
-        )
+        under = trip.supervised, trip.line, nodes_m, course[:, at.CEILING].copy()
+        course[:, at.CEILING] = permitted_mps(*under, ())
+        if trip.signal_m is not None:
+            before = nodes_m <= trip.signal_m - SIGNAL_STANDOFF_M
+            course[before, at.CEILING] = permitted_mps(*under, [trip.signal_m])[before]
     course[-1, at.CEILING] = min(trip.end_speed_mps, limits[-1])
     course[:, at.DEPARTURE], course[:, at.FOCUS_WIDTH] = -math.inf, UNFOCUSED_MPS
     for halt in trip.halts:

@@ -73,14 +73,16 @@ class Leg:
     it has a row of speeds, and one of the costs from there on.
     """
 
-    def __init__(self, dynamics: Dynamics, course: Floats, start: Floats) -> None:
+    def __init__(
+        self, dynamics: Dynamics, course: Floats, start: Floats, speeds: int = SPEEDS
+    ) -> None:
         self.dynamics, self.course, self.start = dynamics, course.copy(), start
         self.full_power_w = full_power_w(dynamics)
         self.price_w = DEAREST * self.full_power_w
         self.onward = np.zeros((2, 1))
         self._searches = False
-        self._costs = np.empty((len(course), SPEEDS, len(dynamics.controls)))
-        self._best = np.empty((len(course), SPEEDS, optimiser.BEST_COLUMNS))
+        self._costs = np.empty((len(course), speeds, len(dynamics.controls)))
+        self._best = np.empty((len(course), speeds, optimiser.BEST_COLUMNS))
 
     def fastest(self) -> Run:
         """It is shorter than the course if the motors' heat brings every run to a stand."""
@@ -90,15 +92,18 @@ class Leg:
             )
         return self._price_heat(DEAREST * self.full_power_w)
 
-    def on_time(self, arrival_s: float, fastest: Run) -> Run:
-        """The least-energy run that arrives at `arrival_s`, or the nearest to it."""
+    def on_time(self, arrival_s: float, fastest: Run, early_s: float = 0.0) -> Run:
+        """The least-energy run that arrives at `arrival_s`, or the nearest to it.
+
+        A train that is no more than `early_s` early with no power is not braked to lose them.
+        """
         if arrival_s <= fastest.time_s + ON_TIME_S:
             return fastest
         early, late = self.settle(arrival_s, fastest)
         if late is not None:
             early, late = self._bracket(arrival_s, fastest, self.price_w, FINE)
         if late is None:
-            return self._slowed(arrival_s, early)
+            return early if early.time_s >= arrival_s - early_s else self._slowed(arrival_s, early)
         joins = [self._join(early, late, arrival_s), self._join(late, early, arrival_s), early]
         return min(joins, key=lambda run: self._merit(run, arrival_s))
 
@@ -269,16 +274,15 @@ class Leg:
         while cap_mps > max(self.course[-1, at.FLOOR], 1.0):
             if (course := self._capped(cap_mps)) is None:
                 break
-            capped = Leg(self.dynamics, course, self.start)
+            capped = Leg(self.dynamics, course, self.start, self._best.shape[1])
             capped.onward = self.onward
             slowest = capped.cheapest(CHEAPEST * self.full_power_w)
             if self._arrival_s(slowest) >= arrival_s:
-                fastest = capped.fastest()
-                if self._arrival_s(fastest) <= arrival_s:
-                    slowed = capped.on_time(arrival_s, fastest)
-                else:
-                    slowed = self._eased(cap_mps, arrival_s, early)
-                return slowed if slowed.energy_j <= most_j else early
+                runs = [early, self._eased(cap_mps, arrival_s, early)]
+                if self._arrival_s(fastest := capped.fastest()) <= arrival_s:
+                    runs.append(capped.on_time(arrival_s, fastest))
+                thrifty = (run for run in runs if run.energy_j <= most_j)
+                return min(thrifty, key=lambda run: self._merit(run, arrival_s))
             if slowest.energy_j > most_j:
                 break
             early, cap_mps = slowest, CAP_STRIDE * cap_mps

@@ -64,6 +64,9 @@ class Rail(NamedTuple):
     zero_m: float
     direction: int
 
+    def distance_m(self, along_m: float) -> float:
+        return float(self.zero_m + self.direction * along_m)
+
 
 @dataclass(frozen=True)
 class Line:
@@ -99,12 +102,12 @@ class Line:
             reached_m = max(reached_m, to_m)
         return gaps
 
-    def distance_on_rails(self, track: str | None, along_m: float | None) -> float | None:
-        """Where a place on a map's track lies, if it is on this line."""
+    def rail_at(self, track: str | None, along_m: float | None) -> Rail | None:
+        """The stretch that holds a place on a map's track, if that is on this line."""
         for rail in self.rails:
             low_m, high_m = rail.low_m - RAIL_SLACK_M, rail.high_m + RAIL_SLACK_M
             if track == rail.track and along_m is not None and low_m <= along_m <= high_m:
-                return float(rail.zero_m + rail.direction * along_m)
+                return rail
         return None
 
     def position(self, distance_m: Floats | float) -> Floats:

@@ -50,7 +50,7 @@ def _emergency_curve(
     permilles = 1000 * line.gradient.at(under_m)
     for from_m, to_m in line.no_gradient:
         permilles[(from_m <= under_m) & (under_m <= to_m)] = -train.unknown_descent_permille
-    weakest_mps2 = min(figure for _, figure in train.safe_mps2)
+    weakest_mps2 = min(figure for _, figure in (*train.safe_mps2, *train.service_mps2))
     rates_mps2 = weakest_mps2 + np.array([*map(train.gradient_mps2, permilles.min(axis=0))])
     shed = np.r_[0, np.cumsum(2 * np.maximum(rates_mps2, 0) * np.diff(places_m))]
     squares = np.minimum.accumulate((limits_mps**2 + shed)[::-1])[::-1] - shed

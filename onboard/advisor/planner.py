@@ -12,7 +12,7 @@ from onboard.advisor import layout as at
 from onboard.advisor.course import Trip, node_at
 from onboard.advisor.dynamics import Dynamics
 from onboard.advisor.layout import Floats
-from onboard.advisor.leg import DEAREST, Leg
+from onboard.advisor.leg import DEAREST, SPEEDS, Leg
 from onboard.advisor.optimiser import COST, GRID_SPEED
 from onboard.advisor.runs import InfeasibleError, Run, first_state, passable_course
 
@@ -75,6 +75,7 @@ def drive_legs(
     arrival_s: float,
     drive_leg: Callable[[Leg, float], Run],
     hurried: bool = False,
+    speeds: int = SPEEDS,
 ) -> Run:
     """Join what `drive_leg` makes of each leg and its time, each from where the last one ended.
 
@@ -84,7 +85,7 @@ def drive_legs(
     joined: list[tuple[Leg, float]] = []
     for distance_m, due_s, stops in trip.timings(arrival_s):
         last = node_at(course, distance_m)
-        joined.append((Leg(dynamics, course[first : last + 1], start), due_s))
+        joined.append((Leg(dynamics, course[first : last + 1], start, speeds), due_s))
         first = last
         if not stops:
             continue

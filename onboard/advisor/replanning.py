@@ -18,6 +18,10 @@ from onboard.advisor.wang_mendel import make_terms, position_peaks
 
 # A reference that is this much too fast for a place was made for other limits.
 TOO_FAST_MPS = 0.2
+# No driver would brake to lose so few seconds.
+EARLY_S = 6.0
+# Half the plan's table of speeds, and these of the trial driver's prices, serve nearly as well.
+SPEEDS, RUNGS = 40, (0, 2, 4, 6, 9)
 
 
 def replan(trip: Trip, dynamics: Dynamics, arrival_s: float, start_s: float) -> RuleBase:
@@ -27,24 +31,24 @@ def replan(trip: Trip, dynamics: Dynamics, arrival_s: float, start_s: float) -> 
     a plan. Raises `InfeasibleError` if no driving gets over the line.
     """
     nodes_m = place_nodes(trip, dynamics, coarse=True)
-    trip = _within_limits(trip, dynamics, nodes_m)
+    trip = within_limits(trip, dynamics, nodes_m)
     course = passable_course(trip, dynamics, nodes_m)
     peaks_m = position_peaks(trip.stops_m(), nodes_m)
     trials: list[Trial] = []
 
     def drive_leg(leg: Leg, due_s: float) -> Run:
-        run = leg.on_time(due_s, flat_out_run(trip, leg))
+        run = leg.on_time(due_s, flat_out_run(trip, leg), EARLY_S)
         curves = ReferenceCurves(as_reference(run, dynamics))
-        trials.append(TrialDriver(leg, run.time_s, peaks_m).around(curves))
+        trials.append(TrialDriver(leg, run.time_s, peaks_m, RUNGS).around(curves))
         return run
 
     start = first_state(trip, dynamics, start_s)
-    run = drive_legs(trip, dynamics, course, start, arrival_s, drive_leg)
+    run = drive_legs(trip, dynamics, course, start, arrival_s, drive_leg, speeds=SPEEDS)
     terms = make_terms(peaks_m, mass_span_t=None)
     return rules_from([trials], trip, dynamics, as_reference(run, dynamics), terms, "simulated")
 
 
-def _within_limits(trip: Trip, dynamics: Dynamics, nodes_m: Floats) -> Trip:
+def within_limits(trip: Trip, dynamics: Dynamics, nodes_m: Floats) -> Trip:
     """A train that is too fast for what lies ahead is planned for as if it had slowed down."""
     course = build_course(trip, dynamics, nodes_m)
     bound_speeds(dynamics, course)

@@ -15,6 +15,8 @@ FULL_POWER = -1
 SPEED_TOLERANCE_MPS = 0.01
 # A force this small a share of the train's weight is rounding in a step's speeds.
 NO_FORCE = 1e-6
+# Within this of the limit, and changing by no more over a step, the speed is being held.
+HOLDING_MPS = 0.02
 
 
 class InfeasibleError(Exception):
@@ -79,6 +81,17 @@ class Run:
             needed = np.ceil(notches * forces / full - 0.01).astype(np.int64)
             notches = np.minimum(np.maximum(needed, 1), notches)
         return np.where(forces > 0, notches, 0)
+
+    def regimes(self, dynamics: Dynamics) -> np.ndarray:
+        """`power`, `coast`, `brake` or `hold` for each step."""
+        forces, speeds = self.forces_n(dynamics), self.states[:, at.SPEED]
+        cut_back = self.states[:-1, at.GUARD] == at.SPEED_GUARD
+        holding = cut_back & (speeds[1:] >= speeds[:-1] - HOLDING_MPS)
+        # A ceiling that goes on falling is a braking curve.
+        ceilings = self.course[1:, at.CEILING]
+        at_limit = np.abs(ceilings - self.course[:-1, at.LIMIT]) < HOLDING_MPS
+        holding &= at_limit | (np.abs(np.diff(self.course[:, at.CEILING])) < HOLDING_MPS)
+        return np.select([forces == 0, holding, forces > 0], ["coast", "hold", "power"], "brake")
 
     def arrival_s(self, distance_m: float) -> float:
         return float(self.states[node_at(self.course, distance_m), at.TIME])

@@ -7,6 +7,7 @@ the notch until the forecast is right again.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,10 @@ from onboard.advisor.runs import Run, drive
 # The rules take over when the forecast misses by this much, and this share of the time to go. A
 # miss that is far off is mostly made good for nothing, by keeping a notch on a little longer.
 MISS_S, MISS_SHARE = 3.5, 0.01
-# Further from the reference than this, its notches are no guide, and the rules have a free hand.
-NEAR_S, NEAR_MASS = 8.0, 0.02
 # They hand back when it misses by no more than this.
 HIT_S = 0.5
+# Further from the reference than this, its notches are no guide, and the rules have a free hand.
+NEAR_S, NEAR_MASS = 8.0, 0.02
 # A notch is changed only for one that is nearer to the rules' force by this share of the greatest.
 DEAD_BAND = 0.05
 # And only once the train has lost or gained this share of its speed by waiting.
@@ -31,37 +32,43 @@ PATIENCE = 0.012
 
 
 class Step(NamedTuple):
-    """`forecast` runs from here to the next timed place, and `miss_s` is its lateness there,
-    counted from the reference."""
+    """`forecast` runs from `node` to the end of the `leg`, where it is `miss_s` behind the
+    reference. `is_free` says that the train is not near the reference."""
 
     advice: Advice
+    node: int
+    leg: int
     forecast: Run
     miss_s: float
+    is_free: bool
 
 
 class Steering:
     """Ask it in the order of time: it remembers the notch that it has advised."""
 
-    def __init__(self, advisor: Advisor, trip: Trip, course: Floats, notch: int = 0) -> None:
-        self.advisor, self.course, self.notch = advisor, course, notch
-        self._distances_m = distances_m = course[:, at.DISTANCE].copy()
+    def __init__(self, advisor: Advisor, trip: Trip, course: Floats) -> None:
+        self.advisor, self._course, self.notch = advisor, course, 0
+        distances_m, base = course[:, at.DISTANCE], advisor.base
+        self._inner_nodes_m = distances_m[1:-1].tolist()
         self._notches = advisor.reference.at((distances_m[:-1] + distances_m[1:]) / 2)[2]
-        self._timed = sorted({node_at(course, place_m) for place_m, _, _ in trip.timings(0.0)})
-        self._arrivals_s = advisor.reference.at(distances_m[self._timed] - 1e-9)[0]
-        # A recorded run's notches are too rough to forecast by.
-        base = advisor.base
+        self._timed = [node_at(course, place_m) for place_m, _, _ in trip.timings(0.0)]
+        self.arrivals_s = advisor.reference.at(distances_m[self._timed] - 1e-9)[0].tolist()
+        # A recorded run's notches are too rough to forecast by, and recorded drivers are imitated.
         self._forecasts = base.reference.source == "planned" and base.learned_from == "simulated"
         self._forecasts &= abs(advisor.mass_difference_t) <= NEAR_MASS * base.mass_t
         self._time_s, self._waited_mps = math.inf, 0.0
 
+    def node_at(self, distance_m: float) -> int:
+        """The node that begins the step which holds this place."""
+        return bisect_right(self._inner_nodes_m, distance_m + SAME_PLACE_M)
+
     def step(self, distance_m: float, state: Floats) -> Step:
         """`state` is a row of a run, with the time at which the train leaves this place."""
         speed_mps, time_s = float(state[at.SPEED]), float(state[at.TIME])
-        node = int(self._distances_m[1:-1].searchsorted(distance_m + SAME_PLACE_M, "right"))
-        leg = int(np.searchsorted(self._timed, node, "right"))
-        forecast = self._forecast(node, self._timed[leg], distance_m, state)
-        arrives = len(forecast.course) > self._timed[leg] - node
-        miss_s = forecast.time_s - self._arrivals_s[leg] if arrives else math.inf
+        node = self.node_at(distance_m)
+        leg = bisect_right(self._timed, node)
+        forecast = self._forecast(node, leg, distance_m, state)
+        miss_s = self._miss_s(forecast, leg)
         due_s, due_mps, _ = self.advisor.reference.at(np.array(distance_m))
         planned = int(self._notches[node])
         due = float(due_s), float(due_mps), planned
@@ -69,7 +76,7 @@ class Steering:
         table = self.advisor.dynamics.at_speed(speed_mps)
         if not table[planned + COAST, at.USABLE]:
             planned = nearest_notch(table, table[planned + COAST, at.FORCE])
-        allowed_s = MISS_S + MISS_SHARE * max(self._arrivals_s[leg] - time_s, 0.0)
+        allowed_s = MISS_S + MISS_SHARE * max(self.arrivals_s[leg] - time_s, 0.0)
         is_near = abs(advice.time_difference_s) <= NEAR_S and abs(miss_s) <= NEAR_S + allowed_s
         if self._forecasts and is_near:
             notch = self._chosen(advice, table, planned, miss_s, allowed_s, state)
@@ -83,13 +90,39 @@ class Steering:
         if notch != self.notch:
             self._waited_mps = 0.0
         self.notch, self._time_s = notch, time_s
-        return Step(advice._replace(notch=notch), forecast, miss_s)
+        return Step(advice._replace(notch=notch), node, leg, forecast, miss_s, not is_near)
 
-    def _forecast(self, node: int, last: int, distance_m: float, state: Floats) -> Run:
-        course = self.course[node : last + 1].copy()
+    def outlook(self, step: Step) -> Run:
+        """The run to expect: the advised notch until the miss is made good, then the reference."""
+        forecast, notch = step.forecast, step.advice.notch
+        if notch == self._notches[step.node]:
+            return forecast
+        start = forecast.distances_m[0], forecast.states[0]
+
+        def holding(steps: int) -> Run:
+            return self._forecast(step.node, step.leg, *start, (notch, steps))
+
+        def is_made_good(steps: int) -> bool:
+            return math.copysign(1.0, step.miss_s) * self._miss_s(holding(steps), step.leg) <= HIT_S
+
+        planned = self._notches[step.node : self._timed[step.leg]]
+        most = int(np.argmax(np.r_[planned != planned[0], True]))
+        return holding(bisect_left(range(most), True, lo=1, key=is_made_good))
+
+    def _forecast(
+        self, node: int, leg: int, distance_m: float, state: Floats, first: tuple[int, int] = (0, 0)
+    ) -> Run:
+        """`first` is a notch, and the number of steps for which it replaces the reference's."""
+        course = self._course[node : self._timed[leg] + 1].copy()
         course[0, at.DISTANCE] = min(distance_m, course[1, at.DISTANCE] - SAME_PLACE_M)
         course[0, at.DWELL], course[0, at.DEPARTURE] = 0.0, -math.inf
-        return drive(self.advisor.dynamics, course, state, self._notches[node:last] + COAST)
+        controls = self._notches[node : self._timed[leg]] + COAST
+        controls[: first[1]] = first[0] + COAST
+        return drive(self.advisor.dynamics, course, state, controls)
+
+    def _miss_s(self, run: Run, leg: int) -> float:
+        arrives = run.distances_m[-1] == self._course[self._timed[leg], at.DISTANCE]
+        return run.time_s - self.arrivals_s[leg] if arrives else math.inf
 
     def _chosen(
         self,
@@ -100,24 +133,18 @@ class Steering:
         allowed_s: float,
         state: Floats,
     ) -> int:
+        """Near the reference, a notch other than its own must help to make the miss good."""
         forces = table[:, at.FORCE]
-        planned_n = forces[planned + COAST]
 
         def helps(notch: int) -> bool:
-            more_n = math.copysign(1.0, miss_s) * (forces[notch + COAST] - planned_n)
-            return bool(more_n > DEAD_BAND * forces.max())
+            more_n = forces[notch + COAST] - forces[planned + COAST]
+            return bool(math.copysign(1.0, miss_s) * more_n > DEAD_BAND * forces.max())
 
-        if helps(self.notch) and abs(miss_s) > HIT_S:
-            if abs(miss_s) <= allowed_s:
-                return self._held(planned, advice.force_n, table, state)
-            wanted = advice.notch if helps(advice.notch) else planned
+        wanted = advice.notch if abs(miss_s) > allowed_s and helps(advice.notch) else planned
+        is_correcting = helps(self.notch) and abs(miss_s) > HIT_S
+        if is_correcting or self.notch == planned:
             return self._held(wanted, advice.force_n, table, state)
-        if abs(miss_s) <= allowed_s or not helps(advice.notch):
-            self._waited_mps = 0.0
-            return planned
-        if self.notch == planned:
-            return self._held(advice.notch, advice.force_n, table, state)
-        return advice.notch
+        return wanted
 
     def _held(self, wanted: int, force_n: float, table: Floats, state: Floats) -> int:
         """The notch in use, until the force that the rules ask for has called for `wanted`."""
@@ -134,8 +161,8 @@ class Steering:
 
     def _must_brake(self, node: int, distance_m: float, speed_mps: float) -> bool:
         """Whether the train is on a braking curve: with no power it would still be too fast."""
-        here, ahead = self.course[node], self.course[node + 1]
+        here, ahead = self._course[node], self._course[node + 1]
         step_m = max(ahead[at.DISTANCE] - distance_m, SAME_PLACE_M)
         coasting_mps2 = self.advisor.dynamics.acceleration_mps2(0, speed_mps, here[at.GRADE_FORCE])
         square = speed_mps**2 + 2 * step_m * coasting_mps2
-        return ahead[at.CEILING] < here[at.CEILING] and square > ahead[at.CEILING] ** 2
+        return bool(ahead[at.CEILING] < here[at.CEILING] and square > ahead[at.CEILING] ** 2)

@@ -1,6 +1,6 @@
 """Simulated trial runs, with other masses, voltages, delays and limits than the reference."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -94,11 +94,13 @@ def trial_runs(
 class TrialDriver:
     """For a leg whose usual price of a second has been found."""
 
-    def __init__(self, leg: Leg, due_s: float, peaks_m: Floats) -> None:
+    def __init__(
+        self, leg: Leg, due_s: float, peaks_m: Floats, rungs: Sequence[int] = range(len(LADDER))
+    ) -> None:
         usual_w = min(leg.price_w, FLAT_OUT_PRICE * leg.full_power_w)
-        tables = np.array([leg.tabulate(usual_w * rung).copy() for rung in LADDER])
-        prices = np.array([leg.prices(usual_w * rung) for rung in LADDER])
-        dues_s = due_s + np.transpose([FIRST_LATENESS_S, LAST_LATENESS_S])
+        tables = np.array([leg.tabulate(usual_w * LADDER[rung]).copy() for rung in rungs])
+        prices = np.array([leg.prices(usual_w * LADDER[rung]) for rung in rungs])
+        dues_s = due_s + np.transpose([FIRST_LATENESS_S, LAST_LATENESS_S])[list(rungs)]
         ladder = np.column_stack([prices, dues_s]).copy()
         model = leg.dynamics.train, leg.dynamics.controls, leg.course
         self._leg, self._knowledge = leg, (*model, tables, ladder, np.zeros(2))

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import msgspec
-
 from onboard.braking import judge
 from onboard.braking.planning import shown
 from onboard.braking.targets import Target
@@ -28,9 +26,6 @@ _KEYS = (
     *("target_kind", "indication_distance_m", "alarms", "ahead"),
     *("cause", "cause_name", "stops", "next_stop", "override"),
 )
-
-# The same bytes as `encode_frame` gives, in a fifth of the time for the rows of `ahead`.
-encode_answer = msgspec.msgpack.Encoder().encode
 
 
 def blank_frame(map_id: str) -> Frame:

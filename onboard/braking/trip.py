@@ -4,10 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import msgspec
-from msgspec import Struct
-
-from drivers.errors import InputError
 from maps.ahead.features import Features, steepest_permille
 from maps.ahead.pieces import Network
 from maps.limits import LimitRow, place_limits
@@ -18,10 +14,9 @@ from onboard.braking.coordinates import CoordinateDoubt
 from onboard.braking.targets import ABOVE_TOP_MPS, Key
 from onboard.braking.view import HORIZON_M, Railway, Sight, View
 from onboard.braking.way import Body, Ways
+from onboard.frames.trip import SET_TRAIN, sent_trip
 from onboard.train.braked import BrakedTrain, braked_train
 from onboard.train.description import parse_train
-
-SET_TRAIN = "the train that was set"
 
 
 class Settings(NamedTuple):
@@ -31,21 +26,11 @@ class Settings(NamedTuple):
 
     def changed_by(self, sent: Any) -> "Settings":
         """With a frame's `trip`. Its limits are added; its train and its route replace these."""
-        try:
-            trip = msgspec.convert(sent, _Sent)
-        except msgspec.ValidationError as error:
-            raise InputError(str(error)) from error
-        train = self.train
+        trip, train = sent_trip(sent), self.train
         if trip.train:
             train = braked_train(parse_train(trip.train, SET_TRAIN), SET_TRAIN)
             train.say_assumptions(SET_TRAIN)
         return Settings(train, self.limits + (trip.limits or ()), trip.route or self.route)
-
-
-class _Sent(Struct):
-    train: str | None = None
-    limits: tuple[LimitRow, ...] | None = None
-    route: tuple[RouteRow, ...] | None = None
 
 
 class Trip:

@@ -1,4 +1,4 @@
-"""The newest position and supervision frames from the train, and how old they are."""
+"""The newest frames of each kind from the train, and how old they are."""
 
 import logging
 import math
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from onboard.cab.state import State, aged
-from onboard.frames.codec import Frame
+from onboard.frames.codec import SHAPES, Frame
 from onboard.frames.listener import SILENT_S, Listener
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class LiveFeed:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._listener, self._map_id, self._clock = listener, map_id, clock
-        self._held = {"position": _Held(), "supervision": _Held()}
+        self._held = dict.fromkeys(SHAPES, _Held())
         self._dropped: dict[str, int] = {}
         self._dropped_at = dict.fromkeys(FAULTS, -math.inf)
         self._logged_at = -math.inf
@@ -67,6 +67,7 @@ class LiveFeed:
         return {
             "position": aged(position.frame, now - position.since),
             "supervision": self._supervision(position, supervision, now),
+            "advice": self._advice(position, self._held["advice"], now),
             "alarms": ["frames_dropped"] if faults else [],
             "cause": "wrong_key" if "signature" in faults else "bad_frame" if faults else None,
             "dropped": self._dropped,
@@ -88,6 +89,15 @@ class LiveFeed:
         if lag_s > SILENT_S:
             return aged(_withheld(frame, "no_supervision"), age_s)
         return aged(frame, max(age_s, now - position.since + lag_s))
+
+    def _advice(self, position: _Held, advice: _Held, now: float) -> State | None:
+        """It is as old as the position that it answers. None says that no advisor was heard."""
+        frame, age_s = advice.frame, now - advice.since
+        if frame is None or frame["action"] is None:
+            return aged(frame, age_s)
+        if position.frame is None or any(frame[k] != position.frame[k] for k in ("run", "map")):
+            return aged({"reason": "other_train"}, age_s)
+        return aged(frame, max(age_s, now - position.since + position.frame["t"] - frame["t"]))
 
 
 def _withheld(frame: Frame, reason: str) -> Frame:

@@ -38,7 +38,7 @@ COMMANDS = {
     "bench": "play a journey into a device and judge its frames",
     "brake": "supervise speed against the braking curves",
     "cab": "serve the driver's display",
-    "advise": "plan the least-energy run, learn driving rules and follow them",
+    "advise": "plan the least-energy run, learn driving rules, and advise on the way",
     "fund": "work out the fund of train numbers",
 }
 # These can compile for long. `run` and `demo` say so themselves.

@@ -17,6 +17,8 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.output import whole_file
+from onboard.cli import advise_live
+from onboard.cli.consumer import add_live_arguments
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "offline" / "advisor" / "examples"
 DAY_S, WEEK_S = 86_400, 7 * 86_400
@@ -58,6 +60,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_card(follow)
     for command in (learn, follow):
         command.add_argument("--config", type=Path, metavar="TOML", help="for replaying journeys")
+
+    live = action(
+        "live",
+        "advice frames for the cab: on the train, or from a file of frames",
+        "--map line.map --train train.toml --timetable timetable.csv",
+    )
+    _add_trip(live, timed=True)
+    _add_live(live)
 
     rules = action("rules", "print a rule base as tables", "r.json --at 18+200 --mass 4000")
     rules.add_argument("rules", type=Path, metavar="RULES", help="from `advise learn`")
@@ -104,6 +114,19 @@ def _add_card(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--card", type=Path, metavar="FILE", help="a driving card: .pdf, .png or .svg")
     add("--language", choices=("en", "uk", "ru"), default="en", help="of the card (default: en)")
+
+
+def _add_live(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("frames", type=Path, nargs="?", metavar="FRAMES", help="or a recording, or a journey")
+    add("supervision", type=Path, nargs="?", metavar="SUPERVISION", help="default: worked out")
+    add("--rules", type=Path, help="take the stops and the times from `advise learn`'s rules")
+    add("--late", type=_delay, default=0.0, metavar="SECONDS", help="at moving off, with no clock")
+    add(
+        "--time-zone", metavar="ZONE", help="the timetable's, as Europe/Kyiv (default: the board's)"
+    )
+    add_live_arguments(parser, advise_live.LISTEN)
+    parser.set_defaults(margin=advise_live.MARGIN_KMH)
 
 
 def _add_learning(parser: argparse.ArgumentParser) -> None:
@@ -171,6 +194,8 @@ def run(args: argparse.Namespace) -> int:
         return _example(args.folder)
     if args.action == "rules":
         return _rules(args)
+    if args.action == "live":
+        return advise_live.run(args)
     from onboard.offline.advisor.commands import follow_command, learn_command, plan_command
 
     commands = {"plan": plan_command, "learn": learn_command, "follow": follow_command}

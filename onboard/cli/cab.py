@@ -1,7 +1,7 @@
 """Serve the driver's display as a page for a browser. It advises and is not certified.
 
-With no JOURNEY it shows the frames that the daemon and the braking module send. With one, it plays
-it, with pause, seek and speed; a map and a train add the braking curves.
+With no JOURNEY it shows the frames that the daemon, `brake` and `advise live` send. With one, it
+plays it, with pause, seek and speed; a map and a train add the braking curves.
 
 Examples:
   chainage cab --language uk
@@ -21,7 +21,7 @@ MAX_CLIENTS = 4
 MOST_CLIENTS = 64
 
 LIVE_FLAGS = ("listen", "key_file")
-PLAYER_FLAGS = ("train", "limits", "route", "open")
+PLAYER_FLAGS = ("train", "limits", "route", "advice", "open")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--train", type=Path, metavar="TOML", help="the train, for speed supervision")
     add("--limits", type=Path, metavar="CSV", help="temporary speed limits")
     add("--route", type=Path, metavar="CSV", help="the trip's route")
+    add("--advice", type=Path, metavar="FRAMES", help="from `advise live`: a file or a recording")
     add("--open", action="store_true", help="open the page in a browser")
 
 
@@ -109,6 +110,7 @@ def _play(args: argparse.Namespace) -> None:
         limits_path=args.limits,
         route_path=args.route,
         config_path=args.config,
+        advice_path=args.advice,
         http=args.http,
         language=args.language,
         max_clients=args.max_clients,

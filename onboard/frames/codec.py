@@ -55,6 +55,7 @@ class _Position(Struct, tag_field="kind", tag="position"):
     cab: Literal["a", "b"] | None = None
     aspect: Literal["proceed", "caution", "stop"] | None = None
     reverser: Literal[-1, 0, 1] | None = None
+    notch: int | None = None
     lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
     lon: Number = None
     occupancy: dict[str, Literal["free", "occupied", "fault"]] = {}
@@ -103,6 +104,39 @@ class _Supervision(Struct, tag_field="kind", tag="supervision"):
             raise ValueError("It does not name its position frame")
 
 
+Action = Literal["power", "hold", "coast", "brake", "stand"]
+
+
+class _Advice(Struct, tag_field="kind", tag="advice"):
+    # Nil until the advisor has heard a position frame.
+    run: str | int | None = None
+    seq: Annotated[int, Meta(ge=0)] | None = None
+    t: Number = None
+    map: str | None = None
+    reason: str | None = None
+    action: Action | None = None
+    notch: int | None = None
+    notch_name: str | None = None
+    speed_mps: Speed = None
+    next_action: Action | None = None
+    next_notch: int | None = None
+    next_distance_m: Annotated[float, Meta(ge=0)] | None = None
+    next_speed_mps: Speed = None
+    late_s: Number = None
+    timing_name: str | None = None
+    depart_in_s: Number = None
+    basis: str | None = None
+    plan: int | None = None
+    mass_t: Number = None
+    age_s: Number = None
+    alarms: list[str] = []
+
+    def __post_init__(self) -> None:
+        needed = self.run, self.seq, self.t, self.notch, self.speed_mps
+        if self.action is not None and None in needed:
+            raise ValueError("It lacks its position frame, its notch or its speed")
+
+
 def _plain(depth: int) -> Any:
     """Finite numbers, text, lists and maps, and nothing else that msgpack can hold."""
     finite = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
@@ -112,11 +146,15 @@ def _plain(depth: int) -> Any:
     return _plain(0) | GenericAlias(list, inner) | GenericAlias(dict, (str, inner))
 
 
-SHAPES = {"position": _Position, "supervision": _Supervision}
+SHAPES = {"position": _Position, "supervision": _Supervision, "advice": _Advice}
 _KEYS = {kind: frozenset(shape.__struct_fields__) for kind, shape in SHAPES.items()}
 # msgspec checks as it decodes, in less time than msgpack takes to decode alone.
 _decode_plain = msgspec.msgpack.Decoder(_plain(MAX_DEPTH)).decode
-_check_shape = msgspec.msgpack.Decoder(_Position | _Supervision).decode
+_check_shape = msgspec.msgpack.Decoder(_Position | _Supervision | _Advice).decode
+
+
+# The same bytes as `encode_frame` gives, in a fifth of the time for a frame with rows.
+encode_answer = msgspec.msgpack.Encoder().encode
 
 
 def encode_frame(frame: Frame) -> bytes:

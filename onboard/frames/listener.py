@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 from drivers.errors import InputError
 from onboard.frames.address import Address, resolve
-from onboard.frames.codec import Frame, FrameError, decode_frame
+from onboard.frames.codec import SHAPES, Frame, FrameError, decode_frame
 from onboard.frames.signing import verified
 
 # A consumer must say `unknown` within 0.5 s of the last frame, and needs a moment to do it.
@@ -47,8 +47,8 @@ class _Stream:
     def refusal(self, frame: Frame, now: float) -> str | None:
         """Why the frame is refused. If it is not, it becomes the latest."""
         run, seq, t = frame["run"], frame["seq"], frame["t"]
-        # While it hears nothing, the braking module has no new number to give, only a new time.
-        may_repeat = frame["kind"] == "supervision"
+        # While it hears nothing, a consumer has no new number to give, only a new time.
+        may_repeat = frame["kind"] != "position"
         if None not in (run, seq, t):
             if (last := self._runs.get(run)) is not None:
                 if run != self.run and not self._is_still_running(last, t, now):
@@ -82,7 +82,7 @@ class Listener:
         self.address = str(Address(family, self._socket.getsockname()))
         self._poll = select.poll()
         self._poll.register(self._socket, select.POLLIN)
-        self._streams = {"position": _Stream(), "supervision": _Stream()}
+        self._streams = {kind: _Stream() for kind in SHAPES}
         self._empty_at = clock()
         # By reason: unfit, signature, played_again, old_run, backlog.
         self.dropped: Counter[str] = Counter()

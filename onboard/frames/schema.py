@@ -87,8 +87,16 @@ class _Supervision(Struct):
     dropped: dict[str, int]
 
 
+class _Advice(Struct):
+    dropped: dict[str, int]
+
+
 # By kind, the keys that are sent beside those that the codec checks.
-UNCHECKED: dict[str, list[type]] = {"position": [_Position], "supervision": [_Supervision]}
+UNCHECKED: dict[str, list[type]] = {
+    "position": [_Position],
+    "supervision": [_Supervision],
+    "advice": [_Advice],
+}
 
 
 def frame_schema(kind: str, **members: Iterable[str]) -> Schema:

@@ -28,9 +28,10 @@ from onboard.train.description import read_train
 if TYPE_CHECKING:
     from onboard.daemon.engine import Engine
 
-# The kinds of frame that go together, in the order of a `Pair`. None: one was due, and is missing.
-KINDS = ("position", "supervision")
+# The kinds of frame that go together, of which a `Pair` has two. None: one was due, and is missing.
+KINDS = ("position", "supervision", "advice")
 Pair = tuple[Frame, Frame | None]
+Advised = tuple[Frame, Frame | None, Frame | None]
 
 FRAME_SUFFIXES = (".msgpack", ".jsonl")
 # What `replay` writes as CSV. With its times and degrees, it fits a CSV journey too.
@@ -127,6 +128,18 @@ def open_frames(
     return source
 
 
+def with_advice(
+    source: FrameSource, path: Path, advice_path: Path | None = None
+) -> Iterator[Advised]:
+    """Each pair and its advice: that of `advice_path`, or what lies with the journey at `path`."""
+    if advice_path is None and not _holds(path, "advice", None):
+        return ((*pair, None) for pair in source.pairs)
+    if advice_path and not is_recording(advice_path) and not _holds(advice_path, "advice", None):
+        raise InputError("holds no advice frames. Make them with advise live.", advice_path)
+    follower = _follower(source, advice_path or path, "advice", None)
+    return ((*pair, follower.at(pair[0])) for pair in source.pairs)
+
+
 def _recording(path: Path, kind: str, files: dict[str, list[Path]] | None) -> Recording:
     return Recording(path, kind, files=files[kind] if files else None, salvage=True)
 
@@ -144,7 +157,7 @@ def _id(railmap: RailMap | None) -> str | None:
 def _holds(path: Path, kind: str, files: dict[str, list[Path]] | None) -> bool:
     if path.is_dir():
         return bool(files[kind] if files else numbered_files(path, kind))
-    if is_recording(path) or not path.is_file():
+    if path.suffix.lower() not in FRAME_SUFFIXES or not path.is_file():
         return False
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         words = (encoding.encode(kind) for encoding in (msgspec.msgpack, msgspec.json))

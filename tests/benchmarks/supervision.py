@@ -11,10 +11,9 @@ from pathlib import Path
 
 from maps.build.builder import build_map
 from maps.limits import LimitRow
-from onboard.braking.answer import encode_answer
 from onboard.braking.supervisor import Supervisor
 from onboard.daemon.replay import replay_frames
-from onboard.frames.codec import decode_frame, encode_frame
+from onboard.frames.codec import decode_frame, encode_answer, encode_frame
 from onboard.offline.simulation.files import LOG, write_journey
 from onboard.offline.simulation.journey import simulate
 from onboard.offline.simulation.presets import KINDS

@@ -12,7 +12,7 @@ from onboard.config import Config, load_config
 from tests.support import ROOT
 
 FOLDER = ROOT / "systemd"
-SERVICES = ["chainage-daemon.service", "chainage-brake.service", "chainage-cab.service"]
+SERVICES = [f"chainage-{part}.service" for part in ("daemon", "brake", "cab", "advise")]
 PROGRAM = "/opt/chainage/current/bin/chainage"
 
 needs_systemd = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
@@ -73,12 +73,13 @@ def test_a_hung_process_is_restarted_for_ever(unit):
     assert {key: settings(unit, key)[0] for key in keys} == keys
 
 
-def test_the_three_command_lines_parse_and_frames_go_where_they_are_awaited():
-    daemon, brake, cab = map(arguments, SERVICES)
+def test_the_command_lines_parse_and_frames_go_where_they_are_awaited():
+    daemon, brake, cab, advise = map(arguments, SERVICES)
     config = load_config(FOLDER / "chainage.toml")
     assert daemon.config == Path("/etc/chainage/chainage.toml")
-    assert config.output.udp == (brake.listen, cab.listen) == Config().output.udp
-    assert cab.listen in str(brake.send)
+    assert config.output.udp == (brake.listen, cab.listen, advise.listen) == Config().output.udp
+    assert (brake.send, advise.send) == ([cab.listen, advise.listen], [cab.listen])
+    assert not any("advise" in (FOLDER / unit).read_text() for unit in SERVICES[:3])
     assert brake.map == daemon.config.with_name(Path(config.map).name)
 
 

@@ -63,9 +63,9 @@ def trace(path: Path, frames: Iterable[Frame], notches: Floats, line: Line) -> T
     """On a line with no geography, the journey is taken to begin where the line does."""
     rows = []
     for frame in frames:
-        place = frame.get("track"), frame["along_m"]
-        distance_m = line.distance_on_rails(*place) if line.rails else 0.0
-        if frame["speed_mps"] is not None and distance_m is not None:
+        rail = line.rail_at(frame.get("track"), frame["along_m"])
+        if frame["speed_mps"] is not None and (rail or not line.rails):
+            distance_m = rail.distance_m(frame["along_m"]) if rail else 0.0
             rows.append((frame["t"], distance_m, frame["speed_mps"]))
     if len(rows) < 2:
         raise InputError(f"has no positions on {line.name}.", path)

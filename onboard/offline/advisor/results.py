@@ -18,8 +18,6 @@ from onboard.offline.advisor.rule_table import rule_text
 
 VERSION = 1
 GUARDS = (None, "speed", "heat", "stop")
-# Within this of the limit, and changing by no more over a step, the speed is being held.
-HOLDING_MPS = 0.02
 
 Document = dict[str, Any]
 
@@ -114,7 +112,7 @@ def profile(
     }
     over_steps: dict[str, Any] = {
         "notch": notches,
-        "regime": _regimes(run, dynamics),
+        "regime": run.regimes(dynamics),
         "force_kn": (run.forces_n(dynamics) / 1000).round(2),
         "limit_kmh": (limits_mps(line, dynamics, distances) / KMH).round(2),
         "gradient_permille": (
@@ -146,14 +144,6 @@ def _at_rest(row: Document) -> Document:
     idle = {"notch": 0, "regime": "stand", "force_kn": 0.0, "notch_name": None}
     idle |= {"motor_current_a": 0.0, "advised_notch": 0, "change": 0, "guard": None}
     return {key: idle.get(key, value) for key, value in row.items()}
-
-
-def _regimes(run: Run, dynamics: Dynamics) -> np.ndarray:
-    forces, speeds = run.forces_n(dynamics), run.states[:, at.SPEED]
-    at_limit = np.abs(speeds[1:] - run.course[:-1, at.LIMIT]) < HOLDING_MPS
-    cut_back = run.states[:-1, at.GUARD] == at.SPEED_GUARD
-    holding = at_limit & cut_back & (speeds[1:] >= speeds[:-1] - HOLDING_MPS)
-    return np.select([forces == 0, holding, forces > 0], ["coast", "hold", "power"], "brake")
 
 
 def advice_document(

@@ -5,7 +5,7 @@ import webbrowser
 from pathlib import Path
 
 from onboard.cab.service import serve
-from onboard.offline.frame_source import open_frames
+from onboard.offline.frame_source import open_frames, with_advice
 from onboard.offline.player.feed import PlayerFeed
 
 
@@ -17,6 +17,7 @@ def play(
     limits_path: Path | None = None,
     route_path: Path | None = None,
     config_path: Path | None = None,
+    advice_path: Path | None = None,
     http: str = "127.0.0.1:0",
     language: str = "en",
     max_clients: int = 4,
@@ -31,7 +32,8 @@ def play(
         route_path=route_path,
         config_path=config_path,
     )
-    serve(PlayerFeed(source), http, language, max_clients, _open if open_browser else None)
+    feed = PlayerFeed(source, with_advice(source, journey, advice_path))
+    serve(feed, http, language, max_clients, _open if open_browser else None)
 
 
 def _open(url: str) -> None:

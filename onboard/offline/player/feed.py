@@ -3,11 +3,12 @@
 import logging
 import threading
 import time
+from collections.abc import Iterator
 from itertools import islice
 
 from drivers.errors import InputError
 from onboard.cab.state import State, aged
-from onboard.offline.frame_source import KINDS, FrameSource
+from onboard.offline.frame_source import KINDS, Advised, FrameSource
 from onboard.offline.player.timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -21,9 +22,10 @@ LISTING_SHARE = 0.02
 
 
 class PlayerFeed:
-    def __init__(self, source: FrameSource) -> None:
+    def __init__(self, source: FrameSource, frames: Iterator[Advised] | None = None) -> None:
         """The first frames are read here, so that a bad file is refused before a page is served."""
         self._source = source
+        self._frames = frames or ((*pair, None) for pair in source.pairs)
         self._timeline = Timeline()
         self._events: list[State] = []
         self._listing_due = 0.0
@@ -46,7 +48,7 @@ class PlayerFeed:
 
     def _read_some(self) -> None:
         count = 0
-        for frames in islice(self._source.pairs, FRAMES_A_TURN):
+        for frames in islice(self._frames, FRAMES_A_TURN):
             count += 1
             with self._lock:
                 self._timeline.add(*frames)

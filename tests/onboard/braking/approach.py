@@ -170,8 +170,8 @@ class Approach:
 class Sensors:
     """A receiver at 1 Hz with slow errors and a delay; two worn axles and an IMU at 50 Hz."""
 
-    def __init__(self, approach):
-        self._train, draw = approach, approach.draw
+    def __init__(self, approach, step_s=TICK_S):
+        self._train, self._step_s, draw = approach, step_s, approach.draw
         self._gauss = draw.gauss
         self._facing = approach.way * (1 if approach.cab == "a" else -1)
         self._to_a = approach.way * self._facing
@@ -189,10 +189,11 @@ class Sensors:
         train, tick = self._train, self._ticks
         self._ticks += 1
         readings = [self._odometry(tick, effort_mps2)]
-        if tick % 50 == 0:
-            readings.append(CabReading(train.t, 0, tick // 50, tick * 20, train.cab))
+        second, part = divmod(tick, round(1 / self._step_s))
+        if part == 0:
+            readings.append(CabReading(train.t, 0, second, 1000 * second, train.cab))
             if not (train.tunnel and train.front_m > train.tunnel_from_m):
-                self._coming.append(self._fix(tick // 50))
+                self._coming.append(self._fix(second))
         if self._coming and self._coming[0].t <= train.t:
             readings.insert(0, self._coming.popleft())
         return readings
@@ -220,7 +221,7 @@ class Sensors:
 
     def _odometry(self, tick, effort_mps2):
         train = self._train
-        self._smooth_mps2 += (effort_mps2 - self._smooth_mps2) * TICK_S
+        self._smooth_mps2 += (effort_mps2 - self._smooth_mps2) * self._step_s
         step_m, self._last_m = train.front_m - self._last_m, train.front_m
         for axle in (0, 1):
             turned_m = step_m * (1 + self._creep(axle, effort_mps2))
@@ -232,7 +233,7 @@ class Sensors:
         line = train.railway.line
         yaw = math.degrees(train.way * train.speed * line.curvature[int(at_m / 2)])
         return OdometryReading(
-            *(train.t, 0, tick % 2**16, tick * 20),
+            *(train.t, 0, tick % 2**16, round(1000 * tick * self._step_s)),
             *(int(pulses) % 2**32 for pulses in self._pulses),
             force + self._bias_mps2 + self._gauss(0, 0.05),
             yaw + self._gauss(0, 0.05),

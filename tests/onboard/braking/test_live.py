@@ -19,6 +19,7 @@ from maps.file import map_from_bytes, save_map
 from onboard.braking.live import Live
 from onboard.braking.supervisor import Supervisor
 from onboard.frames.codec import decode_frame
+from onboard.frames.consumer import Outlet
 from onboard.frames.listener import Listener
 from onboard.frames.sender import Sender
 from onboard.frames.signing import sign, verified
@@ -165,7 +166,7 @@ def test_unknown_comes_within_half_a_second(monkeypatch):
         ):
             daemon.send(position(railmap, 1000, 50))
             select.select([listener], [], [], PATIENCE_S)
-            live = Live(Supervisor(railmap, train()), listener, sender, None)
+            live = Live(Supervisor(railmap, train()), listener, Outlet(listener, sender, None))
             while now[0] < 101:
                 live.turn()
         answer, silence = (msgpack.unpackb(link.recv(65_536)) for _ in range(2))

@@ -10,9 +10,8 @@ from pytest import approx
 
 from maps.limits import LimitRow
 from maps.route import RouteRow
-from onboard.braking.answer import encode_answer
 from onboard.braking.supervisor import Supervisor
-from onboard.frames.codec import MAX_DATAGRAM_BYTES, decode_frame, encode_frame
+from onboard.frames.codec import MAX_DATAGRAM_BYTES, decode_frame, encode_answer, encode_frame
 from tests.maps.railways import furnished, junction, line_with
 from tests.onboard.braking.driving import Ride, in_kmh, position, train, train_text
 

@@ -59,8 +59,8 @@ class StillFeed:
         self.frames, self.age_s = (position(), supervision()), age_s
 
     def state(self, at_s):
-        first, second = self.frames
-        return {"position": aged(first, self.age_s), "supervision": aged(second, self.age_s)}
+        kinds = zip(("position", "supervision", "advice"), self.frames, strict=False)
+        return {kind: aged(frame, self.age_s) for kind, frame in kinds}
 
 
 class Display:
@@ -82,10 +82,10 @@ class Display:
         self._as_opened = False
         self.page.goto(self.url + query)
 
-    def show(self, first, second):
+    def show(self, first, *others):
         """Returns once these frames are drawn, which a new second on the clock tells."""
         self._shown += 1
-        self.feed.frames = {**first, "utc": float(self._shown)}, second
+        self.feed.frames = {**first, "utc": float(self._shown)}, *others
         clock = f"00:{self._shown // 60:02}:{self._shown % 60:02}"
         self.page.wait_for_function("(t) => clock.textContent === t", arg=clock)
 

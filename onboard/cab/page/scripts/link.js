@@ -26,7 +26,7 @@ let trouble = "no_server";
 export function current() {
   const now = performance.now();
   const replyExpiresMs = askedMs + (reply.player ? PLAYBACK_FRESH_MS : FRESH_MS);
-  const fresh = { ...reply, position: null, supervision: null, expiresMs: Infinity };
+  const fresh = { ...reply, position: null, supervision: null, advice: null, expiresMs: Infinity };
   for (const kind of ["position", "supervision"]) {
     if (!reply[kind]) continue;
     const expiresMs = replyExpiresMs - 1000 * reply[kind].age_s;
@@ -34,6 +34,14 @@ export function current() {
       fresh[kind] = reply[kind].frame;
       fresh.expiresMs = Math.min(fresh.expiresMs, expiresMs);
     }
+  }
+  // Advice has its own expiry, so that a slow advisor can never bring the cover down.
+  const adviceExpiresMs = reply.advice ? replyExpiresMs - 1000 * reply.advice.age_s : -Infinity;
+  fresh.hasAdvisor = Boolean(reply.advice);
+  fresh.redrawMs = fresh.expiresMs;
+  if (now < adviceExpiresMs) {
+    fresh.advice = reply.advice.frame;
+    fresh.redrawMs = Math.min(fresh.expiresMs, adviceExpiresMs);
   }
   fresh.cause = trouble ?? (now < replyExpiresMs - SILENT_MARGIN_MS ? (reply.cause ?? "no_frames") : "no_server");
   return fresh;

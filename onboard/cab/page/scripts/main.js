@@ -1,5 +1,6 @@
 // Draws the whole display from one snapshot, after each reply and when a frame grows stale.
 
+import { drawAdvice } from "./advice.js";
 import { cover, uncover } from "./cover.js";
 import { cues } from "./cues.js";
 import { drawDial } from "./dial.js";
@@ -25,7 +26,7 @@ let expiry = null;
 function refresh() {
   const state = current();
   clearTimeout(expiry);
-  if (state.expiresMs < Infinity) expiry = setTimeout(refresh, Math.ceil(state.expiresMs - performance.now()));
+  if (state.redrawMs < Infinity) expiry = setTimeout(refresh, Math.ceil(state.redrawMs - performance.now()));
   applySettings(state);
   drawPlayer(state.player);
   let shown;
@@ -52,6 +53,7 @@ function show(state) {
     return shown;
   }
   uncover(state.expiresMs);
+  drawAdvice(shown, state);
   drawPlanning(shown, settings.rangeM);
   for (const drawPanel of PANELS) drawPanel(shown);
   drawMessages(shown.messages);
