@@ -99,7 +99,7 @@ def test_a_board_is_installed_upgraded_and_rolled_back_and_keeps_what_is_its_own
     done = install(bundle(tmp_path / "first", "1"), root)
     assert done.returncode == 0, done.stderr
     first = seen(root)
-    assert (first.version, first.kernels, len(first.enabled)) == ("1", {"1"}, 3)
+    assert (first.version, first.kernels, len(first.enabled)) == ("1", {"1"}, 4)
     assert (root / "etc/systemd/system/multi-user.target.wants/chainage.target").is_symlink()
     config = load_config(root / "etc/chainage/chainage.toml")
     paths = [config.state_dir, config.record.dir, *(port.device for port in config.port)]
