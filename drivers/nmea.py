@@ -13,6 +13,7 @@ from functools import lru_cache
 import pynmea2
 from msgspec import Struct
 
+from drivers.common.units import MPS_PER_KMH
 from drivers.sentences import ESTIMATED, KNOT_MPS, MAX_SPEED_MPS
 
 # Kinds of message, as bits: an epoch holds a set of them. PVT is a whole solution in one message,
@@ -108,7 +109,7 @@ def _read_vtg(fields: Fields, claim: Claim) -> None:
         _read_motion(knots, KNOT_MPS, course, claim)
     elif (fields.get("faa_mode") or "A") in QUALITY_OF_MODE:
         kmh = fields.get("spd_over_grnd_kmph")
-        speed, unit_mps = (kmh, 1 / 3.6) if kmh else (fields["spd_over_grnd_kts"], KNOT_MPS)
+        speed, unit_mps = (kmh, MPS_PER_KMH) if kmh else (fields["spd_over_grnd_kts"], KNOT_MPS)
         _read_motion(speed, unit_mps, fields["true_track"], claim)
 
 

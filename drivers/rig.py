@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
+from drivers.common.units import GRAVITY_MPS2, MPS_PER_KMH
 from drivers.sentences import KNOT_MPS
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
@@ -18,9 +19,15 @@ Kind = Literal[
     "time", "lat", "lon", "gnss_speed", "course",
 ]  # fmt: skip
 
-G_MPS2 = 9.80665
-SPEED = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "kn": KNOT_MPS, "cm/s": 0.01, "mm/s": 0.001}
-ACCEL = {"m/s2": 1.0, "g": G_MPS2, "mg": G_MPS2 / 1000}
+SPEED = {
+    "m/s": 1.0,
+    "km/h": MPS_PER_KMH,
+    "mph": 0.44704,
+    "kn": KNOT_MPS,
+    "cm/s": 0.01,
+    "mm/s": 0.001,
+}
+ACCEL = {"m/s2": 1.0, "g": GRAVITY_MPS2, "mg": GRAVITY_MPS2 / 1000}
 TURN = {"deg/s": 1.0, "rad/s": math.degrees(1), "mrad/s": math.degrees(1) / 1000}
 ANGLE = {"": 1.0, "deg": 1.0, "rad": math.degrees(1)}
 # For each kind, its units as multiples of the reading's. "" is a unit that may be left out.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.jit import READ_ONLY, kernel
 from maps import kernels
-from maps.jit import READ_ONLY, kernel
-from maps.layout import Floats
 from maps.model import Gradient, Limit, Track
 from maps.railmap import RailMap
 

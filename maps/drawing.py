@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError, require_extra
 from maps.check import summary
 from maps.earth import EQUATOR_RADIUS_M
-from maps.layout import Floats
 from maps.limits import why_not_on_map
 from maps.railmap import RailMap
 

@@ -6,7 +6,7 @@ everywhere, and neither a pole nor the 180th meridian is a special case.
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.jit import subkernel
 
 Vector = tuple[float, float, float]
 

@@ -24,9 +24,9 @@ import msgspec
 import numpy as np
 from msgspec.structs import astuple, replace
 
+from drivers.common.arrays import Floats
+from drivers.common.output import whole_file
 from drivers.errors import InputError
-from drivers.output import whole_file
-from maps.layout import Floats
 from maps.model import Along, Gradient, Track
 from maps.railmap import RailMap
 

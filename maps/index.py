@@ -2,11 +2,12 @@
 
 import math
 
+from drivers.common.arrays import Floats
+from drivers.common.jit import READ_ONLY, kernel, subkernel
 from maps import layout
 from maps.earth import EQUATOR_RADIUS_M, Vector, cartesian, dot, minus, up_at
-from maps.jit import READ_ONLY, kernel, subkernel
 from maps.kernels import frame_at, locate_point, track_length
-from maps.layout import CELL_M, CELL_PRIMES, PIECE_M, Floats
+from maps.layout import CELL_M, CELL_PRIMES, PIECE_M
 
 HIT_WIDTH = 4  # distance, track, along, offset
 HALF_DIAGONAL_M = CELL_M * math.sqrt(3) / 2

@@ -6,10 +6,10 @@ track goes straight on.
 
 import math
 
+from drivers.common.arrays import Floats
+from drivers.common.jit import subkernel
 from maps import layout
 from maps.earth import Vector, cartesian, cross, dot, geographic, minus, unit, up_at
-from maps.jit import subkernel
-from maps.layout import Floats
 
 # The walk from a hint towards a fix: no stride may skip a curve, and 64 of them make 19 km.
 STRIDE_M = 300.0

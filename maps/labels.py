@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from maps.layout import Floats
+from drivers.common.arrays import Floats
 
 Runs = list[tuple[Floats, Floats]]
 

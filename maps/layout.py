@@ -10,10 +10,7 @@ A profile is a table that is linear between its rows, whose first column is metr
 at one place make a step. The first and last rows lie FAR_M beyond the track's ends.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
+from drivers.common.arrays import Floats
 
 INDEX, FIRST_TRACK = 0, 1
 LENGTH, STEP, SPLINE, LABELS, GRADIENTS, SURVEY, NETWORKS, TRACK_SLOTS = range(8)

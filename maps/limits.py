@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, structs
 
+from drivers.common.tables import Column, Layout, Numbering, Picket, Table, read_table
 from drivers.errors import InputError
-from drivers.tables import Column, Layout, Numbering, Picket, Table, read_table
 from maps.model import Along, Limit
 from maps.periods import Period, read_period
 from maps.railmap import RailMap

@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
+from drivers.common.output import as_spreadsheet_text
+from drivers.common.tables import Column, Layout, read_table
 from drivers.errors import InputError, located
-from drivers.output import as_spreadsheet_text
-from drivers.tables import Column, Layout, read_table
 from maps.limits import why_not_on_map
 from maps.railmap import RailMap
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.jit import READ_ONLY, kernel
 from maps import index, kernels, layout
-from maps.jit import READ_ONLY, kernel
 from maps.labels import stretches, unbroken_runs
-from maps.layout import Floats
 from maps.model import Track
 
 # Hits on one track closer together than this are one hit, found from two cubes or pieces.

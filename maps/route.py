@@ -14,8 +14,8 @@ from weakref import WeakKeyDictionary
 
 from msgspec import Struct
 
+from drivers.common.tables import Column, Layout, read_table
 from drivers.errors import InputError
-from drivers.tables import Column, Layout, read_table
 from maps.ahead.pieces import Heading, Network
 from maps.limits import why_not_on_map
 from maps.railmap import RailMap

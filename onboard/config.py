@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field, structs
 
+from drivers.common.toml_file import read_toml
 from drivers.rig import Can, Port, Signal, check_together
-from drivers.toml_file import read_toml
 
 Seconds = Annotated[float, Meta(gt=0, le=3600)]
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]

@@ -15,7 +15,7 @@ import pytest
 from numba.core.caching import UserProvidedCacheLocator
 from packaging.requirements import Requirement
 
-from maps.jit import cache_root
+from drivers.common.jit import cache_root
 from onboard.offline.doctor.kernels import check_kernels
 from tests.onboard.offline.bench.device import write_journey, write_posts
 from tests.support import ROOT

@@ -8,8 +8,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from drivers.common.limits import read_bytes
 from drivers.errors import InputError, located, require_extra
-from drivers.limits import read_bytes
 from drivers.rig import FIX_KINDS, UNITS, WORDS, Signal, SignalMap, unit_name
 from drivers.signals import word_of
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from drivers import gpsd, ubx
+from drivers.common.tables import Layout, layout_of
 from drivers.decoder import OWN, Decoder
 from drivers.errors import InputError, located, require_extra
 from drivers.intake import decoder_for
@@ -17,7 +18,6 @@ from drivers.readings import Fix, Reading
 from drivers.recording.reader import Recording, is_recording
 from drivers.rig import FIX_KINDS, SignalMap
 from drivers.sentences import encode
-from drivers.tables import Layout, layout_of
 
 if TYPE_CHECKING:
     from drivers.canbus.decoder import CanDecoder

@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from operator import itemgetter
 from xml.parsers import expat
 
+from drivers.common.limits import MAX_DEPTH, too_deep
 from drivers.errors import InputError, located
 from drivers.journey.logged_fix import LoggedFixes
 from drivers.journey.source import Source
-from drivers.limits import MAX_DEPTH, too_deep
 from drivers.readings import Fix
 
 log = logging.getLogger(__name__)

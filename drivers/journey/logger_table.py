@@ -11,12 +11,12 @@ from typing import Any
 
 from msgspec import structs
 
+from drivers.common.tables import Column, Layout
 from drivers.errors import InputError, located
 from drivers.journey.logged_fix import LoggedFixes
 from drivers.readings import Reading
 from drivers.rig import FIX_KINDS, WORDS, Signal, SignalMap
 from drivers.signals import SignalReader, SignalState
-from drivers.tables import Column, Layout
 
 log = logging.getLogger(__name__)
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from msgspec import structs
 
+from drivers.common.tables.times import DATED_S
 from drivers.errors import InputError, located
 from drivers.journey import Arrivals, Journey
 from drivers.journey.clock_offset import ahead_s, runs_of
 from drivers.readings import Fix
 from drivers.rig import SignalMap
 from drivers.sentences import DAY_S
-from drivers.tables.times import DATED_S
 
 log = logging.getLogger(__name__)
 

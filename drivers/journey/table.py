@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec import structs
 
+from drivers.common.tables import Column, Layout, stream_rows
 from drivers.errors import InputError
 from drivers.journey import logger_table
 from drivers.journey.logged_fix import LoggedFixes
@@ -14,7 +15,6 @@ from drivers.journey.self_timed import with_times
 from drivers.readings import Fix, Reading
 from drivers.rig import SignalMap
 from drivers.sentences import ESTIMATED
-from drivers.tables import Column, Layout, stream_rows
 
 Arrivals = Iterator[tuple[float, Reading | None]]
 

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 from mcap.writer import Writer
 
-from drivers.output import sync
+from drivers.common.output import sync
 from drivers.recording import layout
 from drivers.recording.layout import Entry, Gap, Opening, Start
 from drivers.recording.schemas import described

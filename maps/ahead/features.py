@@ -6,6 +6,7 @@ from heapq import heappop, heappush
 from itertools import accumulate, pairwise
 from typing import Generic, NamedTuple, TypeVar
 
+from drivers.common.units import KMH_PER_MPS
 from maps.ahead.pieces import Piece
 from maps.model import Gradient, Limit, Track, TrackObject, TrainClass
 
@@ -75,7 +76,7 @@ class Features:
             is_met = to_m > from_m or limit.from_m == limit.to_m
             if is_met and limit.direction in (0, piece.direction):
                 to_m = max(to_m, from_m + POINT_M)
-                yield Span(from_m, to_m, limit.limit_kmh / 3.6, (number, limit))
+                yield Span(from_m, to_m, limit.limit_kmh / KMH_PER_MPS, (number, limit))
 
     def gradients(self, piece: Piece, unknown_permille: float) -> Iterator[Span[bool]]:
         """Per mille, uphill in the running direction. The source says whether it is known."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from maps.ahead.features import Features, LimitSpan, Placed, Span
 from maps.ahead.pieces import Piece, laid
 from maps.labels import unbroken_runs
-from maps.layout import Floats
 from maps.model import Limit, ObjectKind, TrainClass
 from maps.railmap import RailMap
 

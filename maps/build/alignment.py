@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 
+from drivers.common.arrays import Floats
 from maps.build.banded import Equations, Solution, differences
 from maps.build.centreline import Centreline, basis
 from maps.build.geometry import dots, gaps, lefts, norms, running, turns, units
-from maps.layout import Floats
 
 # With nothing else known, curvature has this spread and keeps its value over this length.
 USUAL_CURVATURE = 1 / 600

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpbsv
 
-from maps.build.geometry import Ints
-from maps.jit import kernel
-from maps.layout import Floats
+from drivers.common.arrays import Floats, Ints
+from drivers.common.jit import kernel
 
 # Keeps a very long gap in the data solvable, by holding the unknowns there to their first guess.
 RIDGE = 1e-11

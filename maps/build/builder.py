@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
 from maps.build import links
 from maps.build.draft import Draft
@@ -19,7 +20,6 @@ from maps.build.post_lines import Trace, draft_from_posts, trace_posts
 from maps.build.survey import UNNAMED_LINE, Findings, Post, Survey, metres
 from maps.build.way_labels import WayLabeller
 from maps.file import new_map
-from maps.layout import Floats
 from maps.railmap import RailMap
 
 TrackKey = tuple[str, str | None]  # line, track

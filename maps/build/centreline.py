@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg.lapack import dgtsv
 from scipy.spatial import KDTree
 
-from maps.build.geometry import Ints, norms, onto_surface, running
+from drivers.common.arrays import Floats, Ints
+from drivers.common.jit import READ_ONLY, kernel
+from maps.build.geometry import norms, onto_surface, running
 from maps.earth import dot, minus
-from maps.jit import READ_ONLY, kernel
 from maps.kernels import frame_at
-from maps.layout import Floats
 
 # Newton's method from within a picket of the foot is at a micrometre by then.
 PROJECTION_STEPS = 5

@@ -6,11 +6,10 @@ from typing import NamedTuple, get_args
 import numpy as np
 from scipy.spatial import KDTree
 
+from drivers.common.arrays import Floats, Ints
 from maps.build.centreline import SEARCH_STEP_M, Centreline
-from maps.build.geometry import Ints
 from maps.build.labelling import Labelling
 from maps.build.survey import Post, Row
-from maps.layout import Floats
 from maps.model import Gradient, Limit, Link, Track, TrackObject, TrainClass, Use
 
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from drivers.common.arrays import Floats, Ints
 from drivers.errors import InputError
 from maps.build import alignment, geometry
 from maps.build.draft import Draft
-from maps.build.geometry import Ints, gaps, lefts, running, units
+from maps.build.geometry import gaps, lefts, running, units
 from maps.build.labelling import from_start
 from maps.build.progress import counted
 from maps.build.survey import Findings, Survey, Way, refuse_endless_track
-from maps.layout import Floats
 from maps.model import Along, Limit, TrackObject, Use
 
 # Turnouts need the finer step. A long way is open line, where it would only cost memory.

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
 from maps.build.draft import Draft, feet
 from maps.build.geometry import cartesian_points
 from maps.build.heights import gradients_from
 from maps.build.survey import Findings, Row, Survey, metres
 from maps.labels import stretches, unbroken_runs
-from maps.layout import Floats
 from maps.model import Along, Gradient, Limit, TrackObject
 
 PERMILLE = 1e-3

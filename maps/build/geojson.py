@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drivers.documents import read_json
+from drivers.common.arrays import Floats
+from drivers.common.documents import read_json
+from drivers.common.tables import parse_coordinate
 from drivers.errors import InputError
-from drivers.tables import parse_coordinate
 from maps.build.geometry import cartesian_points, norms
 from maps.build.survey import HEIGHTS_M, MAX_COORDINATE_M, Passage, PointObject, Post, Survey, Way
 from maps.build.tables import NAMELESS_TAG, object_kind
-from maps.layout import Floats
 from maps.model import ObjectKind
 
 MAX_BYTES = 500_000_000  # several times a large country's whole network

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from drivers.common.arrays import Floats, Ints
 from maps.earth import ECCENTRICITY_2, EQUATOR_RADIUS_M
-from maps.layout import Floats
 
-Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 # The median of the absolute value of a normal variable, in standard deviations.

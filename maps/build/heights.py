@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from drivers.common.arrays import Floats
 from maps.build.banded import Equations, Solution, differences
-from maps.layout import Floats
 
 STEP_M = 50.0
 # The variance that the gradient gains a metre: a usual line changes by 8 ‰ in a kilometre.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
+from drivers.common.arrays import Floats
 from maps.build.banded import Equations, Solution, differences
 from maps.build.centreline import Centreline
 from maps.build.geometry import robust_sigma
@@ -22,7 +23,6 @@ from maps.build.shifts import (
     without_undeclared_jumps,
 )
 from maps.build.survey import Findings, JumpRow, Post, metres
-from maps.layout import Floats
 from maps.model import Along, Coordinate, Jump
 
 # Scatter above this, that does not add up along the line, is of signs and not of pickets.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from drivers.common.arrays import Floats
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
 from maps.build.geometry import dots, norms, units
 from maps.build.survey import Survey, Way
-from maps.layout import Floats
 from maps.model import Along, Link
 
 # A track's end lies on another if it is nearer than a second track could be, or within the survey's

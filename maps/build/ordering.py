@@ -13,8 +13,8 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from maps.build.geometry import Ints, gaps, norms, turns
-from maps.layout import Floats
+from drivers.common.arrays import Floats, Ints
+from maps.build.geometry import gaps, norms, turns
 
 NEIGHBOURS = 8
 HAIRPIN_RAD = 2.5

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.spatial import KDTree
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
 from maps.build import osm_graph, osm_tags
 from maps.build.geometry import cartesian_points, gaps, running
 from maps.build.osm_files import Box, Node, OsmWay, read_extracts
 from maps.build.osm_graph import Arm, Chain, Piece
 from maps.build.survey import Passage, Post, Survey, Way, WayLimit, WayObject, WayUse
-from maps.layout import Floats
 from maps.limits import BUFFER_STOP, OVER_SWITCH
 
 Stretch = TypeVar("Stretch", WayLimit, WayUse)

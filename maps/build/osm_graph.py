@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from maps.build.geometry import lefts
-from maps.layout import Floats
 
 HEADING_OVER_M = 10.0
 # A train passes between two arms that bend less than this. Where only two meet, the bend can only

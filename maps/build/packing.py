@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from drivers.common.arrays import Floats
 from maps import layout
 from maps.build.alignment import spacing_at
 from maps.build.centreline import Centreline
 from maps.build.draft import Draft
 from maps.build.progress import bar
 from maps.build.rbf import train_networks
-from maps.layout import Floats
 from maps.railmap import RailMap
 
 # Sigmas are stored this far apart, each the greatest of so many samples round it.

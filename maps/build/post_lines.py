@@ -7,15 +7,15 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
+from drivers.common.arrays import Floats, Ints
 from drivers.errors import InputError
 from maps.build import alignment, geometry
 from maps.build.draft import Draft
-from maps.build.geometry import Ints, dots, gaps, norms, running, units
+from maps.build.geometry import dots, gaps, norms, running, units
 from maps.build.labelling import label_track
 from maps.build.ordering import order_posts
 from maps.build.shifts import note_odd_scale, wrong_scale
 from maps.build.survey import Findings, JumpRow, Post, metres, refuse_endless_track
-from maps.layout import Floats
 
 STEP_M = 25.0  # a quarter of a picket: posts cannot show a finer shape
 SHORTEST_LINE_M = 5.0

@@ -13,10 +13,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel
 from maps import layout
 from maps.build.centreline import Centreline, Frames
-from maps.jit import kernel
-from maps.layout import Floats
 
 KILOMETRE_M = 1000.0
 SHORTEST_M = 80.0  # room for the blend at both ends; such a section is kept, however it fits

@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from drivers.common.arrays import Floats, Ints
 from drivers.errors import InputError
-from maps.build.geometry import Flags, Ints, robust_sigma
+from maps.build.geometry import Flags, robust_sigma
 from maps.build.survey import Findings, JumpRow, Post, metres
-from maps.layout import Floats
 
 # Neighbours' shifts agree within this, or within so many sigmas of the line's own scatter.
 AGREEMENT_M = 30.0

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
-from maps.layout import Floats
 from maps.model import ObjectKind, TrainClass
 
 # The name of a line that nothing names. A file's name would make the map's id depend on it.

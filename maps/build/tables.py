@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from drivers.common.tables import Column, Layout, Table, read_tables
 from drivers.errors import InputError
-from drivers.tables import Column, Layout, Table, read_tables
 from maps.build.survey import (
     HEIGHTS_M,
     MAX_COORDINATE_M,

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.spatial import KDTree
 
+from drivers.common.arrays import Floats
 from maps.build.centreline import SEARCH_STEP_M, Centreline, Frames
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
@@ -14,7 +15,6 @@ from maps.build.post_lines import SHARED_ERROR, post_points
 from maps.build.progress import counted
 from maps.build.shifts import AGREEMENT_M, wrong_scale
 from maps.build.survey import UNNAMED_LINE, Findings, JumpRow, Passage, Post, Survey, Way, metres
-from maps.layout import Floats
 
 # A post serves every track of its line within this: the width of a station.
 POST_REACH_M = 40.0

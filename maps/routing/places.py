@@ -6,8 +6,8 @@ import unicodedata
 from collections import defaultdict
 from difflib import get_close_matches
 
+from drivers.common.tables import parse_coordinate
 from drivers.errors import InputError
-from drivers.tables import parse_coordinate
 from maps.ahead.itinerary import SAME_STATION_M
 from maps.limits import listed, why_not_on_map
 from maps.railmap import RailMap

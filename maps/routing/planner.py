@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
 from maps.ahead.pieces import Heading
-from maps.layout import Floats
 from maps.railmap import RailMap
 from maps.route import Leg, apart_m, network_of
 from maps.routing.places import Spot, find_place, place_name

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from drivers.output import as_spreadsheet_text
+from drivers.common.output import as_spreadsheet_text
 from maps.ahead.itinerary import Itinerary
 from maps.railmap import RailMap
 from maps.route import Leg, RouteRow

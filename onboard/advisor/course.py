@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from onboard.advisor import layout as at
 from onboard.advisor.dynamics import Dynamics
-from onboard.advisor.layout import Floats
 from onboard.advisor.line import Line, SpeedLimit
 from onboard.advisor.permitted import permitted_mps
 from onboard.train.braked import BrakedTrain
@@ -142,7 +143,7 @@ def _held_limits(line: Line, dynamics: Dynamics) -> list[SpeedLimit]:
 def limits_mps(line: Line, dynamics: Dynamics, nodes_m: Floats) -> Floats:
     """The lowest limit that holds for any part of the train, on each step."""
     assert dynamics.description.max_speed_kmh
-    limits = np.full(len(nodes_m) - 1, dynamics.description.max_speed_kmh * at.KMH)
+    limits = np.full(len(nodes_m) - 1, dynamics.description.max_speed_kmh * MPS_PER_KMH)
     for limit in _held_limits(line, dynamics):
         first = int(np.searchsorted(nodes_m[1:], limit.from_m + SAME_PLACE_M, side="right"))
         last = int(np.searchsorted(nodes_m[:-1], limit.to_m - SAME_PLACE_M))

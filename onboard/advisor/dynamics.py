@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 from msgspec import structs
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from drivers.errors import InputError
 from onboard.advisor import layout as at
-from onboard.advisor.layout import COAST, KMH, Floats
+from onboard.advisor.layout import COAST
 from onboard.train.description import Train, require
 from onboard.train.traction import KGF_N, Fuel, Heating, Notch, Starting, Traction
 
@@ -141,7 +143,7 @@ def build_dynamics(train: Train, voltage_share: float = 1.0) -> Dynamics:
     """`train` has passed `check_train`. `voltage_share` is the line's voltage over the nominal."""
     assert train.max_speed_kmh
     constants = _constants(train)
-    speeds = np.arange(0, (train.max_speed_kmh * KMH + 5) * TABLE_MARGIN, at.TABLE_STEP_MPS)
+    speeds = np.arange(0, (train.max_speed_kmh * MPS_PER_KMH + 5) * TABLE_MARGIN, at.TABLE_STEP_MPS)
     names = [notch.name or str(number) for number, notch in enumerate(train.notch, 1)]
     count = len(train.fuel.notch_kg_per_h) if train.fuel else EQUAL_NOTCHES
     names = names or [str(number) for number in range(1, count + 1)]
@@ -174,7 +176,7 @@ def _constants(train: Train) -> Floats:
     constants[at.MAX_RISE] = train.heating.max_rise_c if train.heating else math.inf
     constants[at.STEPPED] = bool(train.notch or train.fuel)
     for slot, coasting in ((at.POWERING_RESISTANCE, False), (at.COASTING_RESISTANCE, True)):
-        constants[slot : slot + 3] = _resistance_n(train, coasting) / KMH ** np.arange(3)
+        constants[slot : slot + 3] = _resistance_n(train, coasting) / MPS_PER_KMH ** np.arange(3)
     return constants
 
 
@@ -200,7 +202,7 @@ def _stepped_brake_force(train: Train, speeds: Floats, constants: Floats) -> Flo
         return np.full_like(speeds, min(brake_force_n, gentle_n))
     force = min(brake_force_n, 1000 * (brake.max_force_kn or math.inf))
     capped = np.minimum(force, _force_at_power(brake.max_power_kw, speeds))
-    return np.where(speeds >= brake.min_speed_kmh * KMH, capped, 0.0)
+    return np.where(speeds >= brake.min_speed_kmh * MPS_PER_KMH, capped, 0.0)
 
 
 def _force_at_power(power_kw: float | None, speeds: Floats) -> Floats:
@@ -213,7 +215,7 @@ def _greatest_force(train: Train, speeds: Floats, voltage_share: float) -> Float
     sag = min(voltage_share, 1.0)
     force = sag * _force_at_power(traction.max_power_kw, speeds)
     force = np.minimum(force, traction.max_force_n() or math.inf)
-    kmh = speeds / KMH
+    kmh = speeds / MPS_PER_KMH
     if traction.speed_kmh:
         force = np.minimum(force, _along_curve(kmh / sag, traction.speed_kmh, traction.forces_n()))
     if grip := train.adhesion:
@@ -256,7 +258,7 @@ def _fill_notch(
     table: Floats, train: Train, notch: Notch, speeds: Floats, voltage_share: float
 ) -> None:
     traction = train.traction or Traction()
-    force, current, paths = _notch_curve(notch, train.starting, speeds / KMH, voltage_share)
+    force, current, paths = _notch_curve(notch, train.starting, speeds / MPS_PER_KMH, voltage_share)
     allowed = np.minimum(force, _greatest_force(train, speeds, voltage_share))
     share = np.divide(allowed, force, out=np.zeros_like(force), where=force > 0)
     if traction.max_motor_current_a:
@@ -266,7 +268,7 @@ def _fill_notch(
     power_w = (traction.line_voltage_v or 0.0) * voltage_share * current
     metered = np.maximum(power_w / np.maximum(force, 1), speeds / traction.max_efficiency)
     table[:, at.DRAW] = np.where(current > 0, metered, speeds / (traction.efficiency or 1))
-    table[:, at.USABLE] = speeds <= notch.speed_kmh[-1] * KMH + at.TABLE_STEP_MPS
+    table[:, at.USABLE] = speeds <= notch.speed_kmh[-1] * MPS_PER_KMH + at.TABLE_STEP_MPS
     if train.heating:
         table[:, at.STEADY_RISE] = _steady_rise(train.heating, table[:, at.MOTOR_CURRENT])
 

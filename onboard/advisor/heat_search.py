@@ -11,7 +11,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from maps.jit import kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 from onboard.advisor.layout import (
     COAST,
     CONTROL,
@@ -23,7 +24,6 @@ from onboard.advisor.layout import (
     RISE,
     SPEED,
     TIME,
-    Floats,
     Integers,
 )
 from onboard.advisor.motion import STALLED, overheats, strongest, try_step

@@ -5,9 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from onboard.advisor import layout as at
 from onboard.advisor.dynamics import Dynamics
-from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.layout import COAST, Integers
 from onboard.advisor.rules import ReferenceCurves, RuleBase, memberships, rule_rows
 
 NO_RULE = -1
@@ -63,7 +65,12 @@ class Advisor:
         """`due` is the reference's time, speed and notch at this distance."""
         due_s, due_mps, due_notch = due
         place_m = self._rules_place_m(distance_m)
-        inputs = place_m, self.mass_difference_t, time_s - due_s, (speed_mps - due_mps) / at.KMH
+        inputs = (
+            place_m,
+            self.mass_difference_t,
+            time_s - due_s,
+            (speed_mps - due_mps) / MPS_PER_KMH,
+        )
         table = self.dynamics.at_speed(speed_mps)
         basis: Basis = "rules"
         numbers, strengths = self._fired(inputs)

@@ -4,10 +4,10 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import NamedTuple
 
+from drivers.common.units import MPS_PER_KMH
 from drivers.errors import InputError
 from onboard.advisor.course import Trip
 from onboard.advisor.dynamics import Dynamics, build_dynamics, with_mass
-from onboard.advisor.layout import KMH
 from onboard.advisor.line import END_TOLERANCE_M
 from onboard.advisor.railway import Railway, open_railway
 from onboard.advisor.rules import RuleBase, read_rules
@@ -60,7 +60,7 @@ def names_its_ends(args: Namespace) -> bool:
 def service_of(args: Namespace, railway: Railway, timetable: Timetable | None) -> Service:
     speed_mps = args.end_speed or 0.0
     line = railway.line(*(timetable.ends_m if timetable else (args.from_m, args.to_m)))
-    trip = Trip(line, (), speed_mps, speed_mps, margin_mps=(args.margin or 0.0) * KMH)
+    trip = Trip(line, (), speed_mps, speed_mps, margin_mps=(args.margin or 0.0) * MPS_PER_KMH)
     if timetable is None:
         return Service(trip, None, None if args.depart is None else Clock(args.depart))
     halts, passes = timetable.calls(line)

@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-KMH = 1 / 3.6
 KWH = 3.6e6
 G_MPS2 = 9.81
 

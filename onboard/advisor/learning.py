@@ -7,10 +7,12 @@ from typing import Literal
 import numpy as np
 from tqdm import tqdm
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from onboard.advisor import layout as at
 from onboard.advisor.course import Trip, place_nodes
 from onboard.advisor.dynamics import Dynamics
-from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.layout import COAST, Integers
 from onboard.advisor.line import Line
 from onboard.advisor.rules import (
     FORMAT,
@@ -114,7 +116,7 @@ def _samples(trial: Trial, usual_mass_t: float, curves: ReferenceCurves) -> Floa
             trial.distances_m,
             np.full(len(due_s), trial.mass_t - usual_mass_t),
             trial.times_s - due_s,
-            (trial.speeds_mps - due_mps) / at.KMH,
+            (trial.speeds_mps - due_mps) / MPS_PER_KMH,
             trial.notches,
         ]
     )

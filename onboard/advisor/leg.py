@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from onboard.advisor import heat_search, optimiser
 from onboard.advisor import layout as at
 from onboard.advisor.course import split_step
 from onboard.advisor.dynamics import Dynamics
-from onboard.advisor.layout import Floats
 from onboard.advisor.runs import (
     FULL_POWER,
     SPEED_TOLERANCE_MPS,
@@ -366,6 +367,6 @@ class Leg:
 def full_power_w(dynamics: Dynamics) -> float:
     """The most that the train draws below its top speed."""
     assert dynamics.description.max_speed_kmh
-    rows = int(dynamics.description.max_speed_kmh * at.KMH / at.TABLE_STEP_MPS) + 1
+    rows = int(dynamics.description.max_speed_kmh * MPS_PER_KMH / at.TABLE_STEP_MPS) + 1
     table = dynamics.controls[:, :rows]
     return max(float((table[..., at.FORCE] * table[..., at.DRAW]).max()), 1.0)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
-from onboard.advisor.layout import Floats
 
 # Positions are typed to the metre, and a surveyed line ends at a fraction of one.
 END_TOLERANCE_M = 1.0

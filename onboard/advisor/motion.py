@@ -6,7 +6,8 @@ and energy follow from the positions and speeds alone.
 
 import math
 
-from maps.jit import kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 from onboard.advisor.layout import (
     BRAKE_FORCE,
     CEILING,
@@ -40,7 +41,6 @@ from onboard.advisor.layout import (
     UNGUARDED,
     USABLE,
     WHEEL_FORCE,
-    Floats,
     Integers,
 )
 

@@ -8,7 +8,8 @@ little energy, but can never break a limit.
 
 import math
 
-from maps.jit import kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 from onboard.advisor.layout import (
     CEILING,
     COAST,
@@ -26,7 +27,6 @@ from onboard.advisor.layout import (
     RETURNED_SHARE,
     SPEED,
     STEPPED,
-    Floats,
 )
 from onboard.advisor.motion import (
     CRAWL_MPS,

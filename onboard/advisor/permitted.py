@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from onboard.advisor.layout import Floats
+from drivers.common.arrays import Floats
 from onboard.advisor.line import Line
 from onboard.train.braked import BrakedTrain
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from onboard.advisor import layout as at
 from onboard.advisor.course import Trip, node_at
 from onboard.advisor.dynamics import Dynamics
-from onboard.advisor.layout import Floats
 from onboard.advisor.leg import DEAREST, SPEEDS, Leg
 from onboard.advisor.optimiser import COST, GRID_SPEED
 from onboard.advisor.runs import InfeasibleError, Run, first_state, passable_course

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from drivers.common.tables import Numbering
+from drivers.common.units import MPS_PER_KMH
 from drivers.errors import InputError
-from drivers.tables import Numbering
 from maps.file import MAGIC, load_map
 from maps.limits import LimitRow, read_limits
 from maps.model import TrainClass
 from maps.railmap import RailMap
 from maps.route import Leg, RouteRow, read_route, resolve_route
-from onboard.advisor.layout import KMH
 from onboard.advisor.line import Line, SpeedLimit
 from onboard.advisor.map_line import line_on_map
 from onboard.advisor.track_files import read_track_file
@@ -93,4 +93,6 @@ class Railway:
                 f"the limit from {limit.from_m:g} to {limit.to_m:g} m is not on the track.",
                 self.limits_path,
             )
-        return SpeedLimit(low_m, high_m, limit.limit_kmh * KMH, limit.direction, temporary=True)
+        return SpeedLimit(
+            low_m, high_m, limit.limit_kmh * MPS_PER_KMH, limit.direction, temporary=True
+        )

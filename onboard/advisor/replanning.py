@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from onboard.advisor import layout as at
 from onboard.advisor.course import Trip, build_course, place_nodes
 from onboard.advisor.dynamics import Dynamics
-from onboard.advisor.layout import Floats
 from onboard.advisor.learning import as_reference, line_digest, rules_from
 from onboard.advisor.leg import Leg
 from onboard.advisor.planner import drive_legs, flat_out_run

@@ -15,11 +15,12 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct, field
 
-from drivers.documents import check_json
+from drivers.common.arrays import Floats
+from drivers.common.documents import check_json
+from drivers.common.limits import read_bytes
 from drivers.errors import InputError
-from drivers.limits import read_bytes
 from onboard.advisor.course import Halt, Pass
-from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.layout import COAST, Integers
 
 FORMAT, VERSION = "chainage-rules", 1
 # The rules of a 60 km run are under a megabyte.

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from onboard.advisor import layout as at
 from onboard.advisor import motion
 from onboard.advisor.course import SAME_PLACE_M, Halt, Trip, build_course, node_at
 from onboard.advisor.dynamics import Dynamics
-from onboard.advisor.layout import COAST, KMH, Floats, Integers
+from onboard.advisor.layout import COAST, Integers
 
 FULL_POWER = -1
 SPEED_TOLERANCE_MPS = 0.01
@@ -175,8 +177,9 @@ def passable_course(trip: Trip, dynamics: Dynamics, nodes_m: Floats | None = Non
             place = float(course[node, at.DISTANCE])
             raise InfeasibleError(
                 "end_speed",
-                f"The train cannot {end} at {speed / KMH:.1f} km/h at {line.where(place)}: its "
-                f"limits and brakes allow {course[node, at.CEILING] / KMH:.1f} km/h there.",
+                f"The train cannot {end} at {speed / MPS_PER_KMH:.1f} km/h at {line.where(place)}: "
+                f"its limits and brakes allow {course[node, at.CEILING] / MPS_PER_KMH:.1f} km/h "
+                "there.",
                 place,
             )
     _check_power(trip, without_heat_limit(dynamics), course)
@@ -188,7 +191,8 @@ def _check_power(trip: Trip, dynamics: Dynamics, course: Floats) -> None:
     speed, place = run.states[-1, at.SPEED], float(run.distances_m[-1])
     if len(run.course) == len(course):
         if speed < trip.end_speed_mps - SPEED_TOLERANCE_MPS:
-            message = f"The train reaches only {speed / KMH:.1f} km/h at {trip.line.where(place)}."
+            where = trip.line.where(place)
+            message = f"The train reaches only {speed / MPS_PER_KMH:.1f} km/h at {where}."
             raise InfeasibleError("end_speed", message, place)
         return
     needed = run.course[-1, at.GRADE_FORCE] + dynamics.train[at.POWERING_RESISTANCE]
@@ -223,11 +227,11 @@ def _runaway(trip: Trip, dynamics: Dynamics, limited: Floats) -> InfeasibleError
             break
     broken = failed if broken is None else broken
     allowed = limited[broken, at.CEILING]
-    what = f"the limit of {allowed / KMH:.0f} km/h" if allowed else "the stop"
+    what = f"the limit of {allowed / MPS_PER_KMH:.0f} km/h" if allowed else "the stop"
     return InfeasibleError(
         "brakes",
         f"The brakes cannot hold the descent from {trip.line.where(distances[top])}: even from "
         f"rest and fully braked, the train breaks {what} at "
-        f"{trip.line.where(distances[broken])} and reaches {fastest / KMH:.0f} km/h.",
+        f"{trip.line.where(distances[broken])} and reaches {fastest / MPS_PER_KMH:.0f} km/h.",
         float(distances[broken]),
     )

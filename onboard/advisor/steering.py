@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from onboard.advisor import layout as at
 from onboard.advisor.course import SAME_PLACE_M, Trip, node_at
 from onboard.advisor.inference import Advice, Advisor, nearest_notch
-from onboard.advisor.layout import COAST, Floats
+from onboard.advisor.layout import COAST
 from onboard.advisor.runs import Run, drive
 
 # The rules take over when the forecast misses by this much, and this share of the time to go. A

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from drivers.common.tables import DATED_S, Column, Layout, Numbering, Table, read_table
 from drivers.errors import InputError
-from drivers.tables import DATED_S, Column, Layout, Numbering, Table, read_table
 from onboard.advisor.course import Halt, Pass
 from onboard.advisor.line import SHORTEST_RUN_M, Line
 

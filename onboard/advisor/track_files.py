@@ -7,21 +7,21 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta, Struct, field
 
-from drivers.documents import parse_json, parse_yaml
+from drivers.common.documents import parse_json, parse_yaml
+from drivers.common.toml_file import read_text
+from drivers.common.units import KMH_PER_MPS, MPS_PER_KMH
 from drivers.errors import InputError
-from drivers.toml_file import read_text
 from onboard.advisor.documents import (
     as_record,
     check_range,
     check_rising,
 )
-from onboard.advisor.layout import KMH
 from onboard.advisor.line import SHORTEST_RUN_M, Line, SpeedLimit, Steps
 
 Rows = Sequence[tuple[float, float]]
 
 METRES = {"m": 1.0, "km": 1000.0}
-KILOMETRES_AN_HOUR = {"km/h": 1.0, "m/s": 3.6, "mph": 1.609344}
+KILOMETRES_AN_HOUR = {"km/h": 1.0, "m/s": KMH_PER_MPS, "mph": 1.609344}
 PER_MILLE = {"permil": 1.0, "permille": 1.0, "‰": 1.0, "percent": 10.0, "%": 10.0}
 
 # Beyond these a figure is a typing error or in the wrong unit.
@@ -177,7 +177,7 @@ def _line(
         edges = np.array([*(row[0] for row in rows), max(stops_m[-1], rows[-1][0] + 1)])
         return Steps(edges - start_m, scale * np.array([row[1] for row in rows]))
 
-    speeds = steps(limits, KMH)
+    speeds = steps(limits, MPS_PER_KMH)
     pieces = zip(speeds.edges[:-1], speeds.edges[1:], speeds.values, strict=True)
     return Line(
         name,

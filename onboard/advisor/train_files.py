@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from drivers.documents import parse_json, parse_yaml
+from drivers.common.arrays import Floats
+from drivers.common.documents import parse_json, parse_yaml
+from drivers.common.toml_file import read_text
 from drivers.errors import InputError
-from drivers.toml_file import read_text
 from onboard.advisor.documents import as_record
 from onboard.advisor.dynamics import check_train
-from onboard.advisor.layout import Floats
 from onboard.train.description import Train, parse_train
 from onboard.train.traction import KGF_N, NonNegative, Positive
 

@@ -6,7 +6,8 @@ and the notch that is cheapest at that price if it is held to the next term.
 
 import math
 
-from maps.jit import kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 from onboard.advisor.layout import (
     COAST,
     DISTANCE,
@@ -17,7 +18,6 @@ from onboard.advisor.layout import (
     MODEL,
     SPEED,
     TIME,
-    Floats,
     Integers,
 )
 from onboard.advisor.motion import free_speed, look_up, strongest, take_step, usable

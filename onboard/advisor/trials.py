@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from drivers.errors import InputError
 from onboard.advisor import layout as at
 from onboard.advisor.course import Trip
 from onboard.advisor.dynamics import Dynamics, build_dynamics, with_mass
-from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.layout import COAST, Integers
 from onboard.advisor.leg import NODES_AT_A_TIME, Leg
 from onboard.advisor.planner import drive_legs, flat_out_run
 from onboard.advisor.rules import ReferenceCurves
@@ -140,7 +142,7 @@ class TrialDriver:
         )
         due_s, due_mps, _ = reference.at(course[decisions, at.DISTANCE])
         times_s = due_s[:, None] + later_s.ravel()
-        speeds_mps = np.maximum(due_mps[:, None] + faster_kmh.ravel() * at.KMH, 0.0)
+        speeds_mps = np.maximum(due_mps[:, None] + faster_kmh.ravel() * MPS_PER_KMH, 0.0)
         chosen = np.zeros(times_s.shape, np.int64)
         for first in range(0, len(decisions), NODES_AT_A_TIME):
             part = slice(first, first + NODES_AT_A_TIME)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from onboard.advisor.layout import Floats
+from drivers.common.arrays import Floats
 from onboard.advisor.rules import Rule, Term, Terms
 
 # Columns of a sample.

@@ -6,8 +6,8 @@ meanwhile: it passes its stop by tens of metres. So the run is also followed ove
 
 import numpy as np
 
-from maps.jit import subkernel
-from maps.layout import Floats
+from drivers.common.arrays import Floats
+from drivers.common.jit import subkernel
 from onboard.braking.curves import DECELERATION, FROM, row_before
 
 # The most that a train is taken to gain once traction is cut, until the brakes act.

@@ -6,8 +6,8 @@ A curve is rows of (x, v²) that run backwards from its end, with straight lines
 
 import math
 
-from maps.jit import kernel, subkernel
-from maps.layout import Floats
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 
 TABLE = "float64[:, ::1]"
 X, SQUARE = 0, 1

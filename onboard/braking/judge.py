@@ -5,8 +5,9 @@
 
 import math
 
-from maps.jit import kernel, subkernel
-from maps.layout import Floats
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
+from drivers.common.units import KMH_PER_MPS
 from onboard.braking.buildup import Motion, by_etcs, over_the_hills
 from onboard.braking.curves import SQUARE, TABLE, X, place_of, row_before, speed_by
 
@@ -39,8 +40,8 @@ Fronts = tuple[float, float]  # max safe, estimated
 
 @subkernel
 def _margin(limit_mps: float, low_kmh: float, high_kmh: float, high_at_kmh: float) -> float:
-    share = min(1.0, max(0.0, (limit_mps * 3.6 - 110) / (high_at_kmh - 110)))
-    return (low_kmh + share * (high_kmh - low_kmh)) / 3.6
+    share = min(1.0, max(0.0, (limit_mps * KMH_PER_MPS - 110) / (high_at_kmh - 110)))
+    return (low_kmh + share * (high_kmh - low_kmh)) / KMH_PER_MPS
 
 
 @subkernel

@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec import Struct, structs
 
+from drivers.common.units import KMH_PER_MPS
 from onboard.braking.placing import Authority
 from onboard.braking.planning import shown
 from onboard.braking.targets import Key, Target
@@ -87,7 +88,9 @@ class Override:
     def _set(self, granted: Granted | None) -> None:
         self.granted = granted
         self.keys = frozenset() if granted is None else granted.keys
-        self.ceiling_mps = math.inf if granted is None else granted.authority.speed_kmh / 3.6
+        self.ceiling_mps = (
+            math.inf if granted is None else granted.authority.speed_kmh / KMH_PER_MPS
+        )
 
 
 def nearest_stops(

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import KMH_PER_MPS
 from maps.ahead.features import LimitSpan, Placed
-from maps.layout import Floats
 from maps.model import Limit
 from onboard.braking import judge
 from onboard.braking.coordinates import Lengthened
@@ -103,4 +104,6 @@ def _delays(train: BrakedTrain, buildup: Buildup) -> tuple[float, float, float]:
 
 
 def _steps_table(steps: Steps) -> Floats:
-    return np.array([((kmh / 3.6) ** 2, deceleration) for kmh, deceleration in steps], float)
+    return np.array(
+        [((kmh / KMH_PER_MPS) ** 2, deceleration) for kmh, deceleration in steps], float
+    )

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
+from drivers.common.arrays import Floats
+from drivers.common.units import KMH_PER_MPS
 from maps.ahead.features import Features, LimitSpan, Span, lowest
 from maps.ahead.pieces import Heading, Piece
-from maps.layout import Floats
 from maps.model import Along, Limit
 from onboard.braking import judge
 from onboard.braking.buildup import Motion, with_integral
@@ -268,7 +269,7 @@ def _gaps(piece: Piece, limits: list[LimitSpan], speed_mps: float) -> Iterator[L
     for from_m, to_m in (*stretches, (end_m, end_m)):
         if from_m - known_to_m > LIMIT_GAP_M:
             along_m = Along(round(piece.heading_at(known_to_m).along_m, 3))
-            source = Limit(along_m, along_m, speed_mps * 3.6)
+            source = Limit(along_m, along_m, speed_mps * KMH_PER_MPS)
             yield Span(known_to_m, from_m, speed_mps, (piece.track, source))
         known_to_m = max(known_to_m, to_m)
 

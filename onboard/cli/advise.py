@@ -15,8 +15,8 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
+from drivers.common.output import whole_file
 from drivers.errors import InputError
-from drivers.output import whole_file
 from onboard.cli import advise_live
 from onboard.cli.consumer import add_live_arguments
 
@@ -181,7 +181,7 @@ def _seconds(parts: re.Match[str] | None) -> str | None:
 
 
 def _position(text: str) -> float:
-    from drivers.tables import parse_coordinate
+    from drivers.common.tables import parse_coordinate
 
     try:
         return parse_coordinate(text)

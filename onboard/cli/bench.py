@@ -15,8 +15,8 @@ import signal
 from contextlib import ExitStack
 from pathlib import Path
 
+from drivers.common.output import whole_file
 from drivers.errors import InputError
-from drivers.output import whole_file
 from onboard.offline.bench.faults import DEFAULT_LENGTH_S, KINDS, parse_fault
 
 log = logging.getLogger(__name__)

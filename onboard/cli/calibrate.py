@@ -15,8 +15,8 @@ from typing import Any
 
 import msgspec
 
+from drivers.common.output import whole_file
 from drivers.errors import InputError
-from drivers.output import whole_file
 from onboard.config import Config, load_config
 
 # These are written even where they are the defaults.

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-from drivers.output import whole_file
+from drivers.common.output import whole_file
 from drivers.readings import Fix
 
 # Column -> decimals. Nine decimals of a degree are a tenth of a millimetre.

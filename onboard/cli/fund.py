@@ -19,8 +19,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drivers.common.output import whole_file
 from drivers.errors import InputError
-from drivers.output import whole_file
 
 if TYPE_CHECKING:
     from onboard.offline.fund.plan import Plan

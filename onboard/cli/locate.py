@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import sys
 
-    from drivers.output import whole_file
+    from drivers.common.output import whole_file
     from maps.file import load_map
     from maps.locate import write_located
 

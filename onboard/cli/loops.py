@@ -9,8 +9,8 @@ import argparse
 import logging
 from pathlib import Path
 
+from drivers.common.output import whole_file
 from drivers.errors import InputError, located
-from drivers.output import whole_file
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +91,7 @@ def _train(args: argparse.Namespace) -> int:
 
 
 def _surface(args: argparse.Namespace) -> int:
-    from drivers.toml_file import read_text
+    from drivers.common.toml_file import read_text
     from onboard.occupancy import surface
     from onboard.occupancy.model import SHIPPED_MODEL, parse_model
     from onboard.occupancy.scoring import Scorer

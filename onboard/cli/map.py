@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _build(args: argparse.Namespace) -> int:
-    from drivers.output import whole_file
+    from drivers.common.output import whole_file
     from maps.build.builder import build_map
     from maps.check import summary
 
@@ -119,7 +119,7 @@ def _check(args: argparse.Namespace) -> int:
 
 
 def _show(args: argparse.Namespace) -> int:
-    from drivers.output import whole_file
+    from drivers.common.output import whole_file
     from maps.drawing import draw_map
     from maps.file import load_map
 

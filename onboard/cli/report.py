@@ -11,8 +11,8 @@ Example:
 import argparse
 from pathlib import Path
 
+from drivers.common.output import whole_file
 from drivers.errors import InputError
-from drivers.output import whole_file
 from onboard import __version__
 
 # So that a short journey shows no progress bar.

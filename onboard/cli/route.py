@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if not args.journey and None in (args.start, args.end):
         raise InputError("give --from and --to, or --journey.")
-    from drivers.output import whole_file
+    from drivers.common.output import whole_file
     from maps.file import load_map
     from maps.routing.journeys import follow
     from maps.routing.planner import Planner

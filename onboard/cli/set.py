@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def coordinate(text: str) -> float:
-    from drivers.tables import parse_coordinate
+    from drivers.common.tables import parse_coordinate
 
     if not math.isfinite(coordinate_m := parse_coordinate(text)):
         raise ValueError(text)
@@ -89,7 +89,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 def _change(args: argparse.Namespace, config: Config) -> "Change":
     """The daemon checks it all again, but only here can a fault be named by file and line."""
-    from drivers.toml_file import read_text
+    from drivers.common.toml_file import read_text
     from maps.file import load_map
     from maps.limits import read_limits
     from maps.route import read_route

@@ -13,11 +13,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from drivers.common.units import KMH_PER_MPS
 from onboard.config import load_config
 from onboard.daemon.control import INSTALLED_CONFIG, ask_status, not_running
 from onboard.daemon.services import braking_state, describe_braking
-
-KMH = 3.6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,7 +72,7 @@ def _position(frame: dict[str, Any]) -> str:
     elif frame["lat"] is not None:
         parts.append("{lat:.6f}, {lon:.6f}".format(**frame))
     if frame["speed_mps"] is not None:
-        parts.append(f"{frame['speed_mps'] * KMH:.1f} km/h")
+        parts.append(f"{frame['speed_mps'] * KMH_PER_MPS:.1f} km/h")
     return ", ".join(parts)
 
 

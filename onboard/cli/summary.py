@@ -15,8 +15,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
+from drivers.common.output import as_spreadsheet_text, whole_file
 from drivers.errors import InputError
-from drivers.output import as_spreadsheet_text, whole_file
 
 if TYPE_CHECKING:
     from onboard.offline.summary.row import Row

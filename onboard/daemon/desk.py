@@ -8,8 +8,8 @@ from typing import Any
 
 import msgspec
 
+from drivers.common.toml_file import read_text
 from drivers.errors import InputError
-from drivers.toml_file import read_text
 from maps.railmap import RailMap
 from onboard.daemon.alarms import AlarmBoard
 from onboard.daemon.control import STATUS, Call, ControlSocket

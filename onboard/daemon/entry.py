@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from drivers.common.toml_file import read_text
 from drivers.errors import InputError
 from drivers.readings import Cab
-from drivers.toml_file import read_text
 from maps.route import read_route
 from onboard.config import Config, Entry
 from onboard.daemon.control import ask, ask_status, not_running

@@ -9,13 +9,13 @@ import time
 from pathlib import Path
 from typing import Any
 
+from drivers.common import jit
 from drivers.intake import Chunk
 from drivers.notify import Notifier
 from drivers.ports import Ports
 from drivers.recording.layout import POSITION
 from drivers.recording.recorder import Recorder
 from drivers.recording.schemas import plain_schema
-from maps import jit
 from maps.file import load_map
 from onboard import __version__
 from onboard.config import Config

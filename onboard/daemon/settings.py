@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct, structs
 
+from drivers.common.toml_file import read_text
 from drivers.errors import InputError, require_extra
 from drivers.intake import Intake
 from drivers.rig import FIX_KINDS, SignalMap
-from drivers.toml_file import read_text
 from onboard.config import Config
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from typing import Any
 import msgspec
 from msgspec import Raw, Struct
 
+from drivers.common.output import sync, whole_file
+from drivers.common.toml_file import read_text
 from drivers.errors import InputError
-from drivers.output import sync, whole_file
-from drivers.toml_file import read_text
 
 VERSION = 1
 LEARNED, TRIP = "learned.json", "trip.json"

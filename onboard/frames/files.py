@@ -13,8 +13,8 @@ from typing import Any, BinaryIO
 import msgpack
 import msgspec
 
+from drivers.common.output import as_spreadsheet_text, whole_file
 from drivers.errors import InputError
-from drivers.output import as_spreadsheet_text, whole_file
 from onboard.frames.codec import Frame, FrameError, checked, decode_frame
 from onboard.frames.trace import TRACES
 

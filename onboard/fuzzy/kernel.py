@@ -2,7 +2,8 @@
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import subkernel
 from onboard.fuzzy.rules import (
     CONSEQUENTS,
     GAUSSIAN,
@@ -17,7 +18,6 @@ from onboard.fuzzy.rules import (
     TERM_SIZE,
     TERM_USES,
     TERMS,
-    Floats,
 )
 
 # A Gaussian is never 0, so a total that has underflowed must not read as "no rule fired".

@@ -13,9 +13,8 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from drivers.common.arrays import Floats
 
 # Slots of the header.
 INPUTS, OUTPUTS, TERMS, RULES, HAS_GAUSSIANS, CONSEQUENTS, HEADER_SIZE = range(7)

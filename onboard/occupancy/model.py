@@ -6,8 +6,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from drivers.common.toml_file import parse_toml
 from drivers.errors import InputError
-from drivers.toml_file import parse_toml
 
 VERSION = 1
 KIND = "loop-model"

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.tables import Column, Layout, read_table
 from drivers.errors import InputError
-from drivers.tables import Column, Layout, read_table
-from onboard.fuzzy.rules import Floats
 
 SHIPPED_SAMPLES = Path(__file__).with_name("samples.csv")
 

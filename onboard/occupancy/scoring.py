@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.jit import READ_ONLY, kernel
+from drivers.common.toml_file import read_text
 from drivers.errors import InputError
-from drivers.toml_file import read_text
-from maps.jit import READ_ONLY, kernel
 from onboard.fuzzy.kernel import infer
-from onboard.fuzzy.rules import Floats, Gaussian, Rule, pack
+from onboard.fuzzy.rules import Gaussian, Rule, pack
 from onboard.occupancy.model import OCCUPIED_FROM, SHIPPED_MODEL, Model, parse_model
 
 # Points along each side of the unit square in the safety check: a step of 0.005, half of the

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.errors import require_extra
-from onboard.fuzzy.rules import Floats
 from onboard.occupancy.model import OCCUPIED_FROM, Model, Term
 from onboard.occupancy.scoring import Scorer
 

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import structs
 
-from drivers.toml_file import read_text
-from onboard.fuzzy.rules import Floats
+from drivers.common.arrays import Floats
+from drivers.common.toml_file import read_text
 from onboard.occupancy.model import OCCUPIED_FROM, SHIPPED_MODEL, Model, Rule, Term, parse_model
 from onboard.occupancy.scoring import Scorer, safe_scorer
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.output import whole_file
+from drivers.common.output import whole_file
+from drivers.common.units import KMH_PER_MPS
 from maps.build.builder import build_map
 from maps.file import load_map, save_map
 from onboard.daemon.replay import replay_frames
@@ -91,7 +92,7 @@ def result_lines(journey: Journey, result: Score) -> Iterator[str]:
     for name, row in _moments(journey):
         true_m, error_m = truth.coordinate_m[row], result.errors_m[row]
         half_m = (result.above_m[row] - result.below_m[row]) / 2
-        line = f"{name:<26}{3.6 * truth.speed_mps[row]:5.0f}{true_m / 1000:10.4f}"
+        line = f"{name:<26}{KMH_PER_MPS * truth.speed_mps[row]:5.0f}{true_m / 1000:10.4f}"
         if np.isnan(error_m + half_m):
             yield f"{line}  no position"
         else:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from drivers.common.tables import Column, Layout, layout_of
 from drivers.errors import InputError
 from drivers.recording.layout import numbered_files
 from drivers.recording.reader import CutBeforeStartError, DamageError, Recording, is_recording
-from drivers.tables import Column, Layout, layout_of
 from maps.file import load_map, map_from_bytes
 from maps.limits import read_limits
 from maps.railmap import RailMap

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import Geod
 
-Floats = NDArray[np.float64]
+from drivers.common.arrays import Floats
+
 Mask = NDArray[np.bool_]
 Frame = Mapping[str, Any]
 

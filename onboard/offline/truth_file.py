@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.tables import Column, Layout, read_table
+from drivers.common.tables import Column, Layout, read_table
 from onboard.offline.scoring import Truth
 
 # The last three are fixes that are poor or made up, through no one's design.

@@ -6,7 +6,7 @@ an explanation that lies far off. Here two are merged only if the interval loses
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.jit import subkernel
 from onboard.positioning import modes
 from onboard.positioning import state as s
 from onboard.positioning.kalman import sigma, widen, wrapped

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maps.jit import subkernel
+from drivers.common.jit import subkernel
 from onboard.positioning.signals import GAP_S
 from onboard.positioning.state import record
 

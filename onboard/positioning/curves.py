@@ -2,9 +2,9 @@
 
 import math
 
-from maps.jit import READ_ONLY, kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import READ_ONLY, kernel, subkernel
 from maps.kernels import rail_at, survey_at
-from onboard.fuzzy.rules import Floats
 from onboard.positioning.kalman import wrapped
 from onboard.positioning.switches import Switches
 

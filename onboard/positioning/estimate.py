@@ -2,7 +2,8 @@
 
 import math
 
-from maps.jit import READ_ONLY, kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import READ_ONLY, kernel, subkernel
 from maps.kernels import (
     coordinate_at,
     coordinate_range,
@@ -11,7 +12,6 @@ from maps.kernels import (
     survey_at,
     track_length,
 )
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import plane, signals
 from onboard.positioning import state as s
 from onboard.positioning.aiding.wheel import STANDING_MPS

@@ -4,7 +4,7 @@ import math
 
 import numba
 
-from maps.jit import kernel, subkernel
+from drivers.common.jit import kernel, subkernel
 from onboard.positioning import counters, signals
 from onboard.positioning import state as s
 from onboard.positioning.counters import Unit

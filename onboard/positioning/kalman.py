@@ -6,7 +6,7 @@ predicts a state, `update`, which fuses a measurement, or `discard`.
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.jit import subkernel
 from onboard.positioning import state as s
 from onboard.positioning.state import Filter, N
 

@@ -7,12 +7,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
 from drivers.readings import Fix, TagReading
 from maps.railmap import RailMap
 from maps.route import RouteRow, resolve_route
 from onboard.config import Config
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import counters, memory, mixture, placing
 from onboard.positioning import state as s
 from onboard.positioning.aiding.tag import take_tag

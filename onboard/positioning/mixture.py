@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from maps.railmap import RailMap
 from onboard.config import Config
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import modes, motion, noise, plane, predict, signals
 from onboard.positioning import state as s
 from onboard.positioning.aiding import accelerometer, gyro, radar, wheel

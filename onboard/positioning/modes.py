@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maps.jit import subkernel
+from drivers.common.jit import subkernel
 from onboard.positioning import state as s
 from onboard.positioning.kalman import assign, sigma, spread, term, update, widen
 from onboard.positioning.state import Filter, Shared

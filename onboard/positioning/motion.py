@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from maps.jit import kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 from onboard.fuzzy.kernel import infer
-from onboard.fuzzy.rules import RULES, Floats
+from onboard.fuzzy.rules import RULES
 from onboard.positioning.state import CREEP_STATES
 
 MAX_RULES = 125

@@ -6,8 +6,8 @@ expectation–maximisation. Each starts high and has a floor.
 
 import math
 
-from maps.jit import subkernel
-from onboard.fuzzy.rules import Floats
+from drivers.common.arrays import Floats
+from drivers.common.jit import subkernel
 from onboard.positioning import modes
 from onboard.positioning import state as s
 from onboard.positioning.aiding import gyro

@@ -2,8 +2,8 @@
 
 import math
 
+from drivers.common.jit import kernel, subkernel
 from maps.earth import ECCENTRICITY_2, EQUATOR_RADIUS_M
-from maps.jit import kernel, subkernel
 
 # At the pole itself, a degree of longitude has no length to divide by.
 POLE_DEGREES = 89.999

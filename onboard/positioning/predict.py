@@ -2,14 +2,14 @@
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import subkernel
+from drivers.common.units import GRAVITY_MPS2
 from maps.kernels import frame_at, survey_at
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import state as s
 from onboard.positioning.kalman import assign, markov, term
 from onboard.positioning.state import Filter, Shared
 
-GRAVITY_MPS2 = 9.80665
 # A train's acceleration, and how long it keeps to one. With an accelerometer it is left free.
 ACCEL_MPS2, ACCEL_S, FREE_JERK = 0.6, 5.0, 2.0
 # A stated gradient stays wrong for this far. With none stated, this is the gradient itself.

@@ -8,10 +8,11 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, field
 
+from drivers.common.arrays import Floats
+from drivers.common.toml_file import parse_toml
 from drivers.errors import InputError
-from drivers.toml_file import parse_toml
 from onboard.config import Section
-from onboard.fuzzy.rules import Floats, Rule, Trapezoid, pack
+from onboard.fuzzy.rules import Rule, Trapezoid, pack
 from onboard.positioning import motion
 from onboard.positioning.state import CREEP_STATES
 

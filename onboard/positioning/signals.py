@@ -2,7 +2,7 @@
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.jit import subkernel
 from onboard.positioning import state as s
 from onboard.positioning.state import Shared, Signal
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 
-from maps.jit import READ_ONLY
+from drivers.common.jit import READ_ONLY
 
 # Rules beyond this many that name a creep share the states of earlier ones.
 CREEP_STATES = 8

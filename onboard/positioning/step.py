@@ -2,8 +2,8 @@
 
 import math
 
-from maps.jit import kernel, subkernel
-from onboard.fuzzy.rules import Floats
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 from onboard.positioning import bank, modes, motion, noise, predict, signals
 from onboard.positioning import state as s
 from onboard.positioning.aiding import accelerometer, gyro, radar, wheel

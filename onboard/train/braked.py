@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from drivers.common.units import KMH_PER_MPS
 from drivers.errors import InputError
 from maps.model import TrainClass
 from onboard.train import percentage
@@ -120,7 +121,7 @@ def braked_train(train: Train, name: Path | str = "the train") -> BrakedTrain:
     return BrakedTrain(
         length_m=max(whole.length_m, sum(whole.antenna_to_end_m)),
         antenna_to_end_m=whole.antenna_to_end_m,
-        max_speed_mps=whole.max_speed_kmh / 3.6,
+        max_speed_mps=whole.max_speed_kmh / KMH_PER_MPS,
         rotating_mass_factor=train.rotating_mass_factor,
         safe_mps2=safe,
         service_mps2=service,
@@ -128,9 +129,9 @@ def braked_train(train: Train, name: Path | str = "the train") -> BrakedTrain:
         to_slow=to_slow,
         traction_cutoff_s=brake.traction_cutoff_s,
         cutoff_at_warning=brake.cutoff_at_warning,
-        release_mps=national("release_speed_kmh") / 3.6,
+        release_mps=national("release_speed_kmh") / KMH_PER_MPS,
         unknown_descent_permille=national("unknown_descent_permille"),
-        unknown_limit_mps=national("unknown_limit_kmh") / 3.6,
+        unknown_limit_mps=national("unknown_limit_kmh") / KMH_PER_MPS,
         brake_on_roll_away=brake.brake_on_roll_away,
         assumed=assumed,
         train_class=train.train_class,

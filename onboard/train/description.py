@@ -10,8 +10,8 @@ from typing import Annotated
 
 from msgspec import Meta, field, structs
 
+from drivers.common.toml_file import parse_toml, read_text
 from drivers.errors import InputError
-from drivers.toml_file import parse_toml, read_text
 from maps.model import TrainClass
 from onboard.config import Section
 from onboard.train.brake import Brake

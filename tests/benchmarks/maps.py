@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from drivers.common.jit import READ_ONLY, kernel
 from maps import kernels
 from maps.file import load_map
-from maps.jit import READ_ONLY, kernel
 from tests.maps.lines import GEOD
 from tests.support import COMMAND, environment
 

@@ -7,8 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from drivers.tables import read_table
-from tests.drivers.tables.support import POSTS
+from drivers.common.tables import read_table
+from tests.drivers.common.tables.support import POSTS
 
 ROWS = 100_000
 # Finding the dialect and checking every cell may cost this many times a read that trusts the file.

@@ -5,13 +5,13 @@ from typing import Any
 
 import pytest
 
-from drivers import documents, unpack_workbook
-from drivers.documents import parse_json, parse_yaml, read_json
+from drivers.common import documents
+from drivers.common.documents import parse_json, parse_yaml, read_json
+from drivers.common.limits import MAX_DEPTH
+from drivers.common.tables import Column, Layout, read_table, unpack_workbook
+from drivers.common.toml_file import parse_toml
 from drivers.errors import InputError
 from drivers.journey import open_journey
-from drivers.limits import MAX_DEPTH
-from drivers.tables import Column, Layout, read_table
-from drivers.toml_file import parse_toml
 from maps.build.builder import build_map
 from onboard.advisor.rules import read_rules
 from onboard.advisor.track_files import read_track_file

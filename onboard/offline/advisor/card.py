@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from drivers.common.tables import Numbering
+from drivers.common.units import KMH_PER_MPS, MPS_PER_KMH
 from drivers.errors import InputError, require_extra
-from drivers.tables import Numbering
 from maps.picket import kilometre_and_picket
 from onboard.advisor.inputs import Service
-from onboard.advisor.layout import KMH
 from onboard.advisor.line import SpeedLimit
 from onboard.advisor.timetable import time_of_day
 from onboard.offline.advisor.card_words import Words
@@ -139,7 +139,7 @@ class _Card:
         words = self.words
         limit = {"where": "post", "color": GREY, "ls": "--", "label": words("limit")}
         axes.step(along, column["limit_kmh"], **limit)
-        axes.plot(along, 3.6 * column["speed_mps"], color=INK, lw=1.6, label=words("speed"))
+        axes.plot(along, KMH_PER_MPS * column["speed_mps"], color=INK, lw=1.6, label=words("speed"))
         shown = [it for it in self.temporary if it.from_m <= along[-1] and it.to_m >= along[0]]
         for it in shown:
             label = words("temporary") if it is shown[0] else None
@@ -149,7 +149,10 @@ class _Card:
             axes.text(middle_m, 0.86 * top, _kmh(it.limit_mps), ha="center", va="center", bbox=sign)
         for regime, (marker, colour) in MARKS.items():
             rows = [cue.row for cue in found if cue.regime == regime]
-            points = [row["distance_m"] for row in rows], [3.6 * row["speed_mps"] for row in rows]
+            points = (
+                [row["distance_m"] for row in rows],
+                [KMH_PER_MPS * row["speed_mps"] for row in rows],
+            )
             axes.plot(*points, marker, color=colour, ms=6, label=words(f"{regime}_point"))
         for distance_m, name in dict(self.places).items():
             if along[0] <= distance_m <= along[-1]:
@@ -239,7 +242,7 @@ class _Card:
         lines: list[tuple[tuple[Any, ...], str, str]] = [(header, "black", "bold")]
         inks = {regime: ink for regime, (_, ink) in MARKS.items()} | {"temporary": TEMPORARY_INK}
         for cue in found:
-            speed = f"{3.6 * cue.row['speed_mps']:.0f}"
+            speed = f"{KMH_PER_MPS * cue.row['speed_mps']:.0f}"
             time = self._time(cue.row["time_s"])
             cells = (*self._place(cue.row), time, speed, _short(cue.text))
             marked = cue.regime in inks
@@ -267,7 +270,7 @@ def _joined(
 
 
 def _kmh(speed_mps: float) -> str:
-    return f"{round(speed_mps / KMH, 1):g}"
+    return f"{round(speed_mps / MPS_PER_KMH, 1):g}"
 
 
 def _duration(time_s: float) -> str:

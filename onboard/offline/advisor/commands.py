@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from drivers.common.output import whole_file
 from drivers.errors import InputError, located
-from drivers.output import whole_file
 from onboard.advisor import inputs
 from onboard.advisor.course import Trip
 from onboard.advisor.dynamics import Dynamics

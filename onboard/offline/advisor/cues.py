@@ -3,6 +3,7 @@
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from drivers.common.units import KMH_PER_MPS
 from onboard.offline.advisor.card_words import Words
 
 # A step or two between two ways of driving is no instruction. Nor is a touch of the brake.
@@ -42,7 +43,7 @@ def _way_of_driving(row: dict[str, Any]) -> tuple[str, float]:
 
 
 def _kmh(row: dict[str, Any]) -> int:
-    return round(3.6 * row["speed_mps"])
+    return round(KMH_PER_MPS * row["speed_mps"])
 
 
 def _text(

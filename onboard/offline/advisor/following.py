@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from onboard.advisor import layout as at
 from onboard.advisor import motion
 from onboard.advisor.course import Trip
 from onboard.advisor.inference import Advice, Advisor
-from onboard.advisor.layout import COAST, Floats
+from onboard.advisor.layout import COAST
 from onboard.advisor.runs import (
     InfeasibleError,
     Run,

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import savgol_filter
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError, located
 from onboard.advisor import layout as at
 from onboard.advisor import motion
 from onboard.advisor.course import Halt, Trip, build_course
 from onboard.advisor.dynamics import Dynamics
 from onboard.advisor.inference import nearest_notch
-from onboard.advisor.layout import COAST, Floats, Integers
+from onboard.advisor.layout import COAST, Integers
 from onboard.advisor.line import Line
 from onboard.advisor.runs import Run, blank_states, first_state
 from onboard.frames.codec import Frame

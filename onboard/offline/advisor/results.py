@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import MPS_PER_KMH
 from onboard.advisor import layout as at
 from onboard.advisor.course import Trip, limits_mps
 from onboard.advisor.dynamics import FUEL_J_PER_KG, Dynamics
 from onboard.advisor.inference import Advisor
-from onboard.advisor.layout import KMH, KWH, Floats, Integers
+from onboard.advisor.layout import KWH, Integers
 from onboard.advisor.line import Line
 from onboard.advisor.planner import plan
 from onboard.advisor.runs import InfeasibleError, Run
@@ -61,7 +63,7 @@ def run_document(
     if dynamics.description.fuel:
         document["fuel_kg"] = _rounded(_fuel_kg(run, dynamics)[-1])
     if trip.margin_mps:
-        document["margin_kmh"] = _rounded(trip.margin_mps / KMH)
+        document["margin_kmh"] = _rounded(trip.margin_mps / MPS_PER_KMH)
     first_m, last_m = run.distances_m[[0, -1]]
     if passes := [place for place in trip.passes if first_m < place.distance_m < last_m]:
         document["passes"] = [
@@ -114,7 +116,7 @@ def profile(
         "notch": notches,
         "regime": run.regimes(dynamics),
         "force_kn": (run.forces_n(dynamics) / 1000).round(2),
-        "limit_kmh": (limits_mps(line, dynamics, distances) / KMH).round(2),
+        "limit_kmh": (limits_mps(line, dynamics, distances) / MPS_PER_KMH).round(2),
         "gradient_permille": (
             1000 * np.diff(line.gradient.integral(distances)) / np.diff(distances)
         ).round(2),

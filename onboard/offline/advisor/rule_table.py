@@ -7,6 +7,7 @@ from typing import TextIO
 
 import numpy as np
 
+from drivers.common.units import KMH_PER_MPS
 from drivers.errors import InputError
 from onboard.advisor.line import Line
 from onboard.advisor.rules import ReferenceCurves, Rule, RuleBase
@@ -58,7 +59,7 @@ def text_tables(base: RuleBase, mass_t: float | None, position_m: float | None) 
     for place in places:
         yield (
             f"\nAt {labels.where(peaks_m[place])}: due at {times_s[place]:.0f} s, at "
-            f"{3.6 * speeds_mps[place]:.0f} km/h, in notch {notches[place]}"
+            f"{KMH_PER_MPS * speeds_mps[place]:.0f} km/h, in notch {notches[place]}"
         )
         yield from _grid(base, by_position[place])
 

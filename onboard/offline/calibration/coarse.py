@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import GRAVITY_MPS2
 from drivers.journey.clock_offset import chord_m
 from drivers.readings import (
     Fix,
@@ -19,9 +21,7 @@ from drivers.readings import (
     Reading,
     WheelSpeedReading,
 )
-from drivers.rig import G_MPS2
 from drivers.sentences import COUNT_MODULUS, pulses_between
-from onboard.offline.scoring import Floats
 
 # Changes are taken over this time, so that the fixes' noise and delay are small beside them.
 SPAN_S, LONGEST_S = 3.0, 8.0
@@ -132,4 +132,4 @@ def unit_factor(slope: float, other_unit: float) -> float:
     return other_unit if nearer else 1.0
 
 
-FORCE_UNITS, RATE_UNITS = (G_MPS2, 1 / G_MPS2), (math.degrees(1), math.radians(1))
+FORCE_UNITS, RATE_UNITS = (GRAVITY_MPS2, 1 / GRAVITY_MPS2), (math.degrees(1), math.radians(1))

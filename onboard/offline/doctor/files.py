@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+from drivers.common.toml_file import read_text
 from drivers.errors import InputError
-from drivers.toml_file import read_text
 from maps.file import load_map
 from onboard.config import Config
 from onboard.daemon.settings import intake_for, signal_map_of

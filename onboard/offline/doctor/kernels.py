@@ -17,7 +17,7 @@ def check_kernels() -> Iterator[Finding]:
     system = f"Chainage {__version__}, Python {platform.python_version()}, {platform.machine()}"
     started = time.monotonic()
     try:
-        from maps import jit
+        from drivers.common import jit
     except ImportError as error:
         hint = "" if sys.maxsize > 2**32 else " It needs a 64-bit system."
         yield Finding("FAIL", "system", f"{system}: numba does not load ({error}).{hint}")

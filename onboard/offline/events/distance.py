@@ -4,11 +4,12 @@ import math
 
 from pyproj import Geod
 
+from drivers.common.units import KMH_PER_MPS
 from onboard.frames.codec import Frame
 
 # Widths of the speed's interval. From the first on, at which the cab shows no speed, an estimate is
 # not taken as a top speed. From the second on, it is not known at all.
-DOUBTFUL_MPS, UNKNOWN_MPS = 50 / 3.6, 100 / 3.6
+DOUBTFUL_MPS, UNKNOWN_MPS = 50 / KMH_PER_MPS, 100 / KMH_PER_MPS
 # With fixes and no speed, steps are this long, so that the fixes' scatter adds little.
 STEP_M = 50.0
 # A speed that is missing for no longer than this is drawn straight across. Beyond it, in all, a

@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
+from drivers.common.output import as_spreadsheet_text
 from drivers.errors import require_extra
-from drivers.output import as_spreadsheet_text
 from onboard.offline.fund.plan import Plan
 from onboard.offline.fund.records import TABLES, VERSION, ClosureRow
 from onboard.offline.fund.wording import spans

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
+from drivers.common.tables import Column, Layout, Table, read_table
 from drivers.errors import InputError, located
-from drivers.tables import Column, Layout, Table, read_table
 from onboard.offline.fund.model import USUAL_RANGES, Flow, Junction, Length, NumberRange, Section
 from onboard.offline.fund.stations import Stations, as_printed, folded
 from onboard.offline.fund.wording import warn_of_each

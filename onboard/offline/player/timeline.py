@@ -10,6 +10,7 @@ from typing import Any
 
 import msgpack
 
+from drivers.common.units import KMH_PER_MPS
 from onboard.frames.codec import Frame
 from onboard.frames.listener import SILENT_S
 from onboard.offline.events.spans import Tracker
@@ -45,7 +46,7 @@ class Timeline:
         self._move_on(position)
         changed = self._tracker.add(position, supervision)
         permitted_mps = supervision.get("permitted_mps") if supervision else None
-        permitted_kmh = permitted_mps and (3.6 * permitted_mps + SLACK_KMH) // 1
+        permitted_kmh = permitted_mps and (KMH_PER_MPS * permitted_mps + SLACK_KMH) // 1
         if (
             changed
             or permitted_kmh != self._permitted_kmh

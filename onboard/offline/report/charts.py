@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import KMH_PER_MPS
 from onboard.offline.events.spans import Span, was_supervised
 from onboard.offline.events.wording import ECHOES, GRAVE, WORDS
 from onboard.offline.report.story import PAGE_ROWS, Story, peaks
-from onboard.offline.scoring import Floats
 
-KMH = 3.6
 HEIGHT = 1000
 X_TICKS = 7
 ERROR_TICKS_M = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000)
@@ -72,11 +72,11 @@ def dots(x: Floats, y: Floats) -> str:
 def speed_chart(story: Story, shown: np.ndarray, axis: str) -> str:
     rows = {key: values[shown] for key, values in story.rows.items() if key.endswith("_mps")}
     x = story.rows[axis][shown]
-    top_kmh = KMH * np.nanmax(
+    top_kmh = KMH_PER_MPS * np.nanmax(
         [0, *rows["top_mps"], *rows["speed_min_mps"], *rows["intervention_mps"]]
     )
     scale = _linear_scale(0, max(1.04 * top_kmh, 10))
-    y = {key: scale.place(KMH * values) for key, values in rows.items()}
+    y = {key: scale.place(KMH_PER_MPS * values) for key, values in rows.items()}
     shapes = shading(story, axis) + path("band", _band(x, y["speed_min_mps"], y["speed_max_mps"]))
     legend = [("line speed", "estimate"), ("area band", "speed interval")]
     for key, style, name in (

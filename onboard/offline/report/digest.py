@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from onboard.frames.codec import Frame
 from onboard.offline.events.spans import LAST_UTC, Tracker, spans_in
-from onboard.offline.scoring import Floats
 
 # A train's speed changes by under 1 km/h in this time.
 ROW_S = 0.2

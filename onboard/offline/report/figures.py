@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import KMH_PER_MPS
 from onboard.offline.events.distance import MISSED_S
 from onboard.offline.events.spans import was_supervised
 from onboard.offline.events.wording import duration_text
-from onboard.offline.report.charts import KMH
 from onboard.offline.report.story import Story
-from onboard.offline.scoring import Floats
 
 
 def figures(story: Story) -> list[tuple[str, str]]:
@@ -21,7 +21,7 @@ def figures(story: Story) -> list[tuple[str, str]]:
     found = [
         ("Distance run", f"{run_km:.2f} km" + " or more" * (_unmeasured_s(story) > MISSED_S)),
         ("Duration", duration_text(story.to_s - story.from_s)),
-        ("Top speed", _greatest(KMH * rows["top_mps"], "{:.1f} km/h")),
+        ("Top speed", _greatest(KMH_PER_MPS * rows["top_mps"], "{:.1f} km/h")),
         ("Without a fix", duration_text(story.seconds_in("gnss", "none"))),
         ("Fixes rejected", duration_text(story.seconds_in("gnss", "rejected"))),
         ("Widest interval", widest),
@@ -46,7 +46,9 @@ def unknowns(story: Story) -> Iterator[str]:
         )
     highest = np.nan_to_num(rows["speed_mps"]).argmax()
     if rows["speed_mps"][highest] > np.nanmax([0, *rows["top_mps"]]):
-        speed, low, high = (KMH * rows[f"speed{end}_mps"][highest] for end in ("", "_min", "_max"))
+        speed, low, high = (
+            KMH_PER_MPS * rows[f"speed{end}_mps"][highest] for end in ("", "_min", "_max")
+        )
         yield (
             f"The speed at {story.clock(rows['elapsed_s'][highest])}. Its estimate of {speed:.0f} "
             f"km/h is not taken as the top speed, as its interval was {low:.0f} to {high:.0f} km/h."

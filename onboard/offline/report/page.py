@@ -10,21 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import KMH_PER_MPS
 from maps.railmap import RailMap
 from onboard.offline.events.spans import Point
 from onboard.offline.events.wording import GRAVE, ROUTINE, Event, duration_text, events, first_look
-from onboard.offline.report.charts import (
-    KMH,
-    interval_chart,
-    lanes_chart,
-    rejected_chart,
-    speed_chart,
-)
+from onboard.offline.report.charts import interval_chart, lanes_chart, rejected_chart, speed_chart
 from onboard.offline.report.figures import figures, unknowns
 from onboard.offline.report.plan import plan
 from onboard.offline.report.reasons import modes_chart, ratios_chart, readouts
 from onboard.offline.report.story import DATED, Story
-from onboard.offline.scoring import Floats
 
 MAX_LINES_NAMED = 6
 UNKNOWN = "unknown"
@@ -176,7 +171,7 @@ def _timeline(story: Story, found: list[Event]) -> str:
             story.whole.clock(start.elapsed_s, DATED, tenths=True),
             "" if start.t is None else f"{start.t:.2f}",
             _start(story, start) or UNKNOWN,
-            UNKNOWN if start.speed_mps is None else f"{KMH * start.speed_mps:.0f}",
+            UNKNOWN if start.speed_mps is None else f"{KMH_PER_MPS * start.speed_mps:.0f}",
             event.text,
             *((duration_text(lasted_s), until or UNKNOWN) if lasted_s > 0 else ("", "")),
         )
@@ -210,8 +205,8 @@ def _data(
         "km": (rows["coordinate_m"] / 1000, 3),
         "behind_m": (rows["along_m"] - rows["along_min_m"], 1),
         "ahead_m": (rows["along_max_m"] - rows["along_m"], 1),
-        "kmh": (KMH * rows["speed_mps"], 1),
-        "permitted_kmh": (KMH * rows["permitted_mps"], 1),
+        "kmh": (KMH_PER_MPS * rows["speed_mps"], 1),
+        "permitted_kmh": (KMH_PER_MPS * rows["permitted_mps"], 1),
         "x": (plan_x, 1),
         "y": (plan_y, 1),
     }

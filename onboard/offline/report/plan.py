@@ -6,11 +6,11 @@ from html import escape
 import numpy as np
 from pyproj import Proj
 
+from drivers.common.arrays import Floats
 from maps.railmap import RailMap
 from onboard.offline.events.wording import Event
 from onboard.offline.report.charts import dots, legend_html, nice_step, polyline
 from onboard.offline.report.story import Story
-from onboard.offline.scoring import Floats
 
 WIDTH, HEIGHT, MARGIN = 560, 400, 42
 # Nearer to the edge than this, a pin would be cut off.

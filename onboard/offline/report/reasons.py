@@ -5,10 +5,10 @@ from html import escape
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from onboard.offline.report.charts import HEIGHT, Scale, chart, path, points, shading
 from onboard.offline.report.digest import Steps
 from onboard.offline.report.story import INCIDENT_MARGIN_S, Story
-from onboard.offline.scoring import Floats
 
 # A longer strip keeps the greatest value of this many stretches, and as many steps round incidents.
 MAX_STEPS = 2400

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from pyproj import Geod
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
 from drivers.intake import ATTACHMENT, Intake
 from drivers.journey import open_journey
@@ -17,7 +18,6 @@ from drivers.recording.reader import Recording, is_recording
 from drivers.recording.ticks import ticks
 from onboard.offline.events.spans import Span
 from onboard.offline.report.story import RejectedFixes, Story
-from onboard.offline.scoring import Floats
 
 # A fix is judged in the first tick after it is whole, so one that is good again comes this much
 # before the frame that says so. It is a tick at 10 Hz, and the time to send an epoch.

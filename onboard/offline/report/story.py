@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from onboard.offline.events.spans import Point, Span, spans_in
 from onboard.offline.report.digest import Rows, Steps
-from onboard.offline.scoring import JUMP_FROM_M, Floats, Score
+from onboard.offline.scoring import JUMP_FROM_M, Score
 
 # The page draws about this many rows over the whole journey, and as many again round incidents.
 PAGE_ROWS = 12_000

@@ -5,7 +5,7 @@ from zlib import crc32
 
 import numpy as np
 
-from onboard.offline.scoring import Floats
+from drivers.common.arrays import Floats
 
 # A wandering value is drawn this often in one correlation length, and is linear in between.
 KNOTS_PER_CORRELATION = 60

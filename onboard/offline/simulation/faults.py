@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 import msgspec
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.errors import InputError
-from onboard.offline.scoring import Floats, Mask
+from onboard.offline.scoring import Mask
 from onboard.offline.simulation.motion import Motion
 from onboard.offline.simulation.scenario import Fault, FaultKind, Scenario
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from drivers.common.output import as_spreadsheet_text, whole_file
 from drivers.errors import InputError
-from drivers.output import as_spreadsheet_text, whole_file
 from onboard.offline.scoring import Truth
 from onboard.offline.simulation.forms import FORMS
 from onboard.offline.simulation.journey import Journey

@@ -10,6 +10,7 @@ import msgspec
 
 from drivers import encoders
 from drivers.canbus.decoder import frame_line
+from drivers.common.units import KMH_PER_MPS
 from drivers.readings import Fix, InertialReading, OdometryReading, RadarReading, Reading
 from drivers.sentences import COUNT_MODULUS, encode, pulses_between
 from drivers.signals import INERTIAL
@@ -90,7 +91,7 @@ def _rows(journey: Journey) -> Iterator[dict[str, Any]]:
             if last and counted and last.sensor_ms != counted.sensor_ms:
                 pulses = pulses_between(counted.count_a, last.count_a)
                 span_s = (last.sensor_ms - counted.sensor_ms) % COUNT_MODULUS / 1000
-                cells["wheel_speed"] = round(3.6 * pulses * _pulse_m(journey) / span_s, 2)
+                cells["wheel_speed"] = round(KMH_PER_MPS * pulses * _pulse_m(journey) / span_s, 2)
             counted = last
             yield {"time": f"{_zero_s(journey) + due_s:.2f}"} | cells
             due_s += ROW_S

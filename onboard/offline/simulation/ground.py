@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.readings import RadarReading, TagReading
 from drivers.sentences import SEQ_MODULUS
-from onboard.offline.scoring import Floats
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import Radar, TagReader
 from onboard.offline.simulation.world import World

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from onboard.offline.scoring import Floats
+from drivers.common.arrays import Floats
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import among, during
 from onboard.offline.simulation.motion import GRAVITY_MPS2, specific_force

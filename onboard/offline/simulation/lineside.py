@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.readings import Aspect, Cab, CabReading, LoopReading
 from drivers.sentences import SEQ_MODULUS
-from onboard.offline.scoring import Floats
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import among, during
 from onboard.offline.simulation.motion import specific_force

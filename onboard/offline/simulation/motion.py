@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.common.arrays import Floats
+from drivers.common.units import GRAVITY_MPS2, KMH_PER_MPS
 from drivers.errors import InputError
-from onboard.offline.scoring import Floats
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import Drive
 from onboard.offline.simulation.way import Way
 
 STEP_S = 0.05
-GRAVITY_MPS2 = 9.80665
 # The driver picks a new speed after this long, and closes the last of the gap with this lag.
 SPEED_HELD_S = (45, 150)
 DRIVER_LAG_S = 4.0
@@ -90,7 +90,9 @@ def _allowed_speeds(way: Way, direction: int, train_m: float, braking_mps2: floa
     limit = np.full(len(cells_m), math.inf)
     for from_m, to_m, kmh in (row for row in way.limits if row[2]):
         within = slice(*np.searchsorted(cells_m, [from_m - train_m, to_m + train_m + 1e-9]))
-        limit[within] = np.minimum(limit[within], max(kmh / 3.6 - UNDER_LIMIT_MPS, kmh / 7.2))
+        limit[within] = np.minimum(
+            limit[within], max(kmh / KMH_PER_MPS - UNDER_LIMIT_MPS, kmh / 7.2)
+        )
     gained = 2 * PLANNED_BRAKING * braking_mps2 * direction * cells_m
     squared = np.minimum.accumulate((limit**2 + gained)[::-direction])[::-direction] - gained
     return np.sqrt(squared).tolist()

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from onboard.offline.scoring import Floats
+from drivers.common.arrays import Floats
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.journey import Journey, simulate
 from onboard.offline.simulation.scenario import Drive, Line, Scenario

@@ -5,9 +5,9 @@ from itertools import repeat
 
 import numpy as np
 
+from drivers.common.arrays import Floats
 from drivers.readings import InertialReading, OdometryReading
 from drivers.sentences import COUNT_MODULUS, SEQ_MODULUS
-from onboard.offline.scoring import Floats
 from onboard.offline.simulation.adhesion import held_ratio
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import among, during

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from drivers.common.arrays import Floats
+from drivers.common.units import KMH_PER_MPS
 from drivers.errors import InputError
 from maps.ahead.itinerary import Itinerary
 from maps.ahead.pieces import Heading
 from maps.model import ObjectKind
 from maps.railmap import RailMap
 from maps.route import Leg, network_of
-from onboard.offline.scoring import Floats
 from onboard.offline.simulation.scenario import Scenario, vary
 from onboard.offline.simulation.way import STEP_M, Rail, Section, Way
 
@@ -61,7 +62,7 @@ def way_on_map(railmap: RailMap, legs: Sequence[Leg] | None = None) -> Way:
         return float(np.interp(x_m, mapped_m, rail.way_m))
 
     limits = [
-        (placed(from_m), placed(to_m), round(3.6 * mps, 6))
+        (placed(from_m), placed(to_m), round(KMH_PER_MPS * mps, 6))
         for from_m, to_m, mps, _ in route.limits()
     ]
     return Way(
@@ -129,7 +130,9 @@ def _clear_of_signals(way: Way, place_m: float) -> float:
 def _curve_limits(rail: Rail, limits: list[Stretch]) -> list[Stretch]:
     borders_m = np.arange(0, rail.length_m, CURVE_CELL_M)
     turn = np.radians(np.abs(np.diff(rail.at(rail.heading_deg, borders_m))))
-    kmh = np.maximum(3.6 * np.sqrt(LATERAL_MPS2 * CURVE_CELL_M / (turn + 1e-9)), SLOWEST_KMH)
+    kmh = np.maximum(
+        KMH_PER_MPS * np.sqrt(LATERAL_MPS2 * CURVE_CELL_M / (turn + 1e-9)), SLOWEST_KMH
+    )
     for from_m, to_m, _ in limits:
         kmh[slice(*np.searchsorted(borders_m, [from_m, to_m]))] = np.inf
     return [(borders_m[n], borders_m[n + 1], kmh[n]) for n in np.flatnonzero(kmh < FASTEST_KMH)]

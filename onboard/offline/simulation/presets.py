@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec import structs
 
+from drivers.common.units import KMH_PER_MPS
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import (
     Drive,
@@ -198,7 +199,7 @@ def _fast(scenario: Scenario, _: Chance) -> Scenario:
     return vary(
         scenario,
         line={"length_m": 3 * length_m, "radius_m": (4000, 12_000)},
-        drive={"start_m": 300, "stops_m": (-500,), "speed_mps": (65, 300 / 3.6)},
+        drive={"start_m": 300, "stops_m": (-500,), "speed_mps": (65, 300 / KMH_PER_MPS)},
         tunnels_m=[(length_m + start, length_m + end) for start, end in scenario.tunnels_m],
         faults=[structs.replace(f, at_m=f.at_m and length_m + f.at_m) for f in scenario.faults],
     )

@@ -5,9 +5,10 @@ import time
 import numpy as np
 from msgspec import structs
 
+from drivers.common.arrays import Floats
 from drivers.readings import Fix
 from drivers.sentences import DAY_S, encode, nmea_sentence
-from onboard.offline.scoring import Floats, Mask
+from onboard.offline.scoring import Mask
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import OF_RECEIVERS, SPOOFS, Episode, among, during
 from onboard.offline.simulation.scenario import Receiver

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import Geod
 
-from onboard.offline.scoring import Floats
+from drivers.common.arrays import Floats
 from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import Line
 

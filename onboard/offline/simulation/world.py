@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct
 
-from onboard.offline.scoring import Floats, Mask, Truth
+from drivers.common.arrays import Floats
+from onboard.offline.scoring import Mask, Truth
 from onboard.offline.simulation.faults import SPOOFS, WITHOUT_FIXES, Episode, among, during
 from onboard.offline.simulation.motion import Motion
 from onboard.offline.simulation.scenario import Scenario

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from drivers.common.units import KMH_PER_MPS
 from drivers.errors import InputError
 from drivers.recording.layout import POSITION
 from drivers.recording.reader import Recording
@@ -183,7 +184,7 @@ def _row(journey: Journey, source: FrameSource, tally: _Tally) -> Row:
         to_m=round(last["coordinate_m"], 1) if last else None,
         distance_m=round(tracker.distance.run_m, 1),
         unmeasured_s=round(seconds("speed", "unknown") + seconds("frames"), 1),
-        top_speed_kmh=round(3.6 * tally.top_mps, 1) if tally.top_mps >= 0 else None,
+        top_speed_kmh=round(KMH_PER_MPS * tally.top_mps, 1) if tally.top_mps >= 0 else None,
         blind_s=seconds("mode", "blind"),
         lost_s=seconds("mode", "lost"),
         slips=count(*TROUBLES["slips"][:2]),

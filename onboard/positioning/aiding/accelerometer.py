@@ -2,9 +2,9 @@
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import subkernel
 from maps.kernels import frame_at
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import state as s
 from onboard.positioning.kalman import spread, term, update
 from onboard.positioning.predict import slope

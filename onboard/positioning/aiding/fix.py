@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numba
 
-from maps.jit import kernel, subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel, subkernel
 from maps.kernels import locate_on
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import bank, modes, plane
 from onboard.positioning import state as s
 from onboard.positioning.aiding.gyro import UNKNOWN, track_heading

@@ -2,9 +2,9 @@
 
 import math
 
-from maps.jit import subkernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import subkernel
 from maps.kernels import frame_at, survey_at
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import state as s
 from onboard.positioning.kalman import assign, fuse, log_density, markov, sigma, term, wrapped
 from onboard.positioning.state import Filter, Shared

@@ -2,9 +2,9 @@
 
 import math
 
-from maps.jit import kernel
+from drivers.common.arrays import Floats
+from drivers.common.jit import kernel
 from maps.kernels import locate_on, survey_at
-from onboard.fuzzy.rules import Floats
 from onboard.positioning import bank
 from onboard.positioning import state as s
 from onboard.positioning.kalman import GATE, discard, log_density, spread, term, update

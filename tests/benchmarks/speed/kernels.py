@@ -11,8 +11,8 @@ import simpful
 from filterpy.kalman import KalmanFilter
 from scipy.interpolate import RBFInterpolator
 
+from drivers.common.jit import READ_ONLY, kernel
 from maps.build.builder import build_survey
-from maps.jit import READ_ONLY, kernel
 from maps.kernels import coordinate_at, locate_on
 from onboard.fuzzy.kernel import infer
 from onboard.fuzzy.rules import Rule, Trapezoid, pack

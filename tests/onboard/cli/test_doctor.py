@@ -107,7 +107,7 @@ def test_a_running_daemon_is_asked_and_its_ports_are_left_alone(chainage, examin
 
 ALL_THAT_RUNS_ON_THE_TRAIN = """
 import importlib, pkgutil
-from maps import jit
+from drivers.common import jit
 from onboard.offline.doctor.kernels import check_kernels
 
 list(check_kernels())

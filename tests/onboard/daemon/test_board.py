@@ -16,8 +16,8 @@ from pathlib import Path
 
 import pytest
 
+from drivers.common import jit
 from drivers.recording.reader import Recording
-from maps import jit
 from tests.onboard.daemon.rig import GNSS, SENSORS, assert_replays_as_sent, is_located, sentences
 from tests.support import COMMAND, environment
 

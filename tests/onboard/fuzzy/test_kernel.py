@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from maps.jit import READ_ONLY, kernel
+from drivers.common.jit import READ_ONLY, kernel
 from onboard.fuzzy.kernel import infer
 from onboard.fuzzy.rules import RULES, Gaussian, Rule, Trapezoid, consequents, pack
 

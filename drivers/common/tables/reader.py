@@ -7,15 +7,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from drivers.common.tables.binding import SAMPLE_ROWS, Binding
+from drivers.common.tables.grid import MAX_CELLS, Grid, Row, Sheet
+from drivers.common.tables.header import headings
+from drivers.common.tables.layout import Layout
+from drivers.common.tables.matrix import as_rows
+from drivers.common.tables.sheets import open_sheets
+from drivers.common.tables.unused import name_unused_columns
+from drivers.common.tables.values import quoted
 from drivers.errors import InputError
-from drivers.tables.binding import SAMPLE_ROWS, Binding
-from drivers.tables.grid import MAX_CELLS, Grid, Row, Sheet
-from drivers.tables.header import headings
-from drivers.tables.layout import Layout
-from drivers.tables.matrix import as_rows
-from drivers.tables.sheets import open_sheets
-from drivers.tables.unused import name_unused_columns
-from drivers.tables.values import quoted
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ A caller declares a `Layout` of `Column`s, and gets values in the units of the c
 What could be read in two ways is refused with its line, never guessed. See docs/tables.md.
 """
 
-from drivers.tables.layout import Column, Layout, Numbering
-from drivers.tables.numbers import Picket, parse_coordinate
-from drivers.tables.reader import Table, layout_of, read_table, read_tables, stream_rows
-from drivers.tables.times import DATED_S
+from drivers.common.tables.layout import Column, Layout, Numbering
+from drivers.common.tables.numbers import Picket, parse_coordinate
+from drivers.common.tables.reader import Table, layout_of, read_table, read_tables, stream_rows
+from drivers.common.tables.times import DATED_S
 
 __all__ = [
     "DATED_S",

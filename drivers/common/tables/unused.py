@@ -4,12 +4,12 @@ import logging
 from collections.abc import Sequence
 from functools import lru_cache
 
+from drivers.common.tables.binding import Binding
+from drivers.common.tables.grid import Row
+from drivers.common.tables.header import nearest_column
+from drivers.common.tables.layout import Column
+from drivers.common.tables.values import quoted
 from drivers.errors import located
-from drivers.tables.binding import Binding
-from drivers.tables.grid import Row
-from drivers.tables.header import nearest_column
-from drivers.tables.layout import Column
-from drivers.tables.values import quoted
 
 log = logging.getLogger(__name__)
 

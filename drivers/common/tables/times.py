@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
-from drivers.tables.numbers import convert, parse_number
-from drivers.tables.vocabulary import UNITS, Unit
+from drivers.common.tables.numbers import convert, parse_number
+from drivers.common.tables.vocabulary import UNITS, Unit
 
 # From here on (1980), seconds are Unix time. No journey's own clock runs for ten years.
 DATED_S = 315_532_800.0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from drivers.tables.grid import MAX_ROWS
+from drivers.common.tables.grid import MAX_ROWS
 
 Kind = Literal[
     "number", "share", "integer", "text", "yes_no", "latitude", "longitude", "coordinate", "time"

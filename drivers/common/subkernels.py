@@ -4,7 +4,7 @@ numba would compile a subkernel once for each constant that it is called with, a
 copy with all that it calls down to machine code. None of that code ever runs: a kernel links the
 LLVM modules of its subkernels in, and optimises the whole again. So here they stop at the module.
 
-This relies on numba's internals, so `maps.jit` uses it only with the releases that it was tried on.
+This relies on numba's internals, so `jit` uses it only with the releases that it was tried on.
 """
 
 from collections.abc import Callable

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
-from drivers.tables.vocabulary import UNITS, Unit
+from drivers.common.tables.vocabulary import UNITS, Unit
 
 # The longest line, Moscow to Vladivostok, ends short of this kilometre.
 LAST_KILOMETRE = 10_000

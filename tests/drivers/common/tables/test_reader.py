@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from drivers.errors import InputError
-from drivers.tables import (
+from drivers.common.tables import (
     Column,
     Layout,
     layout_of,
@@ -15,8 +14,9 @@ from drivers.tables import (
     reader,
     stream_rows,
 )
-from drivers.tables.grid import MAX_BYTES
-from tests.drivers.tables.support import FIXES, GRADIENTS, LIMITS, POSTS, SPAN, saved, values
+from drivers.common.tables.grid import MAX_BYTES
+from drivers.errors import InputError
+from tests.drivers.common.tables.support import FIXES, GRADIENTS, LIMITS, POSTS, SPAN, saved, values
 from tests.support import environment
 
 CLEAN = [(204700.0, 50.5, 30.25, 2.5), (204800.0, 50.5009, 30.25, None)]
@@ -295,5 +295,5 @@ def test_a_typed_coordinate_is_metres(text):
 
 
 def test_the_reader_loads_no_heavy_library():
-    code = "import sys, drivers.tables; sys.exit('numba' in sys.modules or 'numpy' in sys.modules)"
+    code = "import sys, drivers.common.tables; sys.exit(bool({'numba', 'numpy'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], env=environment()).returncode == 0

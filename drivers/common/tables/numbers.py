@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
-from drivers.tables.header import unit_named
-from drivers.tables.layout import Numbering
-from drivers.tables.vocabulary import UNITS, Unit
+from drivers.common.tables.header import unit_named
+from drivers.common.tables.layout import Numbering
+from drivers.common.tables.vocabulary import UNITS, Unit
 
 MARKS = ".,"
 OTHER_MARK = {".": ",", ",": "."}

@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from drivers.common.tables import scale
+from drivers.common.tables.grid import MAX_COLUMNS, Grid, Row
+from drivers.common.tables.header import Heading, headings, unit_named, unit_of
+from drivers.common.tables.layout import Column, Layout
+from drivers.common.tables.numbers import shows_metres_after_plus
+from drivers.common.tables.times import Clock
+from drivers.common.tables.values import NUMERIC, Field, quoted
+from drivers.common.tables.vocabulary import UNITS, Unit
 from drivers.errors import InputError, located
-from drivers.tables import scale
-from drivers.tables.grid import MAX_COLUMNS, Grid, Row
-from drivers.tables.header import Heading, headings, unit_named, unit_of
-from drivers.tables.layout import Column, Layout
-from drivers.tables.numbers import shows_metres_after_plus
-from drivers.tables.times import Clock
-from drivers.tables.values import NUMERIC, Field, quoted
-from drivers.tables.vocabulary import UNITS, Unit
 
 log = logging.getLogger(__name__)
 

@@ -15,10 +15,10 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from drivers import unpack_workbook
+from drivers.common.tables import unpack_workbook
+from drivers.common.tables.grid import MAX_BYTES, MAX_CELLS, Grid, Row, Sheet, head_of
+from drivers.common.tables.numbers import Exact
 from drivers.errors import InputError, require_extra
-from drivers.tables.grid import MAX_BYTES, MAX_CELLS, Grid, Row, Sheet, head_of
-from drivers.tables.numbers import Exact
 
 # A zip (.xlsx, .xlsb, .ods) and a compound file (.xls).
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

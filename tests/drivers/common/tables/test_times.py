@@ -2,9 +2,9 @@ import calendar
 
 import pytest
 
+from drivers.common.tables import DATED_S, stream_rows
 from drivers.errors import InputError
-from drivers.tables import DATED_S, stream_rows
-from tests.drivers.tables.support import FIXES, saved
+from tests.drivers.common.tables.support import FIXES, saved
 
 MOMENT_S = calendar.timegm((2024, 1, 31, 21, 15, 7)) + 0.5
 

@@ -9,11 +9,11 @@ from functools import partial
 from typing import Any
 from unicodedata import is_normalized, normalize
 
-from drivers.tables import numbers
-from drivers.tables.header import unit_of
-from drivers.tables.layout import Column, Numbering
-from drivers.tables.times import Clock
-from drivers.tables.vocabulary import NOTHING, UNITS, YES_NO, Unit
+from drivers.common.tables import numbers
+from drivers.common.tables.header import unit_of
+from drivers.common.tables.layout import Column, Numbering
+from drivers.common.tables.times import Clock
+from drivers.common.tables.vocabulary import NOTHING, UNITS, YES_NO, Unit
 
 ANGLES = {"latitude": ("NS", 90.0), "longitude": ("EW", 180.0)}
 NUMERIC = ("number", "share", "integer", "coordinate", *ANGLES)

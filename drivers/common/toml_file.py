@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from drivers.common.limits import MAX_DEPTH, check_nesting, read_bytes, too_deep
 from drivers.errors import InputError
-from drivers.limits import MAX_DEPTH, check_nesting, read_bytes, too_deep
 
 Record = TypeVar("Record")
 

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
+from drivers.common.limits import MAX_DEPTH, check_nesting, too_deep
+from drivers.common.toml_file import MAX_BYTES, read_text
 from drivers.errors import InputError, require_extra
-from drivers.limits import MAX_DEPTH, check_nesting, too_deep
-from drivers.toml_file import MAX_BYTES, read_text
 
 # A key or a value takes up to 100 bytes of memory. A point of GeoJSON counts as three.
 MAX_JSON_VALUES = 15_000_000

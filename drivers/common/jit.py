@@ -22,14 +22,16 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-SOURCE_ROOT = Path(__file__).resolve().parent.parent
-OWN_IMPORT = re.compile(rb"^from ((?:maps|onboard)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+SOURCE_ROOT = Path(__file__).resolve().parents[2]
+OWN_IMPORT = re.compile(
+    rb"^from ((?:drivers|maps|onboard)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
+)
 
 # For signatures: an array that the kernel only reads, such as a map. A writable one fits too.
 READ_ONLY = "Array(float64, 1, 'C', readonly=True)"
 
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# The releases that `maps.subkernels` is known to work with. Any other only compiles more slowly.
+# The releases that `subkernels` is known to work with. Any other only compiles more slowly.
 TRIED_NUMBA = {(0, 68)}
 # New objects between garbage collections. At Python's 700, they take a tenth of a compilation.
 COLLECT_AFTER = 50_000
@@ -65,7 +67,7 @@ def subkernel(function: Function) -> Function:
     """A step that only kernels call. It is compiled and cached as a part of them."""
     if numba.version_info.short not in TRIED_NUMBA:
         return numba.njit(**OPTIONS, _nrt=False)(function)
-    from maps.subkernels import linked_only
+    from drivers.common.subkernels import linked_only
 
     return linked_only(function, **OPTIONS, _nrt=False)
 

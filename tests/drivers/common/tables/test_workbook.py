@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 import openpyxl
 import pytest
 
+from drivers.common.tables import read_table, read_tables, stream_rows
 from drivers.errors import InputError
-from drivers.tables import read_table, read_tables, stream_rows
-from tests.drivers.tables.support import FIXES, LIMITS, POSTS, values
+from tests.drivers.common.tables.support import FIXES, LIMITS, POSTS, values
 
 LIMIT_ROWS = [["from_km", "to_km", "limit", "name"], [1.125, "2,5", 40, "007"]]
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from drivers.common.tables.grid import Grid, Row, Sheet
+from drivers.common.tables.values import quoted
 from drivers.errors import InputError
-from drivers.tables.grid import Grid, Row, Sheet
-from drivers.tables.values import quoted
 
 NO_VALUE = re.compile(r"[-–—xх×]?|0+([.,]0*)?", re.IGNORECASE).fullmatch
 FIGURE = re.compile(r"-?[\d., ]+").fullmatch

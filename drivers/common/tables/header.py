@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from drivers.tables.layout import Column, Layout
-from drivers.tables.vocabulary import DECLARED_UNITS, FILLERS, SYNONYMS, UNITS, WHOLE, Unit
+from drivers.common.tables.layout import Column, Layout
+from drivers.common.tables.vocabulary import DECLARED_UNITS, FILLERS, SYNONYMS, UNITS, WHOLE, Unit
 
 # A longer cell is a title or a note.
 MAX_HEADING_CHARACTERS = 80

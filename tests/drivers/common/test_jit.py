@@ -8,11 +8,11 @@ import sys
 import numpy as np
 import pytest
 
-from maps import jit
+from drivers.common import jit
 from tests.support import ROOT, environment
 
 CALLEE = """
-from maps.jit import subkernel
+from drivers.common.jit import subkernel
 
 @subkernel
 def length_m(pickets):
@@ -20,7 +20,7 @@ def length_m(pickets):
 """
 CALLER = """
 from maps.callee import length_m
-from maps.jit import kernel
+from drivers.common.jit import kernel
 
 @kernel("float64(float64)")
 def beyond_m(pickets):
@@ -28,7 +28,7 @@ def beyond_m(pickets):
 """
 START = """
 import json
-from maps import jit
+from drivers.common import jit
 {}
 from maps.caller import beyond_m
 print(json.dumps([beyond_m(2.0), bool(beyond_m.stats.cache_misses), jit.damaged_caches]))
@@ -47,8 +47,8 @@ def start(folder, first=""):
 def installed(tmp_path):
     package = tmp_path / "maps"
     package.mkdir()
-    for name in ("__init__.py", "jit.py", "subkernels.py"):
-        shutil.copy(ROOT / "maps" / name, package)
+    (package / "__init__.py").touch()
+    shutil.copytree(ROOT / "drivers", tmp_path / "drivers")
     (package / "callee.py").write_text(CALLEE.format(100.0))
     (package / "caller.py").write_text(CALLER)
     return tmp_path
@@ -81,7 +81,7 @@ def test_kernels_work_where_no_cache_can_be_written(installed):
 
 
 def test_an_untried_numba_compiles_without_its_internals(installed):
-    (installed / "maps" / "subkernels.py").write_text("raise ImportError")
+    (installed / "drivers/common/subkernels.py").write_text("raise ImportError")
     assert start(installed, "jit.TRIED_NUMBA.clear()") == COMPILED
 
 

@@ -1,4 +1,4 @@
-from drivers.tables import Column, Layout
+from drivers.common.tables import Column, Layout
 
 PLACE = (Column("lat", "latitude"), Column("lon", "longitude"))
 POSTS = Layout(

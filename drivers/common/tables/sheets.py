@@ -10,10 +10,10 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
+from drivers.common.tables.encoding import encoding_of
+from drivers.common.tables.grid import HEAD_ROWS, MAX_BYTES, Grid, Row, Sheet, head_of, too_large
+from drivers.common.tables.workbook import SIGNATURES, workbook_sheets
 from drivers.errors import InputError
-from drivers.tables.encoding import encoding_of
-from drivers.tables.grid import HEAD_ROWS, MAX_BYTES, Grid, Row, Sheet, head_of, too_large
-from drivers.tables.workbook import SIGNATURES, workbook_sheets
 
 # A space comes last: it parts cells only if nothing else gives a header.
 DELIMITERS = ",;\t| "

@@ -1,0 +1,1 @@
+"""What every layer needs and no device owns: units, users' files, and the kernel compiler."""

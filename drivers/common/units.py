@@ -1,0 +1,5 @@
+"""Constants that turn one unit into another. Inside Chainage everything is SI."""
+
+KMH_PER_MPS = 3.6
+MPS_PER_KMH = 1 / KMH_PER_MPS
+GRAVITY_MPS2 = 9.80665
