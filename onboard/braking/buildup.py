@@ -25,7 +25,15 @@ Motion = tuple[float, float, float]  # speed, its under-reading, acceleration
 def by_etcs(
     motion: Motion, target_mps: float, t_traction: float, t_berem: float
 ) -> tuple[float, float, float]:
-    """V_bec, D_bec, and the sum of the three V_deltas."""
+    """V_bec, D_bec, and the sum of the three V_deltas. With v the speed and a the acceleration:
+
+    V_delta0 = speed_max_mps − speed_mps     T_berem = max(0, T_be − T_traction)
+    V_delta1 = max(0, a) · T_traction        u = max(v + V_delta0 + V_delta1, V_target)
+    V_delta2 = clamp(a, 0, 0.4) · T_berem    V_bec = u + V_delta2
+    D_bec = max(v + V_delta0 + V_delta1/2, V_target) · T_traction + (u + V_delta2/2) · T_berem
+
+    The emergency intervention, EBI, lies D_bec before the curve is down to V_bec.
+    """
     speed, delta0, accel = motion
     delta1 = max(0.0, accel) * t_traction
     delta2 = min(max(0.0, accel), COASTING_MPS2) * t_berem

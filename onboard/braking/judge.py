@@ -72,7 +72,10 @@ def _before_braking(target: Floats, motion: Motion) -> tuple[float, float, float
 
 @subkernel
 def _room(target: Floats, curves: Floats, fronts: Fronts, motion: Motion) -> tuple[float, float]:
-    """Metres left to the emergency and to the service intervention."""
+    """Metres left to the emergency and to the service intervention.
+
+    A signal has a service curve too, which is judged by the estimated front.
+    """
     front_m, estimate_m = fronts
     v_bec, d_bec, _ = _before_braking(target, motion)
     first, last = int(target[EBD_FIRST]), int(target[EBD_LAST])

@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="OUT", help=".msgpack, .jsonl or .csv; default: stdout"
     )
     live = add_live_arguments(parser, LISTEN)
-    live("--state-dir", type=Path, metavar="DIR", help="keep an intervention here over a restart")
+    keeps = "keep an intervention, the signals, the loops and an override here over a restart"
+    live("--state-dir", type=Path, metavar="DIR", help=keeps)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
 """Simulate a journey through a tunnel, build its map, replay it and show the result.
 
-It needs no files. The train meets a 5 km tunnel, slipping wheels and a spoofed receiver.
+It needs no files. The train passes a loop, halts at a station, slips in a 5 km tunnel, and is then
+spoofed by 150 m. The exit status is 1 if the truth leaves the interval or the position is lost.
 
 Example:
   chainage demo
@@ -19,7 +20,8 @@ from drivers.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--cab", action="store_true", help="then play it on the driver's display, until Ctrl-C")
-    add("--http", default="127.0.0.1:0", metavar="ADDR", help="where --cab serves the display")
+    where = "where --cab serves the display (default: a free port on loopback)"
+    add("--http", default="127.0.0.1:0", metavar="ADDR", help=where)
     add("--seed", type=int, default=0, help="another line, and other sensors (default 0)")
     add("-o", "--output", type=Path, metavar="FOLDER", help="keep the journey, its map and train")
 

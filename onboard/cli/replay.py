@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help="ends in .msgpack, .jsonl, .csv, .geojson or .gpx (default: JSON lines on stdout)",
+        help=".msgpack, .jsonl or .csv; or a point a second as .geojson or .gpx "
+        "(default: JSON lines on stdout)",
     )
 
 

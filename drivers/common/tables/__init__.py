@@ -2,6 +2,10 @@
 
 A caller declares a `Layout` of `Column`s, and gets values in the units of the columns' names.
 What could be read in two ways is refused with its line, never guessed. See docs/tables.md.
+
+    LIMITS = Layout("speed limits", (Column("from_m", "coordinate"), Column("limit_kmh", low=0)))
+    for line, (from_m, limit_kmh) in read_table(Path("limits.xlsx"), LIMITS).rows():
+        ...
 """
 
 from drivers.common.tables.layout import Column, Layout, Numbering

@@ -2,6 +2,7 @@
 
 A `Range` is drawn from once for each journey, by its seed. Noise is one standard deviation.
 Places are metres along the *way*, which is the rail that the journey may use.
+The fields of `Scenario` are the keys of `chainage simulate --set`, as in `line.cant_mm=150`.
 """
 
 from collections.abc import Mapping
@@ -62,24 +63,26 @@ class Record(Struct, frozen=True, forbid_unknown_fields=True):
 class Line(Record, frozen=True):
     """A made-up line and its survey. On a given map only the survey's parameters count."""
 
+    # With `--set`, stops, tunnels and spoofs keep their share of it.
     length_m: Annotated[float, Meta(ge=100, le=3e6)] = 20_000
-    lat: Annotated[float, Meta(ge=-89, le=89)] = 48.9
+    lat: Annotated[float, Meta(ge=-89, le=89)] = 48.9  # where it starts
     lon: Annotated[float, Meta(ge=-180, le=180)] = 23.2
     first_post_m: Signed | None = None  # None: a whole kilometre chosen by the seed
     straight: bool = False
-    radius_m: tuple[Radius, Radius] = (400, 2500)
-    gradient_permille: Annotated[float, Meta(ge=0, le=100)] = 12
+    radius_m: tuple[Radius, Radius] = (400, 2500)  # drawn for each curve
+    gradient_permille: Annotated[float, Meta(ge=0, le=100)] = 12  # the steepest
     climbs: tuple[tuple[Size, Size, Permille], ...] = ()  # from, to, and the gradient there
-    cant_mm: Annotated[float, Meta(ge=0, le=300)] = 0  # in the sharpest curves
+    cant_mm: Annotated[float, Meta(ge=0, le=300)] = 0  # in curves of 500 m or less
     post_spacing_m: Annotated[float, Meta(ge=5, le=5000)] = 100
     post_scatter_m: Size = 0  # how far along the rail a post stands from its label
-    survey_error_m: Size = 0.3
-    states_accuracy: bool = True
+    survey_error_m: Size = 0.3  # east and north
+    states_accuracy: bool = True  # whether the posts have this column, and the next
     states_gradient: bool = True
-    gradient_error_permille: Annotated[float, Meta(ge=0, le=100)] = 0
+    gradient_error_permille: Annotated[float, Meta(ge=0, le=100)] = 0  # of the posts
     surveyed_m: Positive | None = None  # posts end here, so the train leaves the map
-    limits: tuple[tuple[Size, Size, Annotated[float, Meta(ge=5, le=600)]], ...] = ()  # in km/h
-    objects: tuple[tuple[Size, ObjectKind, str], ...] = ()
+    # From, to and km/h.
+    limits: tuple[tuple[Size, Size, Annotated[float, Meta(ge=5, le=600)]], ...] = ()
+    objects: tuple[tuple[Size, ObjectKind, str], ...] = ()  # place, kind and name
 
 
 class Drive(Record, frozen=True):
@@ -87,11 +90,11 @@ class Drive(Record, frozen=True):
     # Places to halt at, in order; one that lies behind the train reverses it. A negative place
     # counts back from the end of the way.
     stops_m: Annotated[tuple[Signed, ...], Meta(min_length=1)] = (9000, -500)
-    speed_mps: tuple[Speed, Speed] = (15, 28)
+    speed_mps: tuple[Speed, Speed] = (15, 28)  # drawn anew every 45 to 150 s
     traction_mps2: tuple[Effort, Effort] = (0.4, 0.55)
     braking_mps2: tuple[Effort, Effort] = (0.45, 0.55)
     jerk_mps3: Annotated[float, Meta(ge=0.2, le=1000)] = 1
-    rest_s: Annotated[float, Meta(ge=0, le=86_400)] = 20
+    rest_s: Annotated[float, Meta(ge=0, le=86_400)] = 20  # at both ends of the journey
     stop_s: Annotated[float, Meta(ge=0, le=86_400)] | None = None  # on the way; None: `rest_s`
     cautious: bool = False  # it slows early for limits and halts, as under supervision
     rolling_start: bool = False  # the journey begins at speed
@@ -106,15 +109,15 @@ class Odometer(Record, frozen=True):
     loss: Share = 0.002
     clock_ppm: Annotated[float, Meta(ge=-10_000, le=10_000)] = 60
     axles: Literal[1, 2] = 2
-    diameter_mm: Positive = 1250
+    diameter_mm: Positive = 1250  # nominal
     pulses_per_turn: Annotated[int, Meta(ge=1, le=100_000)] = 42
     wear: tuple[Wear, Wear] = (0.01, 0.05)  # by how much each axle counts long
-    size_wander: Share = 0.0002
-    creep_per_mps2: tuple[Share, Share] = (0.01, 0.03)
+    size_wander: Share = 0.0002  # of the wear, over 5 minutes
+    creep_per_mps2: tuple[Share, Share] = (0.01, 0.03)  # for each axle, per specific force
     accelerometer: bool = True
     accel_noise_mps2: Size = 0.04
     accel_bias_mps2: Range = (0, 0.06)  # of either sign, as is the gyro's
-    accel_drift_mps2: Size = 0.01
+    accel_drift_mps2: Size = 0.01  # of the bias, over 10 minutes
     gyro: bool = True
     gyro_noise_dps: Size = 0.05
     gyro_bias_dps: Range = (0.015, 0.04)
@@ -127,7 +130,7 @@ class Odometer(Record, frozen=True):
     vibration_mps2: Size = 0  # at 20 m/s
     shocks_per_minute: Annotated[float, Meta(ge=0, le=60)] = 0  # from the couplers
     hunting_dps: Size = 0  # at 20 m/s
-    warming: Size = 0  # biases grow by this many times their greatest size
+    warming: Size = 0  # biases grow by this many times their greatest size, over 15 minutes
 
 
 class Radar(Record, frozen=True):
@@ -148,13 +151,13 @@ class TagReader(Record, frozen=True):
 
 class Receiver(Record, frozen=True):
     rate_hz: Rate = 1
-    delay_s: Range = (0.05, 0.2)
-    wander_m: Size = 1.5  # on each axis
+    delay_s: Range = (0.05, 0.2)  # each fix is up to 15 ms later still
+    wander_m: Size = 1.5  # east and north: a Gauss–Markov error, beside the white `noise_m`
     wander_s: Annotated[float, Meta(ge=1, le=1e6)] = 60
     noise_m: Size = 0.3
-    doppler: bool = True
+    doppler: bool = True  # it gives speed and course
     doppler_noise_mps: Size = 0.05
-    reflection_m: Range = (10, 25)
+    reflection_m: Range = (10, 25)  # of 60 % of the fixes within 80 m of a portal
     speed_lag_s: Annotated[float, Meta(ge=0, le=5)] = 0  # it smooths its speed
     extrapolates_s: Size = 0  # under cover it goes straight on for this long, and calls it a fix
     urban_m: Range = (0, 0)  # spells of 10 to 60 s with fixes this far off
@@ -166,7 +169,7 @@ class Receiver(Record, frozen=True):
 class Adhesion(Record, frozen=True):
     """What traction control and slide protection make of a poor rail, on both axles."""
 
-    held_slip: tuple[Share, Share] = (0, 0)  # held wherever the wheels pull hard
+    held_slip: tuple[Share, Share] = (0, 0)  # held above 0.17 m/s² of traction
     held_m: Range = (0, 1e6)  # within this stretch
     onset_s: Positive = 2
     slide: tuple[Share, Share] = (0, 0)  # held, and cycling, before each stop; 1: the wheels lock
@@ -205,14 +208,15 @@ class Scenario(Record, frozen=True):
     receivers: Annotated[tuple[Receiver, ...], Meta(max_length=2)] = (Receiver(),)
     radar: Radar | None = None
     tag_reader: TagReader | None = None
-    tunnels_m: tuple[Range, ...] = ()
+    tunnels_m: tuple[Range, ...] = ()  # from, to
     adhesion: Adhesion = field(default_factory=Adhesion)
     slippery: Slippery | None = None
     faults: tuple[Fault, ...] = ()
     loops_m: Annotated[tuple[Size, ...], Meta(max_length=MAX_LOOPS)] = ()  # named L1, L2, …
     cab: bool = False  # send `$CAB`
     train_length_m: Positive = 200
-    start_utc: Annotated[int, Meta(ge=946_684_800, le=3_471_292_800)] = 1_773_532_320  # 23:52
+    # 23:52 on 14 March 2026, so that journeys cross midnight.
+    start_utc: Annotated[int, Meta(ge=946_684_800, le=3_471_292_800)] = 1_773_532_320
 
 
 def vary(scenario: Scenario, /, **changes: Any) -> Scenario:

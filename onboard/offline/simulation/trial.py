@@ -1,4 +1,11 @@
-"""A simulated journey through the real core, with no files and no text in between."""
+"""A simulated journey through the real core, with no files and no text in between.
+
+Tests and benchmarks use it so:
+
+    scenario = vary(KINDS["tunnel"], receivers={"rate_hz": 5}, faults=[Fault("slip", at_m=20_000)])
+    journey = simulate(scenario, seed=3)
+    result = score(frames_of(journey, build_survey(journey.survey)), journey.truth)
+"""
 
 import math
 from collections.abc import Iterator

@@ -9,7 +9,7 @@ from drivers.readings import CabReading, Fix, LoopReading, OdometryReading
 from maps.file import load_map
 from onboard.cli import simulate as command
 from onboard.offline.simulation.faults import DEFAULTS
-from onboard.offline.simulation.presets import HARDSHIPS, KINDS
+from onboard.offline.simulation.presets import HARD_KINDS, HARDSHIPS, KINDS
 from onboard.offline.truth_file import read_truth
 
 SHORT = ("--set", "line.length_m=3000")
@@ -119,4 +119,4 @@ def test_a_bad_request_is_named_and_writes_nothing(chainage, tmp_path, words, ca
 
 
 def test_the_help_names_every_kind_fault_and_harder_world():
-    assert {*KINDS, *DEFAULTS, *HARDSHIPS} <= set(command.__doc__.split())
+    assert {*KINDS, *HARD_KINDS, *DEFAULTS, *HARDSHIPS} <= set(command.__doc__.split())
