@@ -22,6 +22,9 @@ IDLE = math.log(0.05)
 KEPT = 48
 # Filters that are each wider than the interval of the likelier are merged within this ratio.
 SIMILAR = 2.0
+# Where no fixes check it, a slip that has lasted this many times as long as another is kept apart.
+# New onsets would otherwise dilute it, faster than a slow one can be told from a wrong gradient.
+OLDER = 2.5
 
 
 @subkernel
@@ -114,6 +117,8 @@ def _is_spent(filters: Filters, index: int, dormant: int) -> bool:
         alike = True
         for chain in range(s.CHAINS):
             alike = alike and f.modes[chain] == g.modes[chain]
+        if alike and dormant < s.CHAINS and f.modes[s.AXLE_A] >= modes.EASING:
+            alike = max(f.slipped_s, g.slipped_s) < OLDER * (min(f.slipped_s, g.slipped_s) + 1)
         if alike and (_covers(g, f) if g.log_weight > f.log_weight else _covers(f, g)):
             _merge(g, f)
             return True
@@ -174,6 +179,7 @@ def _merge(into: Filter, f: Filter) -> None:
         least = (along_m / 2 / reach) ** 2
         into.covariance[s.ALONG, s.ALONG] = max(into.covariance[s.ALONG, s.ALONG], least)
     into.agreed_s += share * (f.agreed_s - into.agreed_s)
+    into.slipped_s += share * (f.slipped_s - into.slipped_s)
     into.slack_m += share * (f.slack_m - into.slack_m)
     for axle in range(2):
         into.cycling[axle] += share * (f.cycling[axle] - into.cycling[axle])

@@ -82,13 +82,13 @@ def update(f: Filter, innovation: float, variance: float) -> None:
     root = 1 / math.sqrt(variance)
     for i in range(N):
         f.form[i] = f.gain[i] * root
-    learns = f.learns
+    learns = f.learns and f.learns_delay
     for i in range(N):
         # A state that is not learned keeps its mean, and its covariance with others of its kind.
-        fixed, step = not learns and _is_learned(i), f.form[i]
+        fixed, step = not learns and _is_fixed(f, i), f.form[i]
         if fixed:
             for j in range(N):
-                f.covariance[i, j] -= 0.0 if _is_learned(j) else step * f.form[j]
+                f.covariance[i, j] -= 0.0 if _is_fixed(f, j) else step * f.form[j]
         elif step != 0:
             f.mean[i] += step * root * innovation
             for j in range(N):
@@ -97,8 +97,10 @@ def update(f: Filter, innovation: float, variance: float) -> None:
 
 
 @subkernel
-def _is_learned(state: int) -> bool:
-    return state >= s.CREEP or state == s.WEAR
+def _is_fixed(f: Filter, state: int) -> bool:
+    if state == s.DELAY:
+        return not f.learns_delay
+    return not f.learns and (state >= s.CREEP or state == s.WEAR)
 
 
 @subkernel

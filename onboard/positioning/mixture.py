@@ -75,6 +75,7 @@ class Mixture:
         self._prepare_shared(config)
         f = self.leader
         f["track"], f["facing"], f["modes"] = s.NOWHERE, 1, modes.FIRST_MODES
+        f["learns_delay"] = True
         for state, first in FIRST_SIGMAS.items():
             reset(f, state, 0.0, first)
         for part, free in enumerate(FREE_SIGMAS):

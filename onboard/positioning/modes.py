@@ -115,6 +115,10 @@ TABLE = (
     Transition(SHIFTED, SOUND, 0.005),
     Transition(DRAGGED, SHIFTED, 0.005),
     Transition(DRAGGED, SOUND, 0.005),
+    # Multipath goes on while he does. Each spell moves the offset as it begins and as it ends.
+    Transition(SHIFTED, SHIFTED, 0.005, MISFIT, 20.0),
+    Transition(DRAGGED, DRAGGED, 0.005, MISFIT, 20.0),
+    Transition(OFFSET, DRAGGED, 1e-4, ALWAYS, 0.3),
     # A receiver that has lost the sky carries on by its own dead reckoning, and drifts away.
     Transition(SOUND, ADRIFT, 1e-5, MISFIT, 3.0),
     Transition(OFFSET, ADRIFT, 1e-3, MISFIT),
@@ -264,9 +268,9 @@ def tie_axles(f: Filter) -> None:
 @subkernel
 def _enter_fix_mode(f: Filter, before: int, mode: int, variance: float) -> None:
     for state in (s.OFFSET_EAST, s.OFFSET_NORTH):
-        if mode in (OFFSET, ADRIFT):
+        if mode in (OFFSET, ADRIFT, before):
             f.covariance[state, state] += variance
-        else:
+        elif mode == SOUND or (mode == SHIFTED and before == OFFSET):
             assign(f, state, 0.0, 0.0)
     if before == mode:
         return

@@ -85,7 +85,9 @@ def adapt(f: Filter, shared: Shared, dt: float, forced: bool) -> None:
     shared.wheel_noise = min(
         max(wheel, LEAST_WHEEL_MPS**2, shared.least_wheel_noise), MOST_WHEEL_MPS**2
     )
-    if forced and not math.isnan(shared.slope):
+    # With nothing to check the wheels, a slip that builds up would be learned as a poor map.
+    checked = shared.time <= shared.fresh_until or not shared.load
+    if forced and checked and not math.isnan(shared.slope):
         share = min(speed * dt / GRADE_M, 1.0)
         grade = shared.grade_noise + (_square(f, s.GRADE_ERROR) - shared.grade_noise) * share
         shared.grade_noise = max(grade, LEAST_GRADE_MPS2**2)

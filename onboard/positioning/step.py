@@ -86,6 +86,7 @@ def _apply_rules(
     shared.aside_mps2 *= math.copysign(1.0, f.mean[s.SPEED])
     # The climb may be steeper than the map says.
     hidden = (2 - known - forced) * sigma(f, s.GRADE_ERROR)
+    shared.effort_sigma = math.sqrt(shared.mean_variance + shared.jolt**2 + hidden**2)
     load *= abs(shared.effort) + hidden
     load *= abs(f.mean[s.SPEED]) > wheel.HALTED_MPS
     shared.load = min(max((load - SAFE_LOAD) / (FULL_LOAD - SAFE_LOAD), 0.0), 1.0)

@@ -25,7 +25,7 @@ from onboard.positioning.kalman import (
     update,
     wrapped,
 )
-from onboard.positioning.modes import ADRIFT, DRAGGED, OFFSET, REFLECTED, SHIFTED, believes
+from onboard.positioning.modes import ADRIFT, DRAGGED, OFFSET, REFLECTED, SHIFTED, SOUND, believes
 from onboard.positioning.state import BANK, Filter, Filters, Shared
 from onboard.positioning.step import conclude
 
@@ -113,7 +113,7 @@ def _place_innovation(
     cos, sin = math.cos(seen[2]), math.sin(seen[2])
     east, north = (-sin, cos) if across else (cos, sin)
     predicted = term(f, s.WANDER_EAST, east) + term(f, s.WANDER_NORTH, north)
-    if f.modes[s.FIXES] in (OFFSET, ADRIFT):
+    if f.modes[s.FIXES] != SOUND:
         term(f, s.OFFSET_EAST, east)
         term(f, s.OFFSET_NORTH, north)
     share = 0.0 if across else 1.0
@@ -136,7 +136,7 @@ def _place_innovation(
 def _see(f: Filter, shared: Shared, data: Floats, fix: Observed) -> tuple[float, float, float]:
     """The fix less its offset, which is taken off first: far aside, a curve has another length."""
     lat, lon = fix.lat, fix.lon
-    if f.modes[s.FIXES] in (OFFSET, ADRIFT):
+    if f.modes[s.FIXES] != SOUND:
         lat, lon = plane.to_degrees(lat, lon, -f.mean[s.OFFSET_EAST], -f.mean[s.OFFSET_NORTH])
     if f.track == s.OFF_MAP:
         east, north = plane.to_metres(shared.anchor[0], shared.anchor[1], lat, lon)
@@ -296,6 +296,7 @@ def take_fix(
     best = -math.inf
     for i in range(shared.count):
         f, given = filters[i], filters[i].log_weight
+        f.learns_delay = max(shared.heard_at[s.BY_WHEEL], shared.heard_at[s.BY_RADAR]) > fix.t - 2
         if fix.estimated:
             f.modes[s.FIXES] = ADRIFT
         _measure(f, shared, fix, _see(f, shared, data, fix))

@@ -26,6 +26,8 @@ WEAR_SIGMA, CREEP_B_SIGMA = 0.035, 0.015
 SIZE_SIGMA, SIZE_M, WEAR_NOISE_PER_M = 2e-4, 6000.0, 3e-12
 # Creep changes with the state of the rail.
 CREEP_NOISE_PER_M = 2e-9
+# An error in the effort is one in the creep, by about this share of the speed for each m/s².
+CREEP_PER_MPS2 = 0.02
 # A gripping wheel's own error in speed lasts about this long, and is gone once the wheel stands,
 # until a jolt of this size shows that the train moves off.
 NOISE_S, JOLT_MPS2 = 3.0, 0.1
@@ -61,6 +63,7 @@ def predict(f: Filter, shared: Shared, axle: int, dt: float) -> None:
     speed = f.mean[s.SPEED] + f.mean[s.ACCEL] * dt / 2
     f.covariance[s.WEAR + axle, s.WEAR + axle] += WEAR_NOISE_PER_M * abs(speed) * dt
     if axle == 0:
+        f.slipped_s = (f.slipped_s + dt) * (mode != GRIP)
         kept = math.exp(-dt / PULL_S)
         for i in range(s.N):
             f.pull[i] *= kept
@@ -77,11 +80,12 @@ def predict(f: Filter, shared: Shared, axle: int, dt: float) -> None:
         fade(f, rate, grown * math.exp(-dt / (2 * modes.ONSET_S)), 0.0)
     step_m = _wheel_speed(f, shared, axle, dt, dt / 2)
     assign(f, rolled, term(f, rolled, 1.0) + step_m, 0.0)
+    own = max(shared.wheel_noise, (CREEP_PER_MPS2 * shared.effort_sigma * speed) ** 2)
     if mode == GRIP:
         turning = shared.time - shared.signals[axle].moved_at < NOISE_S / 2
-        markov(f, slip, dt / NOISE_S, shared.wheel_noise * (turning or shared.jolt > JOLT_MPS2))
+        markov(f, slip, dt / NOISE_S, own * (turning or shared.jolt > JOLT_MPS2))
     elif mode != LOCKED:
-        noise = ((HELD_WANDER * speed) ** 2 + 2 * shared.wheel_noise / NOISE_S) * dt
+        noise = ((HELD_WANDER * speed) ** 2 + 2 * own / NOISE_S) * dt
         noise += CYCLING_WANDER * f.cycling[axle] * dt
         assign(f, slip, term(f, slip, grown) + term(f, rate, dt), noise)
 
@@ -213,12 +217,13 @@ def is_still(shared: Shared, axle: int) -> bool:
 def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool) -> None:
     """What the states of a fault say against it, for the axles that are heard."""
     speed, real, impossible = abs(f.mean[s.SPEED]), False, False
-    most = shared.held_slip if shared.effort * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
+    signed = shared.load > 0 and abs(shared.effort) > shared.effort_sigma
+    most = shared.held_slip if signed and shared.effort * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
     for axle in range(2):
         if (first, second)[axle] and f.modes[axle] >= EASING:
             # A held slip has the sign of the effort, and a size that a control system would hold.
             slip, doubt = f.mean[s.SLIP + axle], sigma(f, s.SLIP + axle)
-            slip = slip * math.copysign(1.0, shared.effort) if shared.load else abs(slip)
+            slip = slip * math.copysign(1.0, shared.effort) if signed else abs(slip)
             least = LEAST_HELD * max(speed, 1.0) if f.modes[axle] == HELD else -doubt
             real = real or slip + doubt >= least
             impossible = impossible or slip - 2 * doubt > (most if shared.load else 0.5) * speed
@@ -228,7 +233,7 @@ def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool)
             against = (
                 sign * slip < -sigma(f, s.SLIP + axle) and slip * f.mean[s.SLIP_RATE + axle] > 0
             )
-            f.log_weight -= against * shared.load * AGAINST_RATE * dt
+            f.log_weight -= signed * against * shared.load * AGAINST_RATE * dt
         elif (first, second)[axle] and f.modes[axle] == LOCKED:
             impossible = speed < HALTED_MPS + 2 * min(sigma(f, s.SPEED), HALTED_SIGMA_MPS)
     if f.modes[0] == f.modes[1] and f.modes[0] in (CHANGING, EASING) and modes.slips(f, 0):
