@@ -20,6 +20,8 @@ FIRST_GRADE_MPS2 = 0.03
 RAMP_NOISE = 4.0
 # However good the survey, its error across the track is at least this.
 LEAST_ASIDE_M = 0.1
+# A survey that states this many times the error of another is really the worse one.
+MOST_MARGIN = 3.0
 
 
 @subkernel
@@ -41,6 +43,22 @@ def slope(f: Filter, data: Floats, ahead_m: float) -> float:
 
 
 @subkernel
+def find_worst_survey(shared: Shared, data: Floats) -> None:
+    """Among the tracks in doubt, if there are several.
+
+    Surveys state their error with a margin. If each track kept its own, the one with the least
+    would predict the fixes most sharply, and win wherever they lie.
+    """
+    worst_m, closest_m = 0.0, math.inf
+    for rank in range(shared.report_count if shared.report_count > 1 else 0):
+        r = shared.reports[rank]
+        if r.track >= 0:
+            _, _, lateral_m, _, spacing_m = survey_at(data, r.track, r.along)
+            worst_m, closest_m = max(worst_m, lateral_m), min(closest_m, spacing_m)
+    shared.worst_survey[0], shared.worst_survey[1] = worst_m, closest_m
+
+
+@subkernel
 def advance(f: Filter, shared: Shared, data: Floats, dt: float) -> None:
     run_m = (f.mean[s.SPEED] + f.mean[s.ACCEL] * dt / 2) * dt
     _follow_slope(f, shared, data, run_m)
@@ -48,7 +66,8 @@ def advance(f: Filter, shared: Shared, data: Floats, dt: float) -> None:
         _, _, lateral_m, _, spacing_m = survey_at(data, f.track, f.facing * f.mean[s.ALONG])
         curvature = frame_at(data, f.track, f.facing * f.mean[s.ALONG])[3]
         lateral_m = max(lateral_m, LEAST_ASIDE_M)
-        markov(f, s.MAP_ASIDE, abs(run_m) / spacing_m, lateral_m**2)
+        aside_m = min(max(shared.worst_survey[0], lateral_m), MOST_MARGIN * lateral_m)
+        markov(f, s.MAP_ASIDE, abs(run_m) / min(spacing_m, shared.worst_survey[1]), aside_m**2)
         # A line that lies aside in a curve, or that winds about the rail, has another length.
         stretch = (lateral_m * curvature) ** 2 + (lateral_m / spacing_m) ** 4
         _move(f, s.ALONG, 1.0, dt)

@@ -243,4 +243,7 @@ class Satellites:
             for state in (s.WANDER_EAST, s.WANDER_NORTH):
                 mixture.reset(f, state, 0.0, math.sqrt(shared["wander"]))
             for part in (1, 2):
-                mixture.reset(f, s.LEAD + part, shared["nominal"][part], FREE_SIGMAS[part])
+                # They differ from the last receiver's. To take them as configured at each change
+                # would count the configuration as new evidence of the place each time.
+                state, apart = s.LEAD + part, 2 * FREE_SIGMAS[part] ** 2
+                f["covariance"][state, state] = max(f["covariance"][state, state], apart)

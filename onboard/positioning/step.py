@@ -46,6 +46,7 @@ def step(filters: Filters, shared: Shared, data: Floats, model: Floats, t: float
         if forced:
             accelerometer.measure(f, shared, data, dt)
     _apply_rules(filters[0], shared, data, model, dt, forced)
+    predict.find_worst_survey(shared, data)
     for i in range(shared.count):
         f = filters[i]
         for axle in range(2):

@@ -65,6 +65,8 @@ CRAWL_MPS = 1.5
 COURSE_RAD = 0.03
 # A fault of the fixes within this many sigmas of nothing is no fault, and fades at this rate.
 SIGNIFICANT, REFUTED_RATE = 3.0, 0.5
+# The train is in a town if this share of the fixes has had an offset, over this time.
+TOWN, TOWN_S = 0.05, 600.0
 # A filter that rejects the fixes loses this much log weight for each time over that they outlast
 # those that it believed. Once the fixes are believed again, it stays in doubt for some ten minutes.
 OUTLASTED, DOUBTED_RATE, GIVEN_WAY = 14.0, 0.015, 0.9
@@ -271,7 +273,9 @@ def _weigh_mode(f: Filter, shared: Shared, fix: Observed) -> None:
     largest = 0.0
     for state in (s.OFFSET_EAST, s.OFFSET_NORTH, s.SHIFT, s.DRAG):
         largest = max(largest, abs(f.mean[state]) / (sigma(f, state) + 1e-9))
-    if mode in (OFFSET, SHIFTED, DRAGGED) and largest < SIGNIFICANT:
+    # In a town, a spell of multipath may be what places a train that comes out of a tunnel.
+    unresolved = mode == OFFSET and shared.multipath > TOWN and sigma(f, s.ALONG) > 2 * fix.wander_m
+    if mode in (OFFSET, SHIFTED, DRAGGED) and largest < SIGNIFICANT and not unresolved:
         f.log_weight -= REFUTED_RATE * dt
     gives_way = shared.belief < GIVEN_WAY or f.agreed_s < BRIEF_S
     f.log_weight -= dt * (OUTLASTED / max(f.agreed_s, 1.0) if gives_way else DOUBTED_RATE)
@@ -307,6 +311,8 @@ def take_fix(
             best = max(best, f.log_weight)
     for i in range(first_seed, parents if first_seed else 0):
         filters[i].log_weight += best
+    share = min(fix.elapsed_s, BRIEF_S) / TOWN_S
+    shared.multipath += (shared.probabilities[OFFSET] - shared.multipath) * share
     shared.wander = fix.wander_m**2
     shared.heard_at[s.BY_POSITION] = fix.t
     if not math.isnan(fix.speed_mps):
