@@ -36,8 +36,8 @@ BOTH = 8
 LOADED, UNLOADED = 16, 32
 # There are fixes, and they have not yet confirmed the wheels' size to this share.
 UNSIZED, SIZED = 64, 0.002
-# The fixes have another speed than the wheels, or a very low one.
-REFUTED, CRAWLING = 128, 256
+# Another sensor refutes the speed. It is so low that a short dip tilts the vehicle for seconds.
+REFUTED, CRAWLING, CRAWL_MPS = 128, 256, 1.5
 # No accelerometer would have seen a slip set in: there is none, or the gradient is in doubt. Nor
 # would the fixes, below this speed.
 UNCHECKED, UNCHECKED_GRADE_MPS2, MOVING_OFF_MPS = 512, 0.035, 5.0

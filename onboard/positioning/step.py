@@ -116,7 +116,10 @@ def _take_wheels(filters: Filters, shared: Shared, dt: float) -> None:
             # Two axles in one mode part only once one of them misfits.
             if (first, second)[axle] and (f.modes[0] != f.modes[1] or failed):
                 bank.branch(filters, shared, i, axle, axle, dt, cues[axle] | failed)
-        bank.branch(filters, shared, i, s.CALIBRATION, s.CALIBRATION, dt, either)
+        if modes.GRIP in (f.modes[0], f.modes[1]):
+            # Wheels that slip already say nothing against the accelerometer.
+            tilted = wheel.tilt_cues(f, shared)
+            bank.branch(filters, shared, i, s.CALIBRATION, s.CALIBRATION, dt, either | tilted)
         if turnable and abs(f.mean[s.SPEED]) < wheel.HALTED_MPS:
             bank.branch(filters, shared, i, s.COUNTING, s.COUNTING, dt, modes.STILL)
     for i in range(shared.count):

@@ -7,6 +7,7 @@ or in another unit is corrected. A radar is used until the fixes' speed refutes 
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from msgspec import Struct
@@ -48,6 +49,9 @@ FAULT_SAMPLES = 3.0
 TURN_S, LONGEST_TURN_S, TURN_MPS = 3.0, 10.0, 4.0
 # Speeds are taken this far apart, and compared over this many.
 FORCE_S, FORCE_SAMPLES = 0.9, 3
+# Wheels are no reference while their acceleration changes by more than a pulse or two explain.
+# As they may slip smoothly too, it takes this many times the evidence for them to show a fault.
+SMOOTH_MPS2, BY_WHEELS = 0.3, 2.5
 # Above this, two speeds agree within this factor. A radar that has agreed so often with the fixes
 # is no longer refuted by them alone, as they may be spoofed.
 RADAR_MPS, RADAR_WITHIN, RADAR_VOTES = 2.0, 1.3, 10
@@ -71,9 +75,16 @@ class Comparison(Struct):
     @property
     def is_unrefuted(self) -> bool:
         """Nothing so far speaks against the right wiring."""
-        return self.alarm is None and self.sums[1] >= 0
+        return self.alarm is None and not (self.sums[0] and self._fits(-1.0, CORRELATION))
 
-    def add(self, true: float, read: float, enough: float, wirings: Wirings, name: str) -> None:
+    def _fits(self, slope: float, correlation: float) -> bool:
+        xx, xy, yy = self.sums
+        return xy * xy > correlation**2 * xx * yy and 1 / WITHIN < xy / xx / slope < WITHIN
+
+    def add(
+        self, true: float, read: float, enough: float, wirings: Wirings, name: str, times: float = 1
+    ) -> None:
+        """A fault needs `times` the usual evidence, if the reference may itself be at fault."""
         x, y = (true - self.means[0], read - self.means[1]) if self.samples else (0.0, 0.0)
         self.samples += 1
         share = 1 / min(self.samples, MEAN_SAMPLES)
@@ -83,18 +94,17 @@ class Comparison(Struct):
         # One sample, such as the start of a slide, counts for no more than the evidence needed.
         scale = min(math.sqrt(enough) / abs(x), 1)
         x, y = scale * x, scale * y
-        xx, xy, yy = self.sums = self.sums[0] + x * x, self.sums[1] + x * y, self.sums[2] + y * y
+        xx, _, _ = self.sums = self.sums[0] + x * x, self.sums[1] + x * y, self.sums[2] + y * y
         self.largest = max(self.largest, x * x)
         for slope, alarm in wirings.items():
             if alarm is None:
                 least, correlation = RIGHT_SHARE * enough, RIGHT_CORRELATION
             else:
-                least, correlation = max(enough, FAULT_SAMPLES * self.largest), CORRELATION
-            fits = xy * xy > correlation**2 * xx * yy and 1 / WITHIN < xy / xx / slope < WITHIN
-            if fits and xx > least:
+                least, correlation = times * max(enough, FAULT_SAMPLES * self.largest), CORRELATION
+            if xx > least and self._fits(slope, correlation):
                 self.gain, self.alarm, self.sums, self.largest = 1 / slope, alarm, (0, 0, 0), 0
                 return
-        if xx > GIVE_UP * max(enough, self.largest):
+        if xx > times * GIVE_UP * max(enough, self.largest):
             self.alarm = self.alarm or f"{name}_implausible"
             self.sums, self.largest = (0, 0, 0), 0
 
@@ -104,6 +114,12 @@ def _integral(signal: Signal, t: float) -> float:
     ahead_s = t - float(signal["time"])
     live = not signal["absent"] and ahead_s < signal["patience_s"]
     return float(signal["total"] + signal["value"] * ahead_s) if live else math.nan
+
+
+def _is_smooth(marks: list[tuple[float, float, float]]) -> bool:
+    """Whether wheels kept to one acceleration, as a train does and a slip does not."""
+    accels = [(new[1] - old[1]) / (new[0] - old[0]) for old, new in pairwise(marks)]
+    return max(accels) - min(accels) < SMOOTH_MPS2
 
 
 class Wiring(Struct):
@@ -164,11 +180,13 @@ class Wiring(Struct):
         marks = [*self.speed_marks[-FORCE_SAMPLES:], mark] if by_fix == self.by_fixes else [mark]
         self.speed_marks, self.by_fixes = marks, by_fix
         span_s, gained, read = (new - old for new, old in zip(mark, marks[0], strict=True))
-        if len(marks) > FORCE_SAMPLES and span_s < LONGEST_TURN_S and not math.isnan(read):
+        whole = len(marks) > FORCE_SAMPLES and span_s < LONGEST_TURN_S and not math.isnan(read)
+        if whole and (by_fix or _is_smooth(marks)):
             true = gained / span_s + float(np.nan_to_num(shared["slope"]))
-            self.force.add(true, read / span_s, ENOUGH_FORCE, FORCE_WIRINGS, "accelerometer")
+            times = 1 if by_fix else BY_WHEELS
+            self.force.add(true, read / span_s, ENOUGH_FORCE, FORCE_WIRINGS, "accelerometer", times)
         force, gain = shared["signals"][s.FORCE], self.force.gain
-        if not gain and self.force.is_unrefuted and abs(mark[1]) > TURN_MPS:
+        if not gain and self.force.is_unrefuted and (force["gain"] or abs(mark[1]) > TURN_MPS):
             gain = 1.0
         force["replaced"] |= gain != force["gain"]
         force["gain"] = gain

@@ -59,8 +59,6 @@ DRAG_MPS, OFFSET_M, ADRIFT_M = 0.02, 0.5, 3.0
 ADRIFT_MPS, ADRIFT_S = 1.2, 60.0
 # Below this speed a receiver's course is noise. Above it, this share of courses is wrong.
 COURSE_MPS, WRONG_COURSE = 0.5, 0.02
-# Below this speed, a short dip in the track tilts the accelerometer for seconds.
-CRAWL_MPS = 1.5
 # A course is good to this, and to the speed's noise across the track.
 COURSE_RAD = 0.03
 # A fault of the fixes within this many sigmas of nothing is no fault, and fades at this rate.
@@ -195,7 +193,7 @@ def _branch(filters: Filters, shared: Shared, data: Floats, fix: Observed, paren
     if speed > modes.MISFIT_NIS and shared.heard_at[s.BY_WHEEL] > shared.time - 1:
         dt, cues = min(fix.elapsed_s, 1.0), modes.REFUTED | modes.BOTH
         gripping = f.modes[s.AXLE_A] == f.modes[s.AXLE_B] == modes.GRIP
-        cues |= modes.CRAWLING * (fix.speed_mps < CRAWL_MPS)
+        cues |= modes.CRAWLING * (fix.speed_mps < modes.CRAWL_MPS)
         cues |= modes.size_cue(f, shared) * (gripping and f.agreed_s < 3 * BRIEF_S)
         for chain, twin in ((s.AXLE_A, s.AXLE_B), (s.CALIBRATION, s.CALIBRATION)):
             if f.modes[chain] == f.modes[twin] == modes.FIRST_MODES[chain]:

@@ -157,6 +157,14 @@ def cues(f: Filter, shared: Shared, axle: int) -> int:
 
 
 @subkernel
+def tilt_cues(f: Filter, shared: Shared) -> int:
+    """At a crawl, gripping wheels that keep parting from the accelerometer may refute it."""
+    parted = f.mean[s.SLIP] ** 2 > modes.SEEN_SIGMAS**2 * shared.wheel_noise
+    crawling = abs(f.mean[s.SPEED]) < modes.CRAWL_MPS and f.modes[s.AXLE_A] == GRIP
+    return (modes.REFUTED | modes.CRAWLING) * (parted and crawling and shared.accelerometer_in_use)
+
+
+@subkernel
 def _update(f: Filter, shared: Shared, axle: int, innovation: float, variance: float) -> None:
     moved = f.gain[s.SPEED] * innovation / variance, f.gain[s.ACCEL] * innovation / variance
     for i in range(s.N if f.modes[axle] == GRIP else 0):
