@@ -180,6 +180,7 @@ def _merge(into: Filter, f: Filter) -> None:
         into.covariance[s.ALONG, s.ALONG] = max(into.covariance[s.ALONG, s.ALONG], least)
     into.agreed_s += share * (f.agreed_s - into.agreed_s)
     into.slipped_s += share * (f.slipped_s - into.slipped_s)
+    into.offset_noise += share * (f.offset_noise - into.offset_noise)
     into.slack_m += share * (f.slack_m - into.slack_m)
     for axle in range(2):
         into.cycling[axle] += share * (f.cycling[axle] - into.cycling[axle])

@@ -143,6 +143,8 @@ SEEN_SIGMAS = 2.0
 UNSEEN_S = 2.0
 # A slip ends from about this speed within one step.
 ENDED_MPS = 0.1
+# A new offset is taken to wander this many times as fast as the least, in variance.
+FIRST_OFFSET_NOISE = 9.0
 # Two axles that slip together do so much alike.
 ALIKE = 0.95
 
@@ -243,7 +245,7 @@ def enter(f: Filter, shared: Shared, chain: int, row: int) -> None:
     elif mode == HELD:
         if size and chain == s.AXLE_A:
             _presume_slip(f, shared, size)
-        assign(f, s.SLIP_RATE + chain, 0.0, 0.0)
+        assign(f, s.SLIP_RATE + chain, term(f, s.SLIP + chain, 1.0), shared.wheel_noise)
     elif mode == EASING:
         rate = size * shared.held_slip * f.mean[s.SPEED] / ONSET_S
         assign(f, s.SLIP_RATE + chain, 0.0, rate * rate)
@@ -261,6 +263,8 @@ def enter(f: Filter, shared: Shared, chain: int, row: int) -> None:
 @subkernel
 def tie_axles(f: Filter) -> None:
     """For a mode that both axles have just entered."""
+    if f.modes[s.AXLE_A] == HELD:
+        return
     shared = ALIKE * sigma(f, s.SLIP_RATE) * sigma(f, s.SLIP_RATE_B)
     f.covariance[s.SLIP_RATE, s.SLIP_RATE_B] = f.covariance[s.SLIP_RATE_B, s.SLIP_RATE] = shared
 
@@ -274,6 +278,7 @@ def _enter_fix_mode(f: Filter, before: int, mode: int, variance: float) -> None:
             assign(f, state, 0.0, 0.0)
     if before == mode:
         return
+    f.offset_noise = FIRST_OFFSET_NOISE
     if before != DRAGGED or mode != SHIFTED:
         assign(f, s.SHIFT, 0.0, variance if mode == SHIFTED else 0.0)
     assign(f, s.DRAG, 0.0, variance if mode == DRAGGED else 0.0)

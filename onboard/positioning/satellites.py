@@ -82,7 +82,7 @@ class Satellites:
         if fix.estimated and (wheeled or not placed):
             sky.reason = "adrift"
             return 0
-        observed = self._observe(fix, receiver, wheeled)
+        observed = self._observe(fix, receiver, wheeled, sky.was_placed and not placed)
         checked = wheeled or not math.isnan(observed.speed_mps)
         aside_m, survey_m = self._aside(fix)
         if placed:
@@ -132,7 +132,7 @@ class Satellites:
                 sky.alarms.append("gnss_time_implausible")
         return max(-apart_m, 0.0) + timing_m, max(apart_m, 0.0) + timing_m
 
-    def _observe(self, fix: Fix, receiver: Receiver, wheeled: bool) -> Observed:
+    def _observe(self, fix: Fix, receiver: Receiver, wheeled: bool, lost: bool) -> Observed:
         sky, quality, t = self.state, receiver.quality, receiver.taken_at
         before = sky.started_at if sky.fused_at is None else sky.fused_at
         elapsed_s = max(t - (t if before is None else before), 0.1)
@@ -148,7 +148,7 @@ class Satellites:
         return Observed(
             t,
             elapsed_s,
-            float(elapsed_s > receiver.silent_after_s),
+            float(lost or elapsed_s > receiver.silent_after_s),
             float(not fix.self_timed),
             float(fix.estimated),
             float(quality.samples < FIRST_FIXES and fix.sigma_m is None),

@@ -19,7 +19,7 @@ CREEP_STATES = 8
     # The motion. Off the map, ALONG is metres east of an anchor, and NORTH metres north.
     ALONG, SPEED, ACCEL, NORTH,
     # For each of two axles: metres rolled since its last count, the speed of its slip and the
-    # rate of that, and the wear of its wheels.
+    # rate of that (or, while it is held, its level), and the wear of its wheels.
     ROLLED, ROLLED_B, SLIP, SLIP_B, SLIP_RATE, SLIP_RATE_B, WEAR, WEAR_B,
     # How both axles' size wanders, and how much more the second creeps.
     SIZE_WANDER, CREEP_B,
@@ -75,6 +75,7 @@ FILTER = record(
     learns_delay=bool,  # the same for the fixes' delay, which they cannot show by themselves
     roughness=(float, 2),  # the spectral density of each axle's slip rate, while it changes
     cycling=(float, 2),  # the variance that a held slip's swings add to a count
+    offset_noise=float,  # how fast the fixes' offset wanders, as a multiple of the least
     slipped_s=float,  # for how long the first axle has not gripped
     test_ratios=(float, len(SOURCES)),  # each source's last innovation, as a share of its gate
     agreed_s=float,  # for how long it has believed the fixes while moving
@@ -144,7 +145,8 @@ SHARED = record(
     nominal=(float, 3),  # the configured lead, delay and lag
     anchor=(float, 2),
     effort=float,  # acceleration plus gravity on the slope, smoothed
-    effort_sigma=float,
+    effort_noise=float,  # one sigma
+    effort_sign=float,  # 0: the slope is too little known to tell
     load=float,
     jolt=float,  # how far the acceleration lies from that of the last second
     steady_accel=float,  # the acceleration without its noise

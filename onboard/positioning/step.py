@@ -87,7 +87,10 @@ def _apply_rules(
     shared.aside_mps2 *= math.copysign(1.0, f.mean[s.SPEED])
     # The climb may be steeper than the map says.
     hidden = (2 - known - forced) * sigma(f, s.GRADE_ERROR)
-    shared.effort_sigma = math.sqrt(shared.mean_variance + shared.jolt**2 + hidden**2)
+    # An accelerometer's noise hides changes of the effort. That of wheels is mostly their pulses.
+    noise_m2ps4 = shared.mean_variance if forced else -shared.mean_variance
+    shared.effort_noise = math.sqrt(max(shared.jolt**2 + noise_m2ps4, 0.0))
+    shared.effort_sign = math.copysign(abs(shared.effort) > hidden, shared.effort)
     load *= abs(shared.effort) + hidden
     load *= abs(f.mean[s.SPEED]) > wheel.HALTED_MPS
     shared.load = min(max((load - SAFE_LOAD) / (FULL_LOAD - SAFE_LOAD), 0.0), 1.0)

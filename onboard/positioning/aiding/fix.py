@@ -55,6 +55,9 @@ class Observed(NamedTuple):
 REFLECTION_M, REFLECTIONS_ALIKE, WILD = 15.0, 3.0, math.log(0.01 / 1000)
 # Random walks, in a second: of a drag's speed, of multipath, and of a receiver's dead reckoning.
 DRAG_MPS, OFFSET_M, ADRIFT_M = 0.02, 0.5, 3.0
+# Multipath may wander as fast as that, and then disturbs the speed too, by this much for each step
+# of its own. Its noise follows its innovations by this share.
+OFFSET_MPS, OFFSET_SHARE = 0.07, 0.15
 # Such dead reckoning also errs in speed by this much, for this long.
 ADRIFT_MPS, ADRIFT_S = 1.2, 60.0
 # Below this speed a receiver's course is noise. Above it, this share of courses is wrong.
@@ -157,6 +160,7 @@ def _speed_innovation(
     term(f, s.LAG, -shared.steady_accel)
     noise = fix.doppler_mps**2 + (shared.jolt * (abs(ahead_s) + 0.1)) ** 2
     noise += (ADRIFT_MPS / 4) ** 2 * (f.modes[s.FIXES] == ADRIFT)
+    noise += OFFSET_MPS**2 * (f.offset_noise - 1) * (f.modes[s.FIXES] == OFFSET)
     side = math.cos(fix.course - heading) if fix.speed_mps >= COURSE_MPS else math.nan
     if predicted * predicted > SIGNIFICANT**2 * spread(f):
         wrong = math.log(WRONG_COURSE) if side * predicted < 0 else 0.0
@@ -205,9 +209,9 @@ def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float,
     mode, heading = f.modes[s.FIXES], seen[2]
     offset = f.mean[s.OFFSET_EAST], f.mean[s.OFFSET_NORTH]
     if mode in (OFFSET, ADRIFT):
-        walk_m = OFFSET_M if mode == OFFSET else ADRIFT_M
+        walk_m2 = OFFSET_M**2 * f.offset_noise if mode == OFFSET else ADRIFT_M**2
         for state in (s.OFFSET_EAST, s.OFFSET_NORTH):
-            f.covariance[state, state] += walk_m * walk_m * fix.elapsed_s
+            f.covariance[state, state] += walk_m2 * fix.elapsed_s
     if f.track == s.OFF_MAP:
         heading = _steer(f, shared, fix)
     if not math.isnan(fix.speed_mps):
@@ -227,6 +231,9 @@ def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float,
             variance += REFLECTIONS_ALIKE * REFLECTION_M**2 if likelihood > WILD else math.inf
         else:
             f.log_weight += log_density(innovation, variance)
+            if mode == OFFSET:
+                rougher = 1 + OFFSET_SHARE * (GATE * min(ratio, 1.0) - 1)
+                f.offset_noise = min(max(f.offset_noise * rougher, 1.0), (ADRIFT_M / OFFSET_M) ** 2)
         update(f, innovation, variance)
 
 
@@ -266,10 +273,11 @@ def _weigh_mode(f: Filter, shared: Shared, fix: Observed) -> None:
         moving = abs(f.mean[s.SPEED]) > COURSE_MPS or f.agreed_s < 2 * BRIEF_S
         f.agreed_s = min(f.agreed_s + moving * dt, LONGEST_S)
         return
-    if fix.estimated:
+    if fix.estimated or (mode == SOUND and sigma(f, s.ALONG) > REFLECTION_M):
+        # It has no place of its own to hold against them.
         return
     largest = 0.0
-    for state in (s.OFFSET_EAST, s.OFFSET_NORTH, s.SHIFT, s.DRAG):
+    for state in (s.OFFSET_EAST, s.OFFSET_NORTH) if mode == OFFSET else (s.SHIFT, s.DRAG):
         largest = max(largest, abs(f.mean[state]) / (sigma(f, state) + 1e-9))
     # In a town, a spell of multipath may be what places a train that comes out of a tunnel.
     unresolved = mode == OFFSET and shared.multipath > TOWN and sigma(f, s.ALONG) > 2 * fix.wander_m

@@ -27,7 +27,8 @@ SIZE_SIGMA, SIZE_M, WEAR_NOISE_PER_M = 2e-4, 6000.0, 3e-12
 # Creep changes with the state of the rail.
 CREEP_NOISE_PER_M = 2e-9
 # An error in the effort is one in the creep, by about this share of the speed for each m/s².
-CREEP_PER_MPS2 = 0.02
+# Creep grows as the grip falls with speed, and is that large from the second on.
+CREEP_PER_MPS2, CREEP_MPS = 0.028, 60.0
 # A gripping wheel's own error in speed lasts about this long, and is gone once the wheel stands,
 # until a jolt of this size shows that the train moves off.
 NOISE_S, JOLT_MPS2 = 3.0, 0.1
@@ -80,13 +81,22 @@ def predict(f: Filter, shared: Shared, axle: int, dt: float) -> None:
         fade(f, rate, grown * math.exp(-dt / (2 * modes.ONSET_S)), 0.0)
     step_m = _wheel_speed(f, shared, axle, dt, dt / 2)
     assign(f, rolled, term(f, rolled, 1.0) + step_m, 0.0)
-    own = max(shared.wheel_noise, (CREEP_PER_MPS2 * shared.effort_sigma * speed) ** 2)
+    creep = CREEP_PER_MPS2 * min(abs(speed) / CREEP_MPS, 1.0)
+    own = max(shared.wheel_noise, (creep * shared.effort_noise * speed) ** 2)
     if mode == GRIP:
         turning = shared.time - shared.signals[axle].moved_at < NOISE_S / 2
         markov(f, slip, dt / NOISE_S, own * (turning or shared.jolt > JOLT_MPS2))
+        return
+    noise = ((HELD_WANDER * speed) ** 2 + CYCLING_WANDER * f.cycling[axle]) * dt
+    if mode == HELD:
+        # About its level it is as quiet as a wheel that grips, or it would lose to one in time.
+        kept = math.exp(-dt / NOISE_S)
+        level = term(f, rate, grown)
+        assign(f, rate, level, noise)
+        about = term(f, slip, kept * grown) + term(f, rate, 1 - kept)
+        assign(f, slip, about, noise + own * (1 - kept * kept))
     elif mode != LOCKED:
-        noise = ((HELD_WANDER * speed) ** 2 + 2 * own / NOISE_S) * dt
-        noise += CYCLING_WANDER * f.cycling[axle] * dt
+        noise += 2 * own / NOISE_S * dt
         assign(f, slip, term(f, slip, grown) + term(f, rate, dt), noise)
 
 
@@ -124,7 +134,8 @@ def _wheel_speed(f: Filter, shared: Shared, axle: int, for_s: float, ahead_s: fl
     for rule in range(s.CREEP_STATES):
         term(f, s.CREEP + rule, by_gain * shared.rule_weights[rule])
     rolling = term(f, s.SPEED, for_s / gain) + term(f, s.ACCEL, for_s * ahead_s / gain)
-    slipping = term(f, s.SLIP + axle, for_s) + term(f, s.SLIP_RATE + axle, for_s * ahead_s)
+    slipping = term(f, s.SLIP + axle, for_s)
+    slipping += term(f, s.SLIP_RATE + axle, for_s * ahead_s * (f.modes[axle] != HELD))
     return rolling + slipping
 
 
@@ -225,23 +236,23 @@ def is_still(shared: Shared, axle: int) -> bool:
 def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool) -> None:
     """What the states of a fault say against it, for the axles that are heard."""
     speed, real, impossible = abs(f.mean[s.SPEED]), False, False
-    signed = shared.load > 0 and abs(shared.effort) > shared.effort_sigma
-    most = shared.held_slip if signed and shared.effort * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
+    sign = shared.effort_sign * (shared.load > 0)
+    most = shared.held_slip if sign * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
     for axle in range(2):
         if (first, second)[axle] and f.modes[axle] >= EASING:
             # A held slip has the sign of the effort, and a size that a control system would hold.
             slip, doubt = f.mean[s.SLIP + axle], sigma(f, s.SLIP + axle)
-            slip = slip * math.copysign(1.0, shared.effort) if signed else abs(slip)
+            slip = slip * sign if sign else abs(slip)
             least = LEAST_HELD * max(speed, 1.0) if f.modes[axle] == HELD else -doubt
             real = real or slip + doubt >= least
             impossible = impossible or slip - 2 * doubt > (most if shared.load else 0.5) * speed
         elif (first, second)[axle] and f.modes[axle] == CHANGING:
             # No slip grows against the effort.
-            sign, slip = math.copysign(1.0, shared.effort), f.mean[s.SLIP + axle]
+            slip = f.mean[s.SLIP + axle]
             against = (
                 sign * slip < -sigma(f, s.SLIP + axle) and slip * f.mean[s.SLIP_RATE + axle] > 0
             )
-            f.log_weight -= signed * against * shared.load * AGAINST_RATE * dt
+            f.log_weight -= against * shared.load * AGAINST_RATE * dt
         elif (first, second)[axle] and f.modes[axle] == LOCKED:
             impossible = speed < HALTED_MPS + 2 * min(sigma(f, s.SPEED), HALTED_SIGMA_MPS)
     if f.modes[0] == f.modes[1] and f.modes[0] in (CHANGING, EASING) and modes.slips(f, 0):
