@@ -156,8 +156,11 @@ def _speed_innovation(
     """With its row in place, its noise, and the log likelihood of the course's side."""
     ahead_s = _age(f, shared, fix) - f.mean[s.LAG]
     predicted = term(f, s.SPEED, 1.0) + term(f, s.ACCEL, ahead_s) + term(f, s.DRAG, 1.0)
-    term(f, s.DELAY, -fix.delayed * shared.steady_accel)
-    term(f, s.LAG, -shared.steady_accel)
+    # With fixes alone, a filter that faces the other way is the leader's mirror image.
+    accel = shared.steady_accel
+    accel = accel if f.learns_delay else math.copysign(accel, f.mean[s.ACCEL])
+    term(f, s.DELAY, -fix.delayed * accel)
+    term(f, s.LAG, -accel)
     noise = fix.doppler_mps**2 + (shared.jolt * (abs(ahead_s) + 0.1)) ** 2
     noise += (ADRIFT_MPS / 4) ** 2 * (f.modes[s.FIXES] == ADRIFT)
     noise += OFFSET_MPS**2 * (f.offset_noise - 1) * (f.modes[s.FIXES] == OFFSET)
