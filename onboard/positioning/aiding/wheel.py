@@ -36,6 +36,9 @@ NOISE_S, JOLT_MPS2 = 3.0, 0.1
 TIMING_S = 0.002
 # A changing slip keeps to one rate for this long. A held one wanders by this share in √s.
 SLIP_RATE_S, HELD_WANDER = 2.0, 1e-4
+# A slide is held less evenly, as the brake's force changes: by this share of itself in √s. Were it
+# steady, its fall with the speed would seem to measure that speed.
+SLIDE_WANDER = 0.05
 # A changing slip's roughness follows its innovations by this share in a step, up to this.
 ROUGHNESS_SHARE, ROUGHEST = 0.3, 100.0
 # A held slip's swings follow them by this share. Their mean wanders by this much of them, in 1/s³.
@@ -89,6 +92,7 @@ def predict(f: Filter, shared: Shared, axle: int, dt: float) -> None:
         return
     noise = ((HELD_WANDER * speed) ** 2 + CYCLING_WANDER * f.cycling[axle]) * dt
     if mode == HELD:
+        noise = max(noise, (SLIDE_WANDER * f.mean[rate]) ** 2 * dt * (f.mean[rate] * speed < 0))
         # About its level it is as quiet as a wheel that grips, or it would lose to one in time.
         kept = math.exp(-dt / NOISE_S)
         level = term(f, rate, grown)

@@ -11,7 +11,7 @@ from onboard.positioning import modes
 from onboard.positioning.watch import FAULTS
 from tests.onboard.positioning.trips import ONE_WHEEL, Trip
 
-BRIDGES_M = [(m, m + 40) for m in range(700, 8000, 700)]
+HALT_UNDER_COVER = {"tunnel": True, "drive": {"stops_m": [4450, 7500]}}
 
 
 def held(slip, onset_s, **changes):
@@ -32,7 +32,7 @@ def altered(trip, kind, change):
 
 JOURNEYS = {
     "slip_changing": lambda: Trip(Fault("slip", at_s=230, for_s=8, size=-0.3), tunnel=True),
-    "locked": lambda: Trip(Fault("locked-wheels", at_s=0, axle="a"), tunnel=True),
+    "locked": lambda: Trip(Fault("locked-wheels", at_s=236, for_s=40), **HALT_UNDER_COVER),
     "slip_easing": lambda: held(0.03, 30),
     "slip_held": lambda: held(0.08, 2, tunnel=True, odometers=ONE_WHEEL),
     "counts_backwards": lambda: Trip(
@@ -48,11 +48,11 @@ JOURNEYS = {
     "fix_shifted": lambda: spoofed("jump", 150),
     "fix_dragged": lambda: spoofed("drag", 0.25),
     "fix_adrift": lambda: altered(
-        Trip(receivers={"extrapolates_s": 1e6}, tunnel=True),
+        Trip(receivers={"extrapolates_s": 1e6}, **HALT_UNDER_COVER),
         Fix,
         lambda r: {"speed_mps": r.speed_mps + 0.05 * (round(r.t) % 3 - 1)},
     ),
-    "fix_reflected": lambda: spoofed("jump", 150, tunnels_m=BRIDGES_M),
+    "fix_reflected": lambda: Trip(tunnel=True, odometers=[]),
 }
 
 
