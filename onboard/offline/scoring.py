@@ -112,19 +112,6 @@ class Score:
 
         return replace(cut(self), truth=cut(self.truth))
 
-    def summary(self) -> dict[str, float | int | None]:
-        return {
-            "rows": len(self.truth.t),
-            "p95_m": self.p95_m,
-            "max_m": self.max_m,
-            "unaided_max_m": self.unaided_max_m,
-            "widest_m": self.widest_m,
-            "speed_p95_mps": self.speed_p95_mps,
-            "outside": len(self.outside),
-            "speed_outside": len(self.speed_outside),
-            "unplaced": len(self.unplaced),
-        }
-
 
 class Scorer:
     """Takes frames one by one, in rising time, and keeps the nearest to each row of the truth."""
@@ -155,7 +142,7 @@ class Scorer:
             for key in ("coordinate_m", "min_m", "max_m")
         ]
         _judge_on_the_ground(truth, frames, np.abs(moved_m), *places)
-        # A bound only gives way: a train that was at rest is not known to have started.
+        # A bound only widens: a train that was at rest is not known to have started.
         gains = gained_mps, np.minimum(gained_mps, 0), np.maximum(gained_mps, 0)
         speeds = [
             np.maximum(_column(frames, f"speed{end}_mps") + gain, 0) - truth.speed_mps

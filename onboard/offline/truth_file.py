@@ -8,7 +8,7 @@ from drivers.common.tables import Column, Layout, read_table
 from onboard.offline.scoring import Truth
 
 # The last three are fixes that are poor or made up, through no one's design.
-SKIES = ("ok", "none", "spoofed", "shaded", "reflected", "extrapolated")
+GNSS_STATES = ("ok", "none", "spoofed", "shaded", "reflected", "extrapolated")
 
 TRUTH = Layout(
     "true positions",
@@ -26,10 +26,10 @@ TRUTH = Layout(
 
 def read_truth(path: Path) -> Truth:
     table = read_table(path, TRUTH)
-    skies = [(text or "ok").lower() for text in table["gnss"]]
-    for row, sky in enumerate(skies):
-        if sky not in SKIES:
-            raise table.error(row, f"gnss is {sky!r}. Write one of {', '.join(SKIES)}.")
+    states = [(text or "ok").lower() for text in table["gnss"]]
+    for row, state in enumerate(states):
+        if state not in GNSS_STATES:
+            raise table.error(row, f"gnss is {state!r}. Write one of {', '.join(GNSS_STATES)}.")
     order = np.argsort(table["time"], kind="stable")
 
     def numbers(key: str) -> np.ndarray:
@@ -40,7 +40,7 @@ def read_truth(path: Path) -> Truth:
         t=numbers("time"),
         coordinate_m=numbers("coordinate_m"),
         speed_mps=numbers("speed_mps"),
-        gnss=[skies[row] for row in order],
+        gnss=[states[row] for row in order],
         lat=numbers("lat") if placed else None,
         lon=numbers("lon") if placed else None,
         line=[table["line"][row] for row in order] if len(set(table["line"])) > 1 else None,

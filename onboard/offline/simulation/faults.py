@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sized
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -13,44 +14,33 @@ from onboard.offline.scoring import Mask
 from onboard.offline.simulation.motion import Motion
 from onboard.offline.simulation.scenario import Fault, FaultKind, Scenario
 
-# Kind → how long it lasts in seconds, and its size, where the fault leaves them out.
-DEFAULTS: dict[FaultKind, tuple[float, float]] = {
-    "outage": (60, 0),
-    "jump": (180, 150),
-    "drag": (180, 0.5),
-    "ramped-drag": (180, 0.5),
-    "false-wear": (180, 0.02),
-    "reflection": (4, 20),
-    "repeated-time": (60, 0),
-    "bad-values": (8, 0),
-    "slip": (7, 0.3),
-    "locked-wheels": (math.inf, 0),
-    "odometry-restart": (0, 0),
-    "odometry-silent": (math.inf, 0),
-    "repeated-seq": (math.inf, 0),
-    "backlog": (5, 0),
-    "power-off": (120, 0),
-    "loop-fault": (10, 0),
-    "loop-silent": (10, 0),
-    "wrong-course": (1, 150),
-    "held-fix": (20, 0),
-    "speed-unit": (math.inf, 3.6),
-    "accelerometer-inverted": (math.inf, 0),
-    "gyro-unit": (math.inf, math.pi / 180),
+# Kind → the sensor that it needs, and its length in seconds and size where the fault gives none.
+DEFAULTS: dict[FaultKind, tuple[str | None, float, float]] = {
+    "outage": ("receiver", 60, 0),
+    "jump": ("receiver", 180, 150),
+    "drag": ("receiver", 180, 0.5),
+    "ramped-drag": ("receiver", 180, 0.5),
+    "false-wear": ("receiver", 180, 0.02),
+    "reflection": ("receiver", 4, 20),
+    "repeated-time": ("receiver", 60, 0),
+    "bad-values": ("receiver", 8, 0),
+    "slip": ("odometer", 7, 0.3),
+    "locked-wheels": ("odometer", math.inf, 0),
+    "odometry-restart": ("odometer", 0, 0),
+    "odometry-silent": ("odometer", math.inf, 0),
+    "repeated-seq": ("odometer", math.inf, 0),
+    "backlog": (None, 5, 0),
+    "power-off": (None, 120, 0),
+    "loop-fault": ("loop", 10, 0),
+    "loop-silent": ("loop", 10, 0),
+    "wrong-course": ("receiver", 1, 150),
+    "held-fix": ("receiver", 20, 0),
+    "speed-unit": ("receiver", math.inf, 3.6),
+    "accelerometer-inverted": ("odometer", math.inf, 0),
+    "gyro-unit": ("odometer", math.inf, math.pi / 180),
 }
 SPOOFS = ("jump", "drag", "ramped-drag", "false-wear")
 WITHOUT_FIXES = ("outage", "repeated-time", "power-off", "held-fix")
-OF_RECEIVERS: tuple[str, ...] = (*SPOOFS, "outage", "reflection", "repeated-time", "bad-values")
-OF_RECEIVERS += ("wrong-course", "held-fix", "speed-unit")
-OF_ODOMETERS: tuple[str, ...] = (
-    "slip",
-    "locked-wheels",
-    "odometry-restart",
-    "odometry-silent",
-    "repeated-seq",
-)
-OF_ODOMETERS += ("accelerometer-inverted", "gyro-unit")
-OF_LOOPS = ("loop-fault", "loop-silent")
 
 _AMOUNT = r"(\d+(?:\.\d+)?)(s|m|km)?"
 _SPELLING = re.compile(rf"([a-z-]+)@{_AMOUNT}(?:\+{_AMOUNT})?(?:=([-+]?\d+(?:\.\d+)?))?")
@@ -94,10 +84,16 @@ def parse_fault(text: str) -> Fault:
 
 def place_faults(scenario: Scenario, motion: Motion) -> list[Episode]:
     """A fault that could never act is an error: a test that relied on it would prove nothing."""
+    units: dict[str, Sized] = {
+        "receiver": scenario.receivers,
+        "odometer": scenario.odometers,
+        "loop": scenario.loops_m,
+    }
     episodes = []
     for fault in scenario.faults:
-        _check_sensor(fault, scenario)
-        default_s, default_size = DEFAULTS[fault.kind]
+        sensor, default_s, default_size = DEFAULTS[fault.kind]
+        if sensor and not 0 <= (fault.unit or 0) < len(units[sensor]):
+            raise InputError(f"the fault {fault.kind} needs a {sensor} that the scenario lacks.")
         from_s = _start_s(fault, motion)
         if fault.for_m is not None:
             end_m = np.interp(from_s, motion.t, motion.run_m) + fault.for_m
@@ -125,16 +121,6 @@ def during(episodes: list[Episode], t: Floats) -> Mask:
     for episode in episodes:
         covered |= episode.covers(t)
     return covered
-
-
-def _check_sensor(fault: Fault, scenario: Scenario) -> None:
-    for kinds, sensors, name in (
-        (OF_RECEIVERS, scenario.receivers, "receiver"),
-        (OF_ODOMETERS, scenario.odometers, "odometer"),
-        (OF_LOOPS, scenario.loops_m, "loop"),
-    ):
-        if fault.kind in kinds and not 0 <= (fault.unit or 0) < len(sensors):
-            raise InputError(f"the fault {fault.kind} needs a {name} that the scenario lacks.")
 
 
 def _start_s(fault: Fault, motion: Motion) -> float:

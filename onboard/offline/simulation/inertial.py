@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from drivers.common.arrays import Floats
-from onboard.offline.simulation.chance import Chance
+from drivers.common.units import GRAVITY_MPS2
 from onboard.offline.simulation.faults import among, during
-from onboard.offline.simulation.motion import GRAVITY_MPS2, specific_force
+from onboard.offline.simulation.motion import specific_force
+from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.world import World
 
 BIAS_DRIFT_S, WARMING_S = 600, 900
@@ -22,7 +23,7 @@ AXES = "xyz"
 
 
 def inertial(
-    world: World, unit: int, t: Floats, chance: Chance, drawn: dict[str, float]
+    world: World, unit: int, t: Floats, stream: Stream, drawn: dict[str, float]
 ) -> tuple[Floats, Floats]:
     """Specific force, and rate of turn in °/s: a row a time, towards cab A, its left, and up."""
     odometer, rail = world.scenario.odometers[unit], world.way.rail
@@ -38,17 +39,17 @@ def inertial(
         ]
     )
     turn = np.column_stack([0 * yaw, -world.facing * yaw * cant, yaw * np.sqrt(1 - cant**2)])
-    rough = chance.of("rough")
+    rough = stream.of("rough")
     mounting = _rotation(*(rough.sign() * math.radians(odometer.askew_deg) for _ in "py"))
     force, turn = force @ mounting, turn @ mounting
 
-    drawn["accel_bias_mps2"] = chance.sign() * chance.within(odometer.accel_bias_mps2)
-    drawn["gyro_bias_dps"] = chance.sign() * chance.within(odometer.gyro_bias_dps)
+    drawn["accel_bias_mps2"] = stream.sign() * stream.within(odometer.accel_bias_mps2)
+    drawn["gyro_bias_dps"] = stream.sign() * stream.within(odometer.gyro_bias_dps)
     for signal, bias, drift, noise in (
         (force[:, 0], "accel_bias_mps2", odometer.accel_drift_mps2, odometer.accel_noise_mps2),
         (turn[:, 2], "gyro_bias_dps", odometer.gyro_drift_dps, odometer.gyro_noise_dps),
     ):
-        signal += drawn[bias] + chance.wander(drift, BIAS_DRIFT_S, t) + chance.noise(noise, len(t))
+        signal += drawn[bias] + stream.wander(drift, BIAS_DRIFT_S, t) + stream.noise(noise, len(t))
         warm = rough.sign() * odometer.warming * max(getattr(odometer, bias))
         signal -= warm * np.expm1(-t / WARMING_S)
     force[:, 1:] += rough.noise(odometer.accel_noise_mps2, 2 * len(t)).reshape(-1, 2)
@@ -76,14 +77,14 @@ def _rotation(pitch: float, yaw: float) -> Floats:
     return about_up @ np.array([[cos_p, 0, sin_p], [0, 1, 0], [-sin_p, 0, cos_p]])
 
 
-def _shocks(per_minute: float, t: Floats, chance: Chance) -> Floats:
+def _shocks(per_minute: float, t: Floats, stream: Stream) -> Floats:
     force = np.zeros(len(t))
-    for at_s in chance.each_within((0, t[-1]), chance.rng.poisson(per_minute * t[-1] / 60)):
+    for at_s in stream.each_within((0, t[-1]), stream.rng.poisson(per_minute * t[-1] / 60)):
         part = slice(*np.searchsorted(t, [at_s, at_s + 10 * SHOCK_S]))
         since, swing = t[part] - at_s, 2 * np.pi * SHOCK_HZ
         # The derivative of a damped sine, so that it adds up to nothing.
         ringing = np.cos(swing * since) - np.sin(swing * since) / (swing * SHOCK_S)
         force[part] += (
-            chance.sign() * chance.within(SHOCK_MPS2) * np.exp(-since / SHOCK_S) * ringing
+            stream.sign() * stream.within(SHOCK_MPS2) * np.exp(-since / SHOCK_S) * ringing
         )
     return force

@@ -12,7 +12,6 @@ from drivers.sentences import encode
 from maps.build.survey import Survey
 from onboard.offline.scoring import Truth
 from onboard.offline.simulation.adhesion import slide_episodes, slip_episodes
-from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import place_faults
 from onboard.offline.simulation.ground import radar_readings, tag_readings
 from onboard.offline.simulation.lineside import cab_readings, loop_readings
@@ -20,6 +19,7 @@ from onboard.offline.simulation.motion import drive_along
 from onboard.offline.simulation.odometer import odometry
 from onboard.offline.simulation.receiver import fixes
 from onboard.offline.simulation.scenario import Scenario
+from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.survey import survey
 from onboard.offline.simulation.way import Way, made_up_way
 from onboard.offline.simulation.world import Unfit, World
@@ -50,10 +50,10 @@ def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journ
 
     Ports count from 0: the receivers, the odometers, then one for all the rest.
     """
-    chance = Chance(seed, scenario.name)
-    way = way or made_up_way(scenario.line, chance.of("line"))
+    stream = Stream(seed, scenario.name)
+    way = way or made_up_way(scenario.line, stream.of("line"))
     _check_fit(scenario, way.rail.length_m)
-    world = _world(scenario, way, chance)
+    world = _world(scenario, way, stream)
     drawn: dict[str, dict[str, float]] = {}
     sent: list[Reading | Unfit] = []
     ports = count()
@@ -63,22 +63,22 @@ def simulate(scenario: Scenario, seed: int = 0, way: Way | None = None) -> Journ
     ):
         for unit in range(len(units)):
             part = f"{name} {unit}"
-            sent += sensor(world, unit, next(ports), chance.of(part), drawn.setdefault(part, {}))
+            sent += sensor(world, unit, next(ports), stream.of(part), drawn.setdefault(part, {}))
     port = next(ports)
     for number in range(len(scenario.loops_m)):
-        sent += loop_readings(world, number, port, chance.of(f"loop {number}"))
+        sent += loop_readings(world, number, port, stream.of(f"loop {number}"))
     if scenario.cab:
-        sent += cab_readings(world, port, chance.of("cab"))
+        sent += cab_readings(world, port, stream.of("cab"))
     if scenario.radar is not None:
-        sent += radar_readings(world, scenario.radar, port, chance.of("radar"))
+        sent += radar_readings(world, scenario.radar, port, stream.of("radar"))
     if scenario.tag_reader is not None:
-        sent += tag_readings(world, scenario.tag_reader, port, chance.of("tags"))
+        sent += tag_readings(world, scenario.tag_reader, port, stream.of("tags"))
     sent.sort(key=_arrival)
     return Journey(
         readings=[each for each in sent if not isinstance(each, Unfit)],
         unfit=[each for each in sent if isinstance(each, Unfit)],
         truth=world.truth_at(world.times(1)),
-        survey=survey(way, scenario, chance.of("survey")),
+        survey=survey(way, scenario, stream.of("survey")),
         world=world,
         drawn=drawn,
     )
@@ -95,13 +95,13 @@ def _check_fit(scenario: Scenario, length_m: float) -> None:
             raise InputError(f"a loop or object at {place_m:g} m lies beyond the way's end.")
 
 
-def _world(scenario: Scenario, way: Way, chance: Chance) -> World:
-    motion = drive_along(way, scenario.drive, scenario.train_length_m, chance.of("drive"))
+def _world(scenario: Scenario, way: Way, stream: Stream) -> World:
+    motion = drive_along(way, scenario.drive, scenario.train_length_m, stream.of("drive"))
     episodes = place_faults(scenario, motion)
     if scenario.slippery is not None:
-        episodes += slip_episodes(scenario.slippery, motion, chance.of("slip"))
-    episodes += slide_episodes(scenario.adhesion, motion, chance.of("slide"))
-    held_slip = chance.of("held").within(scenario.adhesion.held_slip)
-    facing = scenario.drive.facing or chance.of("facing").sign()
-    first_s = round(chance.within((0, min(1, motion.duration_s / 2))), 2)
+        episodes += slip_episodes(scenario.slippery, motion, stream.of("slip"))
+    episodes += slide_episodes(scenario.adhesion, motion, stream.of("slide"))
+    held_slip = stream.of("held").within(scenario.adhesion.held_slip)
+    facing = scenario.drive.facing or stream.of("facing").sign()
+    first_s = round(stream.within((0, min(1, motion.duration_s / 2))), 2)
     return World(scenario, way, motion, facing, first_s, episodes, held_slip)

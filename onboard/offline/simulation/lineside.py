@@ -4,10 +4,9 @@ import numpy as np
 
 from drivers.common.arrays import Floats
 from drivers.readings import Aspect, Cab, CabReading, LoopReading
-from drivers.sentences import SEQ_MODULUS
-from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.faults import among, during
 from onboard.offline.simulation.motion import specific_force
+from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.world import World
 
 LOOP_RATE_HZ = 5
@@ -30,31 +29,28 @@ def loop_name(number: int) -> str:
     return f"L{number + 1}"
 
 
-def loop_readings(world: World, number: int, port: int, chance: Chance) -> list[LoopReading]:
+def loop_readings(world: World, number: int, port: int, stream: Stream) -> list[LoopReading]:
     t = world.times(LOOP_RATE_HZ)
     head_m = world.motion.at(t)[0]
     tail_m = head_m - _first_direction(world) * world.scenario.train_length_m
     low_m, high_m = np.minimum(head_m, tail_m), np.maximum(head_m, tail_m)
-    middle_m, weather = world.scenario.loops_m[number], chance.within(WEATHER)
+    middle_m, weather = world.scenario.loops_m[number], stream.within(WEATHER)
     changes = []
     for from_m in (middle_m - SECTION_M, middle_m):
         over = (high_m >= from_m) & (low_m <= from_m + SECTION_M)
-        change = np.where(over, chance.rng.uniform(*STOCK, len(t)), weather)
-        changes.append(np.round(np.clip(change + chance.noise(LOOP_NOISE, len(t)), 0, 1), 4))
+        change = np.where(over, stream.rng.uniform(*STOCK, len(t)), weather)
+        changes.append(np.round(np.clip(change + stream.noise(LOOP_NOISE, len(t)), 0, 1), 4))
     pairs = list(zip(*(change.tolist() for change in changes), strict=True))
     broken = during(among(world.episodes, "loop-fault", unit=number), t)
     heard = world.powered(t) & ~during(among(world.episodes, "loop-silent", unit=number), t)
-    arrivals = world.arrival(t + chance.rng.uniform(*RADIO_LATENCY_S, len(t)))
-    name, ms = loop_name(number), _sensor_ms(t)
+    stamps = world.stamps(t, stream.each_within(RADIO_LATENCY_S, len(t)), port)
     return [
-        LoopReading(
-            arrivals[i], port, i % SEQ_MODULUS, ms[i], name, None if broken[i] else pairs[i]
-        )
+        LoopReading(*stamps[i], loop_name(number), None if broken[i] else pairs[i])
         for i in np.flatnonzero(heard).tolist()
     ]
 
 
-def cab_readings(world: World, port: int, chance: Chance) -> list[CabReading]:
+def cab_readings(world: World, port: int, stream: Stream) -> list[CabReading]:
     """The driver stays in the cab that leads at the start, so a reversal propels the train."""
     t = world.times(CAB_RATE_HZ)
     way_m, velocity, accel = world.motion.at(t)
@@ -63,10 +59,10 @@ def cab_readings(world: World, port: int, chance: Chance) -> list[CabReading]:
     effort += RESISTANCE_MPS2 * (velocity != 0)
     share = np.clip(effort / max(world.scenario.drive.traction_mps2), 0, 1)
     notch = np.round(NOTCHES * share).astype(int).tolist()
-    line_v = np.round(LINE_V - SAG_V * share + chance.noise(RIPPLE_V, len(t))).tolist()
-    arrivals, ms, aspects = world.arrival(t), _sensor_ms(t), _aspects(world, t)
+    line_v = np.round(LINE_V - SAG_V * share + stream.noise(RIPPLE_V, len(t))).tolist()
+    stamps, aspects = world.stamps(t, 0, port), _aspects(world, t)
     return [
-        CabReading(arrivals[i], port, i % SEQ_MODULUS, ms[i], cab, notch[i], line_v[i], aspects[i])
+        CabReading(*stamps[i], cab, notch[i], line_v[i], aspects[i])
         for i in np.flatnonzero(world.powered(t)).tolist()
     ]
 
@@ -92,7 +88,3 @@ def _aspects(world: World, t: Floats) -> list[Aspect]:
 def _first_direction(world: World) -> int:
     velocity = world.motion.velocity_mps
     return 1 if velocity[np.argmax(velocity != 0)] >= 0 else -1
-
-
-def _sensor_ms(t: Floats) -> list[int]:
-    return np.round(1000 * t).astype(int).tolist()

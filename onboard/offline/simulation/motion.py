@@ -9,8 +9,8 @@ import numpy as np
 from drivers.common.arrays import Floats
 from drivers.common.units import GRAVITY_MPS2, KMH_PER_MPS
 from drivers.errors import InputError
-from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import Drive
+from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.way import Way
 
 STEP_S = 0.05
@@ -60,7 +60,7 @@ def specific_force(way: Way, way_m: Floats, accel_mps2: Floats) -> Floats:
     return accel_mps2 + GRAVITY_MPS2 * np.sin(np.arctan(way.rail.at(way.gradient, way_m)))
 
 
-def drive_along(way: Way, drive: Drive, train_length_m: float, chance: Chance) -> Motion:
+def drive_along(way: Way, drive: Drive, train_length_m: float, stream: Stream) -> Motion:
     length_m = way.rail.length_m
     stops_m = [stop if stop >= 0 else length_m + stop for stop in drive.stops_m]
     for place_m in (drive.start_m, *stops_m):
@@ -69,7 +69,7 @@ def drive_along(way: Way, drive: Drive, train_length_m: float, chance: Chance) -
                 f"the drive reaches {place_m:.0f} m, and the way is {length_m:.0f} m long. "
                 "Change drive.start_m or drive.stops_m."
             )
-    driver = _Driver(drive, chance)
+    driver = _Driver(drive, stream)
     for number, stop_m in enumerate(stops_m):
         rolling = drive.rolling_start and number == 0
         if not rolling:
@@ -90,19 +90,18 @@ def _allowed_speeds(way: Way, direction: int, train_m: float, braking_mps2: floa
     limit = np.full(len(cells_m), math.inf)
     for from_m, to_m, kmh in (row for row in way.limits if row[2]):
         within = slice(*np.searchsorted(cells_m, [from_m - train_m, to_m + train_m + 1e-9]))
-        limit[within] = np.minimum(
-            limit[within], max(kmh / KMH_PER_MPS - UNDER_LIMIT_MPS, kmh / 7.2)
-        )
+        mps = kmh / KMH_PER_MPS
+        limit[within] = np.minimum(limit[within], mps - min(UNDER_LIMIT_MPS, mps / 2))
     gained = 2 * PLANNED_BRAKING * braking_mps2 * direction * cells_m
     squared = np.minimum.accumulate((limit**2 + gained)[::-direction])[::-direction] - gained
     return np.sqrt(squared).tolist()
 
 
 class _Driver:
-    def __init__(self, drive: Drive, chance: Chance) -> None:
-        self._drive, self._chance = drive, chance
-        self.traction_mps2 = chance.within(drive.traction_mps2)
-        self.braking_mps2 = chance.within(drive.braking_mps2)
+    def __init__(self, drive: Drive, stream: Stream) -> None:
+        self._drive, self._chance = drive, stream
+        self.traction_mps2 = stream.within(drive.traction_mps2)
+        self.braking_mps2 = stream.within(drive.braking_mps2)
         self.way_m, self.velocity_mps = array("d", [drive.start_m]), array("d", [0.0])
 
     def rest(self, for_s: float) -> None:

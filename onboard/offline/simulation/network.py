@@ -14,9 +14,9 @@ import numpy as np
 from msgspec import structs
 
 from drivers.common.arrays import Floats
-from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.journey import Journey, simulate
 from onboard.offline.simulation.scenario import Drive, Line, Scenario
+from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.survey import posts
 from onboard.offline.simulation.way import (
     STEP_M,
@@ -45,10 +45,10 @@ THREE_LINES = Scenario(
 
 def three_lines(seed: int = 0, scenario: Scenario = THREE_LINES) -> Journey:
     """The journey's survey holds the whole of all three lines, and the jump."""
-    chance = Chance(seed, "network")
+    stream = Stream(seed, "network")
     line = structs.replace(scenario.line, length_m=END_M)
-    curvature = _curvature(line, chance)
-    heading_deg = chance.within((0, 360))
+    curvature = _curvature(line, stream)
+    heading_deg = stream.within((0, 360))
     rail = Rail.laid(line.lat, line.lon, heading_deg, curvature)
     jump_m, b_length_m = JUMP_M - SWITCH_M, JUNCTION_M - SWITCH_M
     sections = (
@@ -57,7 +57,7 @@ def three_lines(seed: int = 0, scenario: Scenario = THREE_LINES) -> Journey:
         _section("B", JUMP_M, JUNCTION_M, jump_m - OVERLAP_M, b_length_m - OVERLAP_M),
         _section("C", JUNCTION_M, END_M, C_FIRST_POST_M + END_M - JUNCTION_M, C_FIRST_POST_M),
     )
-    way = Way(rail, made_up_gradient(line, rail, chance.of("grades")), sections, line.limits)
+    way = Way(rail, made_up_gradient(line, rail, stream.of("grades")), sections, line.limits)
     journey = simulate(scenario, seed, way)
 
     def whole(name: str, first_post_m: float, end: int, shared_m: float) -> Way:
@@ -74,18 +74,18 @@ def three_lines(seed: int = 0, scenario: Scenario = THREE_LINES) -> Journey:
         )
 
     surveyed = [
-        *posts(whole("A", A_FIRST_POST_M, 0, SWITCH_M), line, chance.of("A")),
+        *posts(whole("A", A_FIRST_POST_M, 0, SWITCH_M), line, stream.of("A")),
         *(post for post in journey.survey.posts if post.line == "B"),
-        *posts(whole("C", C_FIRST_POST_M, -1, END_M - JUNCTION_M), line, chance.of("C")),
+        *posts(whole("C", C_FIRST_POST_M, -1, END_M - JUNCTION_M), line, stream.of("C")),
     ]
     return replace(journey, survey=replace(journey.survey, posts=surveyed))
 
 
-def _curvature(line: Line, chance: Chance) -> Floats:
-    curvature = made_up_curvature(line, chance.of("curves"))
+def _curvature(line: Line, stream: Stream) -> Floats:
+    curvature = made_up_curvature(line, stream.of("curves"))
     curvature[_cells(SWITCH_M - TURNOUT_M, SWITCH_M + CLEARING_M)] = 0
     curvature[_cells(JUNCTION_M - CLEARING_M, JUNCTION_M + TURNOUT_M)] = 0
-    side = chance.sign()
+    side = stream.sign()
     curvature[_cells(SWITCH_M, SWITCH_M + TURNOUT_M)] = side / TURNOUT_RADIUS_M
     curvature[_cells(JUNCTION_M - TURNOUT_M, JUNCTION_M)] = -side / TURNOUT_RADIUS_M
     return curvature

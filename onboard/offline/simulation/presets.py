@@ -6,18 +6,11 @@ from typing import Any
 from msgspec import structs
 
 from drivers.common.units import KMH_PER_MPS
-from onboard.offline.simulation.chance import Chance
-from onboard.offline.simulation.scenario import (
-    Drive,
-    Fault,
-    Line,
-    Odometer,
-    Scenario,
-    Slippery,
-    vary,
-)
+from onboard.offline.simulation.scenario import Drive, Fault, Line, Scenario, Slippery, vary
+from onboard.offline.simulation.stream import Stream
 
 _TUNNEL = Scenario("tunnel", Line(length_m=30_000), tunnels_m=((17_000, 27_000),))
+_ONE_WHEEL = {"axles": 1, "accelerometer": False, "gyro": False}
 _SPOOFED = Scenario(line=Line(length_m=22_000))
 
 KINDS = {
@@ -31,11 +24,7 @@ KINDS = {
             tunnels_m=((4200, 4800),),
         ),
         _TUNNEL,
-        structs.replace(
-            _TUNNEL,
-            name="tunnel-one-wheel",
-            odometers=(Odometer(axles=1, accelerometer=False, gyro=False),),
-        ),
+        vary(_TUNNEL, name="tunnel-one-wheel", odometers=_ONE_WHEEL),
         Scenario(
             "slippery",
             Line(length_m=26_000),
@@ -58,7 +47,6 @@ _CLIMB_UNDER_COVER = vary(_CLIMB, tunnels_m=[(11_000, 18_000)], drive={"stops_m"
 _STOP_UNDER_COVER = Scenario(
     drive=Drive(stops_m=(6000, 14_000, -500)), tunnels_m=((11_000, 18_000),)
 )
-_ONE_WHEEL = {"axles": 1, "accelerometer": False, "gyro": False}
 _SLIDE = {"slide": (0.12, 0.18)}
 _ROUGH_RIDE = {"vibration_mps2": 0.25, "shocks_per_minute": 1, "hunting_dps": 0.4, "warming": 1}
 
@@ -119,8 +107,8 @@ HARD_KINDS = dict(
 
 def vary_spoof(scenario: Scenario, seed: int) -> Scenario:
     """Jumps and drags go either way, and drags are as slow as 0.25 m/s."""
-    chance = Chance(seed, "spoof")
-    sign, drag_mps = chance.sign(), float(chance.rng.choice([0.25, 0.25, 0.35, 0.5, 1.0]))
+    stream = Stream(seed, "spoof")
+    sign, drag_mps = stream.sign(), float(stream.rng.choice([0.25, 0.25, 0.35, 0.5, 1.0]))
     sizes = {"jump": 150 * sign, "drag": drag_mps * sign}
     faults = [structs.replace(f, size=sizes.get(f.kind, f.size)) for f in scenario.faults]
     return vary(scenario, faults=faults)
@@ -151,49 +139,36 @@ def fitted(scenario: Scenario, length_m: float) -> Scenario:
     )
 
 
-def _rates(scenario: Scenario, chance: Chance) -> Scenario:
-    odometry_hz, gnss_hz = chance.rng.choice([10, 50, 100]), chance.rng.choice([0.5, 2, 5, 10])
+def _rates(scenario: Scenario, stream: Stream) -> Scenario:
+    odometry_hz, gnss_hz = stream.rng.choice([10, 50, 100]), stream.rng.choice([0.5, 2, 5, 10])
     return vary(
         scenario, odometers={"rate_hz": float(odometry_hz)}, receivers={"rate_hz": float(gnss_hz)}
     )
 
 
-def _noise(scenario: Scenario, chance: Chance) -> Scenario:
-    times = chance.within((1.5, 3))
+def _noise(scenario: Scenario, stream: Stream) -> Scenario:
+    times = stream.within((1.5, 3))
     odometer, receiver = scenario.odometers[0], scenario.receivers[0]
     inertial = ("accel_noise_mps2", "accel_drift_mps2", "gyro_noise_dps", "gyro_drift_dps")
-    sky = ("wander_m", "noise_m", "doppler_noise_mps")
+    gnss = ("wander_m", "noise_m", "doppler_noise_mps")
     return vary(
         scenario,
         odometers={key: times * getattr(odometer, key) for key in inertial} | {"loss": 0.02},
-        receivers={key: times * getattr(receiver, key) for key in sky},
+        receivers={key: times * getattr(receiver, key) for key in gnss},
     )
 
 
-def _delay(scenario: Scenario, _: Chance) -> Scenario:
-    return vary(scenario, receivers={"delay_s": (0.2, 0.6)}, odometers={"latency_s": (0, 0.04)})
-
-
-def _wear(scenario: Scenario, _: Chance) -> Scenario:
-    wheels = {"wear": (-0.02, 0.08), "creep_per_mps2": (0.0, 0.04), "size_wander": 0.0005}
-    return vary(scenario, odometers=wheels)
-
-
-def _survey(scenario: Scenario, chance: Chance) -> Scenario:
+def _survey(scenario: Scenario, stream: Stream) -> Scenario:
     line = {
-        "survey_error_m": chance.within((1, 3)),
-        "post_scatter_m": chance.within((0, 5)),
-        "states_accuracy": chance.sign() > 0,
-        "states_gradient": chance.sign() > 0,
+        "survey_error_m": stream.within((1, 3)),
+        "post_scatter_m": stream.within((0, 5)),
+        "states_accuracy": stream.sign() > 0,
+        "states_gradient": stream.sign() > 0,
     }
     return vary(scenario, line=line)
 
 
-def _straight(scenario: Scenario, _: Chance) -> Scenario:
-    return vary(scenario, line={"straight": True})
-
-
-def _fast(scenario: Scenario, _: Chance) -> Scenario:
+def _fast(scenario: Scenario, _: Stream) -> Scenario:
     """Up to 300 km/h with no stop, on a line three times as long. Tunnels keep their length."""
     length_m = scenario.line.length_m
     return vary(
@@ -205,16 +180,16 @@ def _fast(scenario: Scenario, _: Chance) -> Scenario:
     )
 
 
-def _tunnel_start(scenario: Scenario, chance: Chance) -> Scenario:
-    start_m, reach_m = scenario.drive.start_m, chance.within((500, 2500))
+def _tunnel_start(scenario: Scenario, stream: Stream) -> Scenario:
+    start_m, reach_m = scenario.drive.start_m, stream.within((500, 2500))
     return vary(
         scenario,
         tunnels_m=[(max(start_m - reach_m, 0), start_m + reach_m), *scenario.tunnels_m],
-        drive={"rolling_start": chance.sign() > 0},
+        drive={"rolling_start": stream.sign() > 0},
     )
 
 
-def _ramp(scenario: Scenario, _: Chance) -> Scenario:
+def _ramp(scenario: Scenario, _: Stream) -> Scenario:
     faults = [
         structs.replace(fault, kind="ramped-drag") if fault.kind == "drag" else fault
         for fault in scenario.faults
@@ -222,96 +197,87 @@ def _ramp(scenario: Scenario, _: Chance) -> Scenario:
     return vary(scenario, faults=faults)
 
 
-def _elsewhere(scenario: Scenario, chance: Chance) -> Scenario:
-    return vary(scenario, line={"lat": chance.within((-70, 70)), "lon": chance.sign() * 179.95})
+def _elsewhere(scenario: Scenario, stream: Stream) -> Scenario:
+    return vary(scenario, line={"lat": stream.within((-70, 70)), "lon": stream.sign() * 179.95})
 
 
-def _held_slip(scenario: Scenario, chance: Chance) -> Scenario:
-    from_m = scenario.line.length_m * chance.within((0.2, 0.7))
-    to_m = from_m + chance.within((1000, 4000))
+def _held_slip(scenario: Scenario, stream: Stream) -> Scenario:
+    from_m = scenario.line.length_m * stream.within((0.2, 0.7))
+    to_m = from_m + stream.within((1000, 4000))
     return vary(
         scenario,
-        line={"climbs": [(from_m, to_m, chance.within((18, 28)))]},
+        line={"climbs": [(from_m, to_m, stream.within((18, 28)))]},
         adhesion={
             "held_slip": (0.02, 0.08),
             "held_m": (from_m, to_m),
-            "onset_s": chance.within((1, 20)),
+            "onset_s": stream.within((1, 20)),
         },
     )
 
 
-def _slide(scenario: Scenario, _: Chance) -> Scenario:
-    return vary(scenario, adhesion={"slide": (0.05, 0.25), "slide_s": (10, 45)})
-
-
-def _lock(scenario: Scenario, _: Chance) -> Scenario:
-    return vary(scenario, adhesion={"slide": 1, "slide_s": (5, 60)})
-
-
-def _gradients(scenario: Scenario, chance: Chance) -> Scenario:
-    line = {"states_gradient": chance.sign() > 0, "gradient_error_permille": chance.within((1, 5))}
+def _gradients(scenario: Scenario, stream: Stream) -> Scenario:
+    line = {"states_gradient": stream.sign() > 0, "gradient_error_permille": stream.within((1, 5))}
     return vary(scenario, line=line)
 
 
-def _rough_ride(scenario: Scenario, chance: Chance) -> Scenario:
-    ride = {key: size * chance.within((0.3, 1.3)) for key, size in _ROUGH_RIDE.items()}
+def _rough_ride(scenario: Scenario, stream: Stream) -> Scenario:
+    ride = {key: size * stream.within((0.3, 1.3)) for key, size in _ROUGH_RIDE.items()}
     return vary(scenario, odometers=ride)
 
 
-def _mounting(scenario: Scenario, chance: Chance) -> Scenario:
-    mounting = {"askew_deg": chance.within((0, 5)), "lead_m": chance.within((-8, 8))}
-    return vary(scenario, line={"cant_mm": chance.within((50, 150))}, odometers=mounting)
+def _mounting(scenario: Scenario, stream: Stream) -> Scenario:
+    mounting = {"askew_deg": stream.within((0, 5)), "lead_m": stream.within((-8, 8))}
+    return vary(scenario, line={"cant_mm": stream.within((50, 150))}, odometers=mounting)
 
 
-def _smoothing(scenario: Scenario, chance: Chance) -> Scenario:
-    lag_s, for_s = chance.within((0.1, 0.6)), float(chance.rng.choice([0, 5, 30, 1e6]))
+def _smoothing(scenario: Scenario, stream: Stream) -> Scenario:
+    lag_s, for_s = stream.within((0.1, 0.6)), float(stream.rng.choice([0, 5, 30, 1e6]))
     return vary(scenario, receivers={"speed_lag_s": lag_s, "extrapolates_s": for_s})
 
 
-def _town(scenario: Scenario, chance: Chance) -> Scenario:
-    from_m = scenario.line.length_m * chance.within((0.1, 0.8))
-    sky = {"urban_m": (10, chance.within((10, 30))), "standing_m": chance.within((0, 5))}
+def _town(scenario: Scenario, stream: Stream) -> Scenario:
+    from_m = scenario.line.length_m * stream.within((0.1, 0.8))
+    gnss = {"urban_m": (10, stream.within((10, 30))), "standing_m": stream.within((0, 5))}
     return vary(
         scenario,
-        drive={"stop_s": chance.within((20, 400))},
-        receivers=sky
-        | {"cuttings_m": [(from_m, from_m + 1500)], "states_sigma": chance.sign() > 0},
+        drive={"stop_s": stream.within((20, 400))},
+        receivers=gnss
+        | {"cuttings_m": [(from_m, from_m + 1500)], "states_sigma": stream.sign() > 0},
     )
 
 
-def _bridges(scenario: Scenario, chance: Chance) -> Scenario:
-    apart_m, length_m = round(chance.within((500, 1500))), chance.within((20, 80))
+def _bridges(scenario: Scenario, stream: Stream) -> Scenario:
+    apart_m, length_m = round(stream.within((500, 1500))), stream.within((20, 80))
     bridges = [(m, m + length_m) for m in range(apart_m, int(scenario.line.length_m), apart_m)]
     return vary(scenario, tunnels_m=[*scenario.tunnels_m, *bridges])
 
 
-def _one_wheel(scenario: Scenario, _: Chance) -> Scenario:
-    return vary(scenario, odometers=_ONE_WHEEL)
-
-
-def _gnss_alone(scenario: Scenario, _: Chance) -> Scenario:
-    return vary(scenario, odometers=[])
-
-
-def _doubled(scenario: Scenario, _: Chance) -> Scenario:
+def _doubled(scenario: Scenario, _: Stream) -> Scenario:
     return vary(scenario, odometers=2 * scenario.odometers, receivers=2 * scenario.receivers)
 
 
+def _always(**changes: Any) -> Callable[[Scenario, Stream], Scenario]:
+    """A hardship that is the same for every seed."""
+    return lambda scenario, _: vary(scenario, **changes)
+
+
 # In the order in which they are applied: those that remove sensors come last.
-HARDSHIPS: dict[str, Callable[[Scenario, Chance], Scenario]] = {
+HARDSHIPS: dict[str, Callable[[Scenario, Stream], Scenario]] = {
     "rates": _rates,
     "noise": _noise,
-    "delay": _delay,
-    "wear": _wear,
+    "delay": _always(receivers={"delay_s": (0.2, 0.6)}, odometers={"latency_s": (0, 0.04)}),
+    "wear": _always(
+        odometers={"wear": (-0.02, 0.08), "creep_per_mps2": (0.0, 0.04), "size_wander": 0.0005}
+    ),
     "survey": _survey,
-    "straight": _straight,
+    "straight": _always(line={"straight": True}),
     "fast": _fast,
     "tunnel-start": _tunnel_start,
     "ramp": _ramp,
     "elsewhere": _elsewhere,
     "held-slip": _held_slip,
-    "slide": _slide,
-    "lock": _lock,
+    "slide": _always(adhesion={"slide": (0.05, 0.25), "slide_s": (10, 45)}),
+    "lock": _always(adhesion={"slide": 1, "slide_s": (5, 60)}),
     "gradients": _gradients,
     "rough-ride": _rough_ride,
     "mounting": _mounting,
@@ -319,12 +285,12 @@ HARDSHIPS: dict[str, Callable[[Scenario, Chance], Scenario]] = {
     "town": _town,
     "bridges": _bridges,
     "doubled": _doubled,
-    "one-wheel": _one_wheel,
-    "gnss-alone": _gnss_alone,
+    "one-wheel": _always(odometers=_ONE_WHEEL),
+    "gnss-alone": _always(odometers=[]),
 }
 
 
 def harder(scenario: Scenario, seed: int, *hardships: str) -> Scenario:
     for name in sorted(set(hardships), key=list(HARDSHIPS).index):
-        scenario = HARDSHIPS[name](scenario, Chance(seed, name))
+        scenario = HARDSHIPS[name](scenario, Stream(seed, name))
     return scenario

@@ -1,4 +1,4 @@
-"""A satellite receiver: late, wandering, dazzled at portals, and open to spoofing."""
+"""A satellite receiver: late, wandering, with reflections at portals, and open to spoofing."""
 
 import time
 
@@ -9,9 +9,9 @@ from drivers.common.arrays import Floats
 from drivers.readings import Fix
 from drivers.sentences import DAY_S, encode, nmea_sentence
 from onboard.offline.scoring import Mask
-from onboard.offline.simulation.chance import Chance
-from onboard.offline.simulation.faults import OF_RECEIVERS, SPOOFS, Episode, among, during
+from onboard.offline.simulation.faults import SPOOFS, Episode, among, during
 from onboard.offline.simulation.scenario import Receiver
+from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.way import GEOD
 from onboard.offline.simulation.world import Unfit, World
 
@@ -28,7 +28,7 @@ URBAN_SPELL_S, URBAN_GAP_S = (10, 60), (40, 160)
 # Multipath at rest changes as the satellites move.
 STANDING_S = 300.0
 # Nothing in these betrays a reflection or a spoof.
-SKY = {"quality": 1, "satellites": 12, "hdop": 0.9}
+QUALITY = {"quality": 1, "satellites": 12, "hdop": 0.9}
 # The way begins at this height. A fix's height errs by so many times more than its place.
 FIRST_HEIGHT_M, HEIGHT_TIMES = 412.0, 2.0
 # Places in an RMC sentence.
@@ -36,24 +36,24 @@ LATITUDE, HEMISPHERE, KNOTS = 3, 4, 7
 
 
 def fixes(
-    world: World, unit: int, port: int, chance: Chance, drawn: dict[str, float]
+    world: World, unit: int, port: int, stream: Stream, drawn: dict[str, float]
 ) -> list[Fix | Unfit]:
     """What the receiver sends at each epoch. Its hidden parameters are noted in `drawn`."""
     receiver = world.scenario.receivers[unit]
     t = world.times(receiver.rate_hz)
-    drawn["delay_s"] = chance.within(receiver.delay_s)
-    arrivals = world.arrival(t + drawn["delay_s"] + chance.rng.uniform(0, DELAY_JITTER_S, len(t)))
+    drawn["delay_s"] = stream.within(receiver.delay_s)
+    arrivals = world.arrival(t + drawn["delay_s"] + stream.rng.uniform(0, DELAY_JITTER_S, len(t)))
     utcs = np.round(world.scenario.start_utc + (t - world.first_s), 3).tolist()
 
-    def in_force(kind: str) -> np.ndarray:
+    def in_force(kind: str) -> Mask:
         return during(among(world.episodes, kind, unit=unit), t)
 
     void = world.covered(world.motion.at(t)[0]) | in_force("outage")
-    measured = np.array(_measure(world, unit, t, chance))
+    measured = np.array(_measure(world, unit, t, stream))
     void &= ~_extrapolate(measured, t, void, receiver.extrapolates_s)
-    _miswire(measured, t, among(world.episodes, *OF_RECEIVERS, unit=unit))
+    _miswire(world, unit, measured, t)
     lat, lon, speed, course, sigma = measured.tolist()
-    height_m = _heights(world, receiver, t, chance.of("height"))
+    height_m = _heights(world, receiver, t, stream.of("height"))
     stuck, garbled = in_force("repeated-time"), in_force("bad-values")
     sent: list[Fix | Unfit] = []
     for index in np.flatnonzero(world.powered(t)).tolist():
@@ -76,32 +76,32 @@ def fixes(
                 utc=utc,
                 sigma_m=round(sigma[index], 2) if receiver.states_sigma else None,
                 altitude_m=height_m[index],
-                **SKY,  # type: ignore[arg-type]
+                **QUALITY,  # type: ignore[arg-type]
             )
             sent.append(_garble(fix, index) if garbled[index] else fix)
     return sent
 
 
-def _measure(world: World, unit: int, t: Floats, chance: Chance) -> tuple[Floats, ...]:
+def _measure(world: World, unit: int, t: Floats, stream: Stream) -> tuple[Floats, ...]:
     """Latitude, longitude, speed, course and sigma. Errors are complex: north + i·east."""
     receiver, rail = world.scenario.receivers[unit], world.way.rail
     way_m, velocity, _ = world.motion.at(t)
     velocity = world.motion.at(np.maximum(t - receiver.speed_lag_s, 0))[1]
 
     def noise(sigma: float) -> np.ndarray:
-        return chance.noise(sigma, len(t)) + 1j * chance.noise(sigma, len(t))
+        return stream.noise(sigma, len(t)) + 1j * stream.noise(sigma, len(t))
 
-    north, east = (chance.wander(receiver.wander_m, receiver.wander_s, t) for _ in "ne")
+    north, east = (stream.wander(receiver.wander_m, receiver.wander_s, t) for _ in "ne")
     error = north + 1j * east + noise(receiver.noise_m)
     worse = np.ones(len(t))
     for cutting in receiver.cuttings_m:
         worse[(way_m >= min(cutting)) & (way_m <= max(cutting))] = CUTTING_TIMES
-    error = worse * error + _multipath(receiver, t, velocity, chance.of("multipath"))
-    astray = np.exp(2j * np.pi * chance.rng.random(len(t)))
-    reflected = world.covered(way_m, PORTAL_M) & (chance.rng.random(len(t)) < REFLECTED_SHARE)
-    error += reflected * astray * chance.each_within(receiver.reflection_m, len(t))
+    error = worse * error + _multipath(receiver, t, velocity, stream.of("multipath"))
+    bearing = np.exp(2j * np.pi * stream.rng.random(len(t)))
+    reflected = world.covered(way_m, PORTAL_M) & (stream.rng.random(len(t)) < REFLECTED_SHARE)
+    error += reflected * bearing * stream.each_within(receiver.reflection_m, len(t))
     for episode in among(world.episodes, "reflection", unit=unit):
-        error += episode.covers(t) * astray * episode.size
+        error += episode.covers(t) * bearing * episode.size
     for episode in among(world.episodes, *SPOOFS, unit=unit):
         shift_m, shift_mps = _spoof(world, episode, t)
         way_m = way_m + episode.covers(t) * shift_m
@@ -113,25 +113,25 @@ def _measure(world: World, unit: int, t: Floats, chance: Chance) -> tuple[Floats
     return lat, lon, np.abs(doppler), np.degrees(np.angle(doppler)) % 360, sigma
 
 
-def _heights(world: World, receiver: Receiver, t: Floats, chance: Chance) -> list[float]:
+def _heights(world: World, receiver: Receiver, t: Floats, stream: Stream) -> list[float]:
     rail, rise = world.way.rail, np.sin(np.arctan(world.way.gradient))
     height_m = FIRST_HEIGHT_M + np.cumsum(rise * np.gradient(rail.way_m))
-    error_m = chance.wander(receiver.wander_m, receiver.wander_s, t)
-    error_m += chance.noise(receiver.noise_m, len(t))
+    error_m = stream.wander(receiver.wander_m, receiver.wander_s, t)
+    error_m += stream.noise(receiver.noise_m, len(t))
     return np.round(rail.at(height_m, world.motion.at(t)[0]) + HEIGHT_TIMES * error_m, 1).tolist()
 
 
-def _multipath(receiver: Receiver, t: Floats, velocity: Floats, chance: Chance) -> np.ndarray:
+def _multipath(receiver: Receiver, t: Floats, velocity: Floats, stream: Stream) -> np.ndarray:
     """Among buildings, spells with a steady error. At rest, one that builds up."""
     error = np.zeros(len(t), dtype=complex)
     to_s = 0.0
     while max(receiver.urban_m) and to_s < t[-1]:
-        from_s = to_s + chance.within(URBAN_GAP_S)
-        to_s = from_s + chance.within(URBAN_SPELL_S)
-        size = chance.within(receiver.urban_m) * np.exp(2j * np.pi * chance.rng.random())
+        from_s = to_s + stream.within(URBAN_GAP_S)
+        to_s = from_s + stream.within(URBAN_SPELL_S)
+        size = stream.within(receiver.urban_m) * np.exp(2j * np.pi * stream.rng.random())
         error[(t >= from_s) & (t < to_s)] = size
     stood_s = t - np.maximum.accumulate(np.where(velocity != 0, t, 0))
-    north, east = (chance.wander(receiver.standing_m / 2, STANDING_S, t) for _ in "ne")
+    north, east = (stream.wander(receiver.standing_m / 2, STANDING_S, t) for _ in "ne")
     return error - np.expm1(-stood_s / STANDING_S) * (north + 1j * east)
 
 
@@ -146,14 +146,14 @@ def _extrapolate(measured: Floats, t: Floats, void: Mask, for_s: float) -> Mask:
     return made_up
 
 
-def _miswire(measured: Floats, t: Floats, episodes: list[Episode]) -> None:
-    for episode in episodes:
+def _miswire(world: World, unit: int, measured: Floats, t: Floats) -> None:
+    for episode in among(world.episodes, "held-fix", "speed-unit", "wrong-course", unit=unit):
         within = episode.covers(t)
         if episode.kind == "held-fix":
             measured[:, within] = measured[:, [max(int(within.argmax()) - 1, 0)]]
         elif episode.kind == "speed-unit":
             measured[2, within] *= episode.size
-        elif episode.kind == "wrong-course":
+        else:
             measured[3, within] = (measured[3, within] + episode.size) % 360
 
 

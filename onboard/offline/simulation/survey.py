@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from maps.build.survey import JumpRow, LimitRow, ObjectRow, Post, Survey
-from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.lineside import loop_name
 from onboard.offline.simulation.scenario import Line, Scenario
+from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.way import Way
 
 # Tables need a positive accuracy, even for an exact survey.
@@ -19,7 +19,7 @@ GRADE_ERROR_M = 800.0
 END_TOLERANCE_M = 1e-3
 
 
-def survey(way: Way, scenario: Scenario, chance: Chance) -> Survey:
+def survey(way: Way, scenario: Scenario, stream: Stream) -> Survey:
     def label(way_m: float) -> tuple[float, str | None]:
         place = np.array([way_m])
         return round(float(way.coordinate(place)[0]), 3), way.sections[
@@ -39,11 +39,11 @@ def survey(way: Way, scenario: Scenario, chance: Chance) -> Survey:
         for number, way_m in enumerate(scenario.loops_m)
     ]
     return Survey(
-        posts=posts(way, scenario.line, chance), jumps=_jumps(way), limits=limits, objects=objects
+        posts=posts(way, scenario.line, stream), jumps=_jumps(way), limits=limits, objects=objects
     )
 
 
-def posts(way: Way, line: Line, chance: Chance) -> list[Post]:
+def posts(way: Way, line: Line, stream: Stream) -> list[Post]:
     """One at each whole multiple of the spacing, in the order of the way."""
     found: list[Post] = []
     accuracy_m = max(line.survey_error_m, BEST_ACCURACY_M) if line.states_accuracy else None
@@ -54,9 +54,9 @@ def posts(way: Way, line: Line, chance: Chance) -> list[Post]:
         last = math.floor((labels[-1] + END_TOLERANCE_M) / line.post_spacing_m)
         label = line.post_spacing_m * np.arange(first, last + 1.0)[::order]
         way_m = np.interp(label, labels, places)
-        errors = (chance.noise(line.survey_error_m, len(label)) for _ in "en")
+        errors = (stream.noise(line.survey_error_m, len(label)) for _ in "en")
         lat, lon = np.round(way.rail.point(way_m, *errors), 8)
-        misstated = chance.of("grades").wander(line.gradient_error_permille, GRADE_ERROR_M, way_m)
+        misstated = stream.of("grades").wander(line.gradient_error_permille, GRADE_ERROR_M, way_m)
         permille = np.round(order * 1000 * way.rail.at(way.gradient, way_m) + misstated, 1)
         for index in np.flatnonzero(way_m <= (line.surveyed_m or math.inf)):
             place = float(label[index]), float(lat[index]), float(lon[index])

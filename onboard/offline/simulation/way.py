@@ -6,8 +6,8 @@ import numpy as np
 from pyproj import Geod
 
 from drivers.common.arrays import Floats
-from onboard.offline.simulation.chance import Chance
 from onboard.offline.simulation.scenario import Line
+from onboard.offline.simulation.stream import Stream
 
 GEOD = Geod(ellps="WGS84")
 # A chord this long leaves a 300 m curve by under 2 mm.
@@ -111,45 +111,45 @@ class Way:
         return np.interp(way_m, np.concatenate(knots), np.concatenate(labels))
 
 
-def made_up_way(line: Line, chance: Chance) -> Way:
-    curvature = made_up_curvature(line, chance.of("curves"))
-    rail = Rail.laid(line.lat, line.lon, chance.within((0, 360)), curvature)
-    first_m = 1000 * float(chance.rng.integers(10, 600))
+def made_up_way(line: Line, stream: Stream) -> Way:
+    curvature = made_up_curvature(line, stream.of("curves"))
+    rail = Rail.laid(line.lat, line.lon, stream.within((0, 360)), curvature)
+    first_m = 1000 * float(stream.rng.integers(10, 600))
     if line.first_post_m is not None:
         first_m = line.first_post_m
     labels = np.linspace(0, line.length_m, int(line.length_m / line.post_spacing_m) + 2)
     # Posts keep their order however far they are scattered.
     reach_m = line.post_spacing_m / 3
-    scatter = np.clip(chance.noise(line.post_scatter_m, len(labels)), -reach_m, reach_m)
+    scatter = np.clip(stream.noise(line.post_scatter_m, len(labels)), -reach_m, reach_m)
     labels[1:-1] = line.post_spacing_m * np.arange(1, len(labels) - 1)
     scatter[[0, -2, -1]] = 0
     section = Section(None, labels + scatter, first_m + labels)
-    return Way(rail, made_up_gradient(line, rail, chance.of("grades")), (section,), line.limits)
+    return Way(rail, made_up_gradient(line, rail, stream.of("grades")), (section,), line.limits)
 
 
-def made_up_curvature(line: Line, chance: Chance) -> Floats:
+def made_up_curvature(line: Line, stream: Stream) -> Floats:
     """Straights and circular arcs, joined by transitions in which curvature changes evenly."""
     knots, values, swing = [0.0], [0.0], 0.0
     while knots[-1] < line.length_m and not line.straight:
-        radius = float(np.exp(chance.within((np.log(line.radius_m[0]), np.log(line.radius_m[1])))))
-        side = chance.sign() if abs(swing) < MAX_SWING_RAD / 2 else -int(np.sign(swing))
-        arc_m = min(chance.within(ARC_M), 1.5 * MAX_SWING_RAD * radius)
+        radius = float(np.exp(stream.within((np.log(line.radius_m[0]), np.log(line.radius_m[1])))))
+        side = stream.sign() if abs(swing) < MAX_SWING_RAD / 2 else -int(np.sign(swing))
+        arc_m = min(stream.within(ARC_M), 1.5 * MAX_SWING_RAD * radius)
         transition_m = min(TRANSITION_M, arc_m / 2)
-        parts = [chance.within(STRAIGHT_M), transition_m, arc_m - transition_m, transition_m]
+        parts = [stream.within(STRAIGHT_M), transition_m, arc_m - transition_m, transition_m]
         knots += (knots[-1] + np.cumsum(parts)).tolist()
         values += [0, side / radius, side / radius, 0]
         swing += side * arc_m / radius
     return np.interp(np.arange(0, line.length_m, STEP_M), knots, values)
 
 
-def made_up_gradient(line: Line, rail: Rail, chance: Chance) -> Floats:
+def made_up_gradient(line: Line, rail: Rail, stream: Stream) -> Floats:
     knots: list[float] = []
     values: list[float] = []
     start_m = 0.0
     while start_m < rail.length_m:
-        end_m = start_m + chance.within(GRADE_M)
+        end_m = start_m + stream.within(GRADE_M)
         knots += [start_m, end_m]
-        values += 2 * [chance.within((-1, 1)) * line.gradient_permille / 1000]
+        values += 2 * [stream.within((-1, 1)) * line.gradient_permille / 1000]
         start_m = end_m + GRADE_RAMP_M
     gradient = np.interp(rail.way_m, knots, values)
     for from_m, to_m, permille in line.climbs:

@@ -6,11 +6,14 @@ import numpy as np
 from msgspec import Struct
 
 from drivers.common.arrays import Floats
+from drivers.sentences import SEQ_MODULUS
 from onboard.offline.scoring import Mask, Truth
 from onboard.offline.simulation.faults import SPOOFS, WITHOUT_FIXES, Episode, among, during
 from onboard.offline.simulation.motion import Motion
 from onboard.offline.simulation.scenario import Scenario
 from onboard.offline.simulation.way import Way
+
+Stamp = tuple[float, int, int, int]  # arrival, port, `seq` and `sensor_ms`
 
 
 class Unfit(Struct, frozen=True):
@@ -29,7 +32,7 @@ class World:
     facing: int  # of cab A, along the way
     first_s: float  # the first whole second of UTC, which is `scenario.start_utc`
     episodes: list[Episode]
-    held_slip: float = 0.0  # what traction control holds on this journey
+    held_slip: float  # what traction control holds on this journey
 
     def times(self, rate_hz: float) -> Floats:
         return np.arange(self.first_s, self.motion.duration_s, 1 / rate_hz)
@@ -48,13 +51,13 @@ class World:
             t=t,
             coordinate_m=self.way.coordinate(way_m),
             speed_mps=np.abs(velocity),
-            gnss=self._sky(t, way_m).tolist(),
+            gnss=self._gnss(t, way_m).tolist(),
             lat=lat,
             lon=lon,
             line=lines if len({section.line for section in self.way.sections}) > 1 else None,
         )
 
-    def _sky(self, t: Floats, way_m: Floats) -> np.ndarray:
+    def _gnss(self, t: Floats, way_m: Floats) -> np.ndarray:
         """`spoofed` if any receiver is, else `ok` if any has a fix, else `none`."""
         spoofed, honest = np.zeros((2, len(t)), dtype=bool)
         for unit in range(len(self.scenario.receivers)):
@@ -74,3 +77,8 @@ class World:
 
     def powered(self, t: Floats) -> Mask:
         return ~during(among(self.episodes, "power-off"), t)
+
+    def stamps(self, t: Floats, latency_s: Floats | float, port: int) -> list[Stamp]:
+        """For sentences sent at `t`, by a sensor whose clock is the journey's."""
+        times = zip(self.arrival(t + latency_s), np.round(1000 * t).tolist(), strict=True)
+        return [(at, port, seq % SEQ_MODULUS, int(ms)) for seq, (at, ms) in enumerate(times)]

@@ -11,13 +11,13 @@ from drivers.common.arrays import Floats
 KNOTS_PER_CORRELATION = 60
 
 
-class Chance:
+class Stream:
     def __init__(self, seed: int, name: str) -> None:
         self._seed, self._name = seed, name
         self.rng = np.random.default_rng([seed, crc32(name.encode())])
 
-    def of(self, part: str) -> "Chance":
-        return Chance(self._seed, f"{self._name}/{part}")
+    def of(self, part: str) -> "Stream":
+        return Stream(self._seed, f"{self._name}/{part}")
 
     def within(self, bounds: tuple[float, float]) -> float:
         return float(self.rng.uniform(min(bounds), max(bounds)))
