@@ -8,9 +8,10 @@ import shlex
 from itertools import pairwise
 
 import jsonschema
+import msgspec
 import pytest
 
-from onboard.config import load_config
+from onboard.config import Config, Record, load_config
 from tests.support import ROOT
 
 README = (ROOT / "README.md").read_text()
@@ -71,6 +72,12 @@ def test_each_worked_rig_is_a_valid_configuration(rig, tmp_path):
     (path := tmp_path / "rig.toml").write_text(rig)
     config = load_config(path)
     assert config.port or config.signal
+
+
+def test_the_configuration_in_the_manual_shows_the_defaults():
+    text = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "daemon.md").read_text(), re.DOTALL)[1]
+    shown = msgspec.toml.decode(text, type=Config)
+    assert shown == Config(map=shown.map, port=shown.port, record=Record())
 
 
 def test_the_schema_holds_for_real_frames_and_knows_each_of_their_keys(chainage, tmp_path):
