@@ -11,7 +11,7 @@ from drivers.common.arrays import Floats
 from drivers.errors import InputError, require_extra
 from maps.check import summary
 from maps.earth import EQUATOR_RADIUS_M
-from maps.limits import why_not_on_map
+from maps.outline import chosen_tracks
 from maps.railmap import RailMap
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -42,10 +42,8 @@ STYLE = {
 
 def draw_map(railmap: RailMap, path: Path, line: str | None = None) -> None:
     if path.suffix.lower() not in FORMATS:
-        raise InputError(f"the picture's name must end in {', '.join(FORMATS)}.")
-    numbers = railmap.tracks_of(line)
-    if not numbers:
-        raise InputError(f"--line {why_not_on_map(railmap, line, None)}")
+        raise InputError(f"the picture's name must end in {', '.join(FORMATS)} or .html.")
+    numbers = chosen_tracks(railmap, line)
     lengths: dict[str, float] = defaultdict(float)
     for number in numbers:
         lengths[railmap.tracks[number].line] += railmap.tracks[number].length_m

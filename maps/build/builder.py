@@ -60,6 +60,7 @@ def build_survey(survey: Survey) -> RailMap:
         if way.heights is not None:
             found.draft.heights = np.column_stack([found.vertex_along, way.heights])
     add_features(drafts, survey)
+    links.add_stated(drafts, survey)
     links.join_where_they_meet(drafts)
     _close_gaps(drafts, traces, survey)
     for way, found in drawn.items():
@@ -115,6 +116,7 @@ def _close_gaps(drafts: list[Draft], traces: dict[TrackKey, Trace], survey: Surv
         if number in ends:
             drafts[number] = _from_trace(key, trace, survey, **ends[number])
     add_features(drafts, survey)
+    links.add_stated(drafts, survey)
     links.join_where_they_meet(drafts)
 
 

@@ -11,8 +11,18 @@ from drivers.common.documents import read_json
 from drivers.common.tables import parse_coordinate
 from drivers.errors import InputError
 from maps.build.geometry import cartesian_points, norms
-from maps.build.survey import HEIGHTS_M, MAX_COORDINATE_M, Passage, PointObject, Post, Survey, Way
+from maps.build.survey import (
+    HEIGHTS_M,
+    MAX_COORDINATE_M,
+    LimitRow,
+    Passage,
+    PointObject,
+    Post,
+    Survey,
+    Way,
+)
 from maps.build.tables import NAMELESS_TAG, object_kind
+from maps.limits import MAX_LIMIT_KMH
 from maps.model import ObjectKind
 
 MAX_BYTES = 500_000_000  # several times a large country's whole network
@@ -51,6 +61,12 @@ class Feature(NamedTuple):
             )
         return value
 
+    def direction(self) -> int:
+        return round(self.number("direction", -1, 1) or 0)
+
+    def origin(self) -> dict[str, Any]:
+        return {"line": self.text("line"), "track": self.text("track"), "where": self.where}
+
 
 def read_geojson(path: Path, survey: Survey) -> None:
     document = _load(path)
@@ -69,6 +85,8 @@ def read_geojson(path: Path, survey: Survey) -> None:
                 survey.posts.append(_post(feature, frame))
             if kind := object_kind(feature.text("kind")):
                 survey.points.append(_object(feature, frame, kind))
+            elif feature.text("kind") == "limit":
+                survey.limits.append(_limit(feature))
     if not ways and len(survey.posts) + len(survey.points) == before:
         raise InputError("has no LineString, and no Point with a coordinate_m or a kind.", path)
     elements = _by_id(ways) if relations else {}
@@ -146,6 +164,8 @@ def _add_line(feature: Feature, frame: _Frame, ways: list[Way], in_network: bool
         raise InputError("a line needs at least two positions.", feature.where)
     line, track = feature.text("line", "ref"), feature.text("track")
     name = f"{line}/{track}" if line and track else line or feature.text("name") or ""
+    if track and track == feature.text("id"):  # the whole id, as `map export` writes it
+        name = track
     if in_network or not name:
         name = feature.text("id") or name
     accuracy_m = feature.number("accuracy_m", 0.01, 100) or USUAL_ACCURACY_M
@@ -204,9 +224,7 @@ def _post(feature: Feature, frame: _Frame) -> Post:
         feature.number("gradient_permille", -500, 500),
         feature.number("accuracy_m", 0, 100),
         height_m=_post_height(feature),
-        line=feature.text("line"),
-        track=feature.text("track"),
-        where=feature.where,
+        **feature.origin(),
     )
 
 
@@ -215,15 +233,19 @@ def _object(feature: Feature, frame: _Frame, kind: ObjectKind) -> PointObject:
     name = feature.text("name", "ref") or (feature.text("id") if kind == "tag" else None)
     if kind == "tag" and not name:
         raise InputError(NAMELESS_TAG, feature.where)
-    return PointObject(
-        float(lat),
-        float(lon),
-        kind,
-        name,
-        round(feature.number("direction", -1, 1) or 0),
-        line=feature.text("line"),
-        track=feature.text("track"),
-        where=feature.where,
+    return PointObject(float(lat), float(lon), kind, name, feature.direction(), **feature.origin())
+
+
+def _limit(feature: Feature) -> LimitRow:
+    """As `map export` writes it: a sign that says where its limit holds."""
+    from_m, to_m = (
+        feature.number(key, -MAX_COORDINATE_M, MAX_COORDINATE_M) for key in ("from_m", "to_m")
+    )
+    limit_kmh = feature.number("limit_kmh", 0, MAX_LIMIT_KMH)
+    if from_m is None or to_m is None or limit_kmh is None:
+        raise InputError("a limit needs from_m, to_m and limit_kmh.", feature.where)
+    return LimitRow(
+        from_m, to_m, limit_kmh, feature.text("name"), feature.direction(), **feature.origin()
     )
 
 

@@ -1,6 +1,7 @@
 """Where a train can pass from one track to another."""
 
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy.spatial import KDTree
 from drivers.common.arrays import Floats
 from maps.build.draft import Draft, feet
 from maps.build.drawn_lines import Drawn
+from maps.build.features import Placer
 from maps.build.geometry import dots, norms, units
-from maps.build.survey import Survey, Way
+from maps.build.survey import Row, Survey, Way, metres
 from maps.model import Along, Link
 
 # A track's end lies on another if it is nearer than a second track could be, or within the survey's
@@ -54,6 +56,35 @@ def add_passages(drafts: list[Draft], drawn: dict[Way, Drawn], survey: Survey) -
                 f"{first.id} is said to lead onto {second.id}, but a train would have to reverse"
             )
             survey.findings.note(first.where, cause, "They are not joined")
+
+
+def add_stated(drafts: list[Draft], survey: Survey) -> None:
+    """The links of tables. Nothing more is guessed for a track that has one."""
+    placer, numbers = Placer(drafts), {draft: number for number, draft in enumerate(drafts)}
+
+    def spots(row: Row, coordinate_m: float) -> list[Spot]:
+        return [
+            Spot(numbers[draft], along, 1, frames.points[0], frames.forward[0])
+            for draft, along, _ in placer.place(row, coordinate_m, coordinate_m)
+            for frames in [draft.centreline.frames(np.array([along]))]
+        ]
+
+    for row in survey.links:
+        # In a jump's overlap, or on double track, a coordinate is in several places.
+        pairs = [
+            (float(norms(one.point - other.point)), one, other)
+            for one, other in product(spots(row, row.coordinate_m), spots(row.onto, row.onto_m))
+            if one[:2] != other[:2]
+        ]
+        if not pairs or (nearest := min(pairs, key=lambda pair: pair[0]))[0] > SAME_SWITCH_M:
+            cause = f"{metres(row.coordinate_m)} and {metres(row.onto_m)} are not at one place"
+            survey.findings.note(row.where, cause, "They are not joined")
+            continue
+        _, one, other = nearest
+        sense = 1 if dots(one.heading, other.heading) > 0 else -1
+        onto = other.track, Along(other.along), sense * row.direction
+        drafts[one.track].links.append(Link(Along(one.along), row.direction, *onto))
+        drafts[one.track].in_network = drafts[other.track].in_network = True
 
 
 def _forward(draft: Draft, along: float) -> Floats:

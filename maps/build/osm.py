@@ -89,7 +89,7 @@ def _present_parts(ways: list[OsmWay], nodes: dict[int, Node], line: str | None)
         if travelled[end - 1] - travelled[first] > SAME_PLACE_M:
             refs = osm_tags.refs(way.tags)
             ref = line if line in refs else next(iter(refs), None)
-            parts.append(Piece(way.id, way.tags, kept, points[first:end], ref, way.path))
+            parts.append(Piece(way.id, way.tags, kept, points[first:end], ref))
         first = end
     return parts
 
@@ -106,6 +106,10 @@ def _extend(stretches: list[Stretch], stretch: Stretch) -> None:
 def _limit_for_all(way: Way, limit: WayLimit) -> None:
     for train_class in (None, *osm_tags.CLASSES):
         way.limits.setdefault(train_class, []).append(limit)
+
+
+def _where(node: Node, what: str) -> str:
+    return f"{node.path}: {what} at {node.lat:.5f},{node.lon:.5f}"
 
 
 def _points(nodes: list[Node]) -> Floats:
@@ -137,6 +141,7 @@ class _Tracks:
         self.ways: list[Way] = []
         self.places: dict[Arm, _Place] = {}
         self.posted: set[tuple[int, str]] = set()
+        self.way_places: dict[int, str] = {}  # so that a way in many pieces is named once
         self.names: Counter[str] = Counter()
 
     def add(self, chain: Chain) -> None:
@@ -145,7 +150,8 @@ class _Tracks:
         self.names[name] += 1
         name += f"#{self.names[name]}" if self.names[name] > 1 else ""
         numbers, senses = [chain[0].piece.nodes[chain[0].end]], [1 + 2 * chain[0].end]
-        way = Way(name, line, np.empty(0), ACCURACY_M, f"{chain[0].piece.path}: way {way_id}", True)
+        where = _where(self.nodes[numbers[0]], f"way {way_id}")
+        way = Way(name, line, np.empty(0), ACCURACY_M, where, True)
         for arm in chain:
             sense, first = 1 + 2 * arm.end, len(numbers) - 1
             numbers += arm.piece.nodes[::sense][1:]
@@ -193,7 +199,7 @@ class _Tracks:
         node, (way, vertex, inward) = self.nodes[number], self.places[arm]
         if (limit_kmh := osm_tags.speed_kmh(node.tags[key])) is None:
             cause = f"{key} {node.tags[key]!r} is no speed"
-            self.survey.findings.note(f"{node.path}: node {number}", cause, "It is left out")
+            self.survey.findings.note(_where(node, f"node {number}"), cause, "It is left out")
             return
         travelled = running(gaps(arm.piece.points[:: 1 + 2 * arm.end]))
         far = vertex + inward * float(np.interp(TURNOUT_M, travelled, np.arange(len(travelled))))
@@ -230,7 +236,8 @@ class _Tracks:
             return
         for text in texts.values():
             if osm_tags.speed_kmh(text) is None:
-                where = f"{piece.path}: way {piece.way_id}"
+                where = _where(self.nodes[piece.nodes[0]], f"way {piece.way_id}")
+                where = self.way_places.setdefault(piece.way_id, where)
                 self.survey.findings.note(where, f"maxspeed {text!r} is no speed", "It is left out")
         forward, backward = (osm_tags.limits_kmh(texts, direction) for direction in (1, -1))
         for name in forward | backward:
@@ -259,7 +266,7 @@ class _Tracks:
             return
         self.posted.add((number, way.line or way.id))
         node = self.nodes[number]
-        where, keys = f"{node.path}: node {number}", osm_tags.position_keys(node.tags, way.line)
+        where, keys = _where(node, f"node {number}"), osm_tags.position_keys(node.tags, way.line)
         for key in keys:
             if (value := osm_tags.position_m(node.tags[key])) is not None:
                 origin: dict[str, Any] = {

@@ -48,7 +48,6 @@ class OsmWay(NamedTuple):
     version: int
     tags: Tags
     nodes: list[int]
-    path: Path
 
 
 def read_extracts(paths: Sequence[Path], box: Box | None) -> tuple[list[OsmWay], dict[int, Node]]:
@@ -107,7 +106,7 @@ def _read(path: Path) -> tuple[list[OsmWay], dict[int, Node]]:
     file = osmium.io.File(str(path), form)
     try:
         ways = [
-            OsmWay(way.id, way.version, dict(iter(way.tags)), [at.ref for at in way.nodes], path)
+            OsmWay(way.id, way.version, dict(iter(way.tags)), [at.ref for at in way.nodes])
             for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(railway)
             if way.tags["railway"] in osm_tags.MAIN_LINES + osm_tags.TOWN_LINES and way.visible
         ]

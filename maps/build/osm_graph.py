@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,6 @@ class Piece:
     nodes: list[int]
     points: Floats
     line: str | None
-    path: Path
 
 
 class Arm(NamedTuple):

@@ -128,10 +128,12 @@ def draft_from_posts(
     labelling = label_track(trace.posts, placed, accuracy, fit.centreline, jumps, findings)
     # A line that bows by b over a length l is longer than its chord by 8b²/3l.
     bowing = 8 / 3 * fit.sigma**2 / np.maximum(alignment.spacing_at(fit.along, knots), STEP_M)
-    labelling = labelling.widened(knots, np.hypot(shared, bowing))
+    stated = np.array([(at.aside_sigma_m or 0, at.along_sigma_m or 0) for at in trace.posts])
+    aside, lengthwise = (np.interp(knots, placed[order], each[order]) for each in stated.T)
+    labelling = labelling.widened(knots, np.hypot(np.maximum(shared, lengthwise), bowing))
     half_width = np.interp(knots, placed[order], trace.half_width[order])
     missed = np.interp(knots, placed[order], _missed(trace, fit, accuracy, findings)[order])
-    lateral = np.sqrt(fit.sigma**2 + shared**2 + half_width**2 + missed**2)
+    lateral = np.sqrt(fit.sigma**2 + np.maximum(shared, aside) ** 2 + half_width**2 + missed**2)
     draft = Draft(track_id, line, fit.centreline, lateral, fit.along, labelling)
     draft.posts = list(zip(placed.tolist(), trace.posts, strict=True))
     return draft

@@ -29,6 +29,9 @@ class Post(Row):
     gradient_permille: float | None = None
     accuracy_m: float | None = None
     height_m: float | None = None
+    # Errors that a post shares with its neighbours, which no smoothing removes.
+    aside_sigma_m: float | None = None
+    along_sigma_m: float | None = None
     nominal: bool = False  # the value is a sign's, hung on the nearest mast
 
 
@@ -60,6 +63,16 @@ class ObjectRow(Row):
     kind: ObjectKind
     name: str | None = None
     direction: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class LinkRow(Row):
+    """A train that passes a coordinate in a direction may go on from another place."""
+
+    coordinate_m: float
+    direction: int
+    onto: Row
+    onto_m: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,6 +168,7 @@ class Survey:
     gradients: list[GradientRow] = field(default_factory=list)
     limits: list[LimitRow] = field(default_factory=list)
     objects: list[ObjectRow] = field(default_factory=list)
+    links: list[LinkRow] = field(default_factory=list)
     points: list[PointObject] = field(default_factory=list)
     ways: list[Way] = field(default_factory=list)
     passages: list[Passage] = field(default_factory=list)

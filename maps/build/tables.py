@@ -1,4 +1,4 @@
-"""The five kinds of survey table, each known by its columns."""
+"""The kinds of survey table, each known by its columns."""
 
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,10 @@ from maps.build.survey import (
     GradientRow,
     JumpRow,
     LimitRow,
+    LinkRow,
     ObjectRow,
     Post,
+    Row,
     Survey,
 )
 from maps.limits import LIMITS, direction_in, limit_rows
@@ -43,6 +45,8 @@ POSTS = Layout(
         _gradient(required=False),
         Column("accuracy_m", required=False, low=0, high=WORST_ACCURACY_M),
         Column("height_m", required=False, low=HEIGHTS_M[0], high=HEIGHTS_M[1]),
+        Column("aside_sigma_m", required=False, low=0, high=MAX_COORDINATE_M),
+        Column("along_sigma_m", required=False, low=0, high=MAX_COORDINATE_M),
         *_PLACE,
     ),
 )
@@ -61,6 +65,18 @@ OBJECTS = Layout(
         Column("kind", "text", blank=True),
         Column("name", "text", required=False),
         Column("direction", "text", required=False),
+        *_PLACE,
+    ),
+    may_be_empty=True,
+)
+LINKS = Layout(
+    "links",
+    (
+        _coordinate("coordinate_m"),
+        _coordinate("onto_m"),
+        Column("onto_line", "text", required=False),
+        Column("onto_track", "text", required=False),
+        Column("direction", "text"),
         *_PLACE,
     ),
     may_be_empty=True,
@@ -84,7 +100,7 @@ def object_kind(word: str | None) -> ObjectKind | None:
 
 
 def read_survey_tables(path: Path, survey: Survey) -> None:
-    tables = read_tables(path, [POSTS, GRADIENTS, JUMPS, LIMITS, OBJECTS])
+    tables = read_tables(path, [POSTS, GRADIENTS, JUMPS, LIMITS, OBJECTS, LINKS])
     with_posts = {table.source for table in tables if table.layout is POSTS}
     for table in tables:
         rows = [(values[:-2], _origin(table, at)) for at, (_, values) in enumerate(table.rows())]
@@ -100,6 +116,12 @@ def read_survey_tables(path: Path, survey: Survey) -> None:
                 LimitRow(row.from_m, row.to_m, row.limit_kmh, row.name, row.direction, **origin)
                 for row, (_, origin) in zip(limit_rows(table), rows, strict=True)
             ]
+        elif table.layout is LINKS:
+            for at, ((at_m, onto_m, line, track, _), origin) in enumerate(rows):
+                onto = Row(line=line or origin["line"], track=track, where=origin["where"])
+                if not (direction := direction_in(table, at)):
+                    raise table.error(at, "a link leads one way. Write its direction, 1 or -1.")
+                survey.links.append(LinkRow(at_m, direction, onto, onto_m, **origin))
         else:
             survey.objects += _objects(table, among_posts=table.source in with_posts)
 

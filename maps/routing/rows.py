@@ -11,6 +11,8 @@ from maps.route import Leg, RouteRow
 
 # A leg that is shorter only passes from one link to the next, and has no length in a row.
 SHORTEST_M = 0.05
+# Read back from its rows, a route may stop this short of the station at either end.
+ROUNDING_M = 0.1
 
 
 def route_rows(railmap: RailMap, legs: Sequence[Leg]) -> list[RouteRow]:
@@ -37,4 +39,8 @@ def describe(railmap: RailMap, legs: Sequence[Leg]) -> str:
     way = Itinerary(railmap, legs)
     tracks = f"{len(legs)} track{'s' * (len(legs) > 1)}"
     lines = [f"{way.length_m / 1000:.2f} km over {tracks}{', turning back' * way.turns_back()}"]
-    return "\n".join(lines + [f"{x_m / 1000:9.2f} km  {name}" for x_m, name in way.stations()])
+    first, last = legs[0], legs[-1]
+    widened = [first._replace(from_m=first.from_m - first.direction * ROUNDING_M), *legs[1:]]
+    widened[-1] = widened[-1]._replace(to_m=last.to_m + last.direction * ROUNDING_M)
+    stations = Itinerary(railmap, widened).stations()
+    return "\n".join(lines + [f"{x_m / 1000:9.2f} km  {name}" for x_m, name in stations])

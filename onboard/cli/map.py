@@ -1,4 +1,4 @@
-"""Build a map from survey files, check it, or draw it.
+"""Build a map from survey files, and check, draw or export it.
 
 Example: chainage map build posts.csv limits.csv -o line.map
 """
@@ -8,6 +8,8 @@ import gc
 import logging
 from contextlib import suppress
 from pathlib import Path
+
+from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +22,14 @@ done about it.
 Example: chainage map build area.osm.pbf gradients.xlsx --line 5919 -o 5919.map
 """
 
+EXPORT = """Write a map as GeoJSON for a GIS, or as posts that build the same map again.
+
+Beside OUT.csv go OUT.jumps.csv, OUT.limits.csv, OUT.objects.csv and OUT.links.csv, if the map has
+any. Give them all to `map build`.
+
+Example: chainage map export line.map -o line.geojson
+"""
+
 CHECK = """Report what a map holds, test its networks and links, and list what was distrusted.
 
 The exit status is 1 if the map has a fault.
@@ -27,9 +37,9 @@ The exit status is 1 if the map has a fault.
 Example: chainage map check line.map
 """
 
-SHOW = """Draw a map's plan, and the limits, gradients, curves and accuracy of its main track.
+SHOW = """Draw a map: as a page with pan, zoom and search, or as a picture with profiles.
 
-Example: chainage map show line.map -o line.png
+Example: chainage map show line.map --route route.csv -o line.html
 """
 
 
@@ -63,6 +73,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a credit that travels in the map; may be repeated",
     )
 
+    export = action("export", "a map to GeoJSON or posts", EXPORT)
+    export.set_defaults(action=_export)
+    export.add_argument("map", type=Path, metavar="MAP", help="made by `chainage map build`")
+    export.add_argument("--line", metavar="REF", help="write only this line")
+    export.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="OUT", help=".geojson or .csv"
+    )
+
     check = action("check", "report on a map", CHECK)
     check.set_defaults(action=_check)
     check.add_argument("map", type=Path, metavar="MAP", help="made by `chainage map build`")
@@ -74,8 +92,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     show.set_defaults(action=_show)
     show.add_argument("map", type=Path, metavar="MAP", help="made by `chainage map build`")
     show.add_argument("--line", metavar="REF", help="draw only this line")
+    show.add_argument("--route", type=Path, metavar="CSV", help="mark this route, on a page")
     show.add_argument(
-        "-o", "--output", type=Path, metavar="OUT", help=".png, .svg or .pdf (default: MAP.png)"
+        "-o", "--output", type=Path, metavar="OUT", help=".html, .png, .svg or .pdf (MAP.png)"
     )
 
 
@@ -118,14 +137,32 @@ def _check(args: argparse.Namespace) -> int:
     return int(bool(report.faults or (args.strict and railmap.findings)))
 
 
+def _export(args: argparse.Namespace) -> int:
+    from maps.export import export_map
+    from maps.file import load_map
+
+    written = export_map(load_map(args.map), args.output, args.line, [args.map])
+    log.warning("%s: written.", ", ".join(map(str, written)))
+    return 0
+
+
 def _show(args: argparse.Namespace) -> int:
     from drivers.common.output import whole_file
     from maps.drawing import draw_map
     from maps.file import load_map
+    from maps.page import map_page
+    from maps.route import read_route, resolve_route
 
     railmap = load_map(args.map)
     output = args.output or args.map.with_name(f"{args.map.name}.png")
-    with whole_file(output, [args.map]) as scratch:
-        draw_map(railmap, scratch, args.line)
+    is_page = output.suffix.lower() in (".html", ".htm")
+    if args.route and not is_page:
+        raise InputError("--route is marked on a page. Give -o a name that ends in .html.")
+    legs = resolve_route(railmap, read_route(args.route, railmap)) if args.route else []
+    with whole_file(output, [args.map, args.route]) as scratch:
+        if is_page:
+            scratch.write_text(map_page(railmap, args.map.name, args.line, legs), "utf-8")
+        else:
+            draw_map(railmap, scratch, args.line)
     log.warning("%s: drawn.", output)
     return 0

@@ -133,6 +133,7 @@ def run(args: argparse.Namespace) -> int:
     line_map = args.map or args.output / "line.map"
     commands = [] if args.map else [["map", "build", *tables, "-o", line_map]]
     report = ["report", args.output / LOG, "--map", line_map, "--truth", args.output / TRUTH]
+    report += ["--route", args.route] if args.route else []
     for words in [*commands, [*report, "-o", args.output / "report.html"]]:
         print("  chainage", shlex.join(map(str, words)))
     return 0
