@@ -53,7 +53,6 @@ class EpochMerger(Struct):
     earlier: list[tuple[float, float, float]] = []  # time of day, latitude, longitude
     calendar: Calendar = field(default_factory=Calendar)
     fixes: int = 0
-    repeats: int = 0
     contradictions: int = 0
     stated_error: tuple[float, float] | None = None  # time of day, standard deviation
     rmc_has_speed: bool = False
@@ -78,7 +77,6 @@ class EpochMerger(Struct):
         early_vtg, self.early_vtg = self.early_vtg, None
         if epoch is None or not _is_of(epoch, claim):
             if self._is_stale(claim):
-                self.repeats += 1
                 return fixes
             if epoch is not None:
                 fixes = self.finish()
@@ -86,8 +84,6 @@ class EpochMerger(Struct):
             epoch = self.epoch = Epoch(t, claim.time_of_day_s)
             if early_vtg is not None and not after_pause:
                 epoch.claims[VTG], epoch.kinds = early_vtg, VTG
-        elif epoch.finished and epoch.kinds & claim.kind:
-            self.repeats += 1
         epoch.kinds |= claim.kind
         if epoch.finished:
             # Too late for this fix, but the next ones can carry its date.

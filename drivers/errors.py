@@ -1,5 +1,8 @@
 """Errors that reach the user as one line, never as a traceback."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from os import PathLike
 from pathlib import PurePath
@@ -25,6 +28,17 @@ def located(cause: str, path: str | PathLike[str] | None, line: int | None = Non
     if path is None:
         return cause
     return f"{path}: {cause}" if line is None else f"{path}:{line}: {cause}"
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For input that is read more than once, and warned of only once."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 def require_extra(module: str, extra: str) -> ModuleType:

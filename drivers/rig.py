@@ -159,6 +159,11 @@ class Signal(Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError(f"values: {self.kind} takes {', '.join(words) or 'none'}")
 
     @property
+    def is_on_the_bus(self) -> bool:
+        """Where there is a DBC file. Any other signal is a logger's column."""
+        return "." in self.name and self.kind not in FIX_KINDS
+
+    @property
     def factor(self) -> float:
         """From the source's number to the reading's."""
         return self.scale * UNITS.get(self.kind, {"": 1.0})[unit_name(self.unit)]

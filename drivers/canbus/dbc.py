@@ -10,7 +10,7 @@ from typing import Any
 
 from drivers.common.limits import read_bytes
 from drivers.errors import InputError, located, require_extra
-from drivers.rig import FIX_KINDS, UNITS, WORDS, Signal, SignalMap, unit_name
+from drivers.rig import UNITS, WORDS, Signal, SignalMap, unit_name
 from drivers.signals import word_of
 
 log = logging.getLogger(__name__)
@@ -89,24 +89,25 @@ class Message:
     mask: int  # the bits that a frame's identifier must share with it
 
 
-def is_on_the_bus(signal: Signal) -> bool:
-    """Any other is a logger's column."""
-    return "." in signal.name and signal.kind not in FIX_KINDS
-
-
 def used_part(path: Path, signals: tuple[Signal, ...]) -> str:
     """The messages that the signals name, as a DBC file that is small enough for a recording."""
     raw = read_bytes(path, MAX_BYTES, "Keep only the messages that are used.")
+    names = tuple((n, signal.name) for n, signal in enumerate(signals) if signal.is_on_the_bus)
+    text, layouts = _cut(raw, names, path)
+    for (number, _), layout in zip(names, layouts, strict=True):
+        _check(number, signals[number], layout, path)
+    return text
+
+
+@lru_cache(maxsize=1)
+def _cut(raw: bytes, names: tuple[tuple[int, str], ...], path: Path) -> tuple[str, list[Any]]:
+    """Kept, as a command may open its journey several times and a large file takes seconds."""
     # Names are ASCII. Only remarks and units are not, and this encoding takes any byte.
     database = _load(raw.removeprefix(b"\xef\xbb\xbf").decode("latin-1"), path)
-    groups = set()
-    for number, signal in enumerate(signals):
-        if is_on_the_bus(signal):
-            message, layout = _find(database, number, signal, path)
-            _check(number, signal, layout, path)
-            groups.add(_identifier(message) & GROUP)
+    found = [_find(database, number, name, path) for number, name in names]
+    groups = {_identifier(message) & GROUP for message, _ in found}
     kept = [message for message in database.messages if _identifier(message) & GROUP in groups]
-    return str(type(database)(kept, strict=False).as_dbc_string())
+    return type(database)(kept, strict=False).as_dbc_string(), [layout for _, layout in found]
 
 
 def _check(number: int, signal: Signal, layout: Any, path: Path) -> None:
@@ -129,8 +130,8 @@ def messages_of(signal_map: SignalMap) -> list[Message]:
     assert signal_map.dbc is not None
     database, found = _load_part(signal_map.dbc), dict[str, Message]()
     for number, signal in enumerate(signal_map.signals):
-        if is_on_the_bus(signal):
-            message, layout = _find(database, number, signal, None)
+        if signal.is_on_the_bus:
+            message, layout = _find(database, number, signal.name, None)
             is_j1939 = message.is_extended_frame if signal_map.j1939 is None else signal_map.j1939
             if message.name not in found:
                 mask = _mask(message, database) if is_j1939 else ~0
@@ -153,14 +154,14 @@ def _mask(message: Any, database: Any) -> int:
     return GROUP if alone and (standard or identifier & 0xFF == NO_SOURCE) else WITH_SOURCE
 
 
-def _find(database: Any, number: int, signal: Signal, path: Path | None) -> tuple[Any, Any]:
+def _find(database: Any, number: int, name: str, path: Path | None) -> tuple[Any, Any]:
     known = {f"{m.name}.{each.name}": (m, each) for m in database.messages for each in m.signals}
-    if signal.name not in known:
-        by_lower = {name.lower(): name for name in known}
-        near = difflib.get_close_matches(signal.name.lower(), by_lower, 1)
+    if name not in known:
+        by_lower = {each.lower(): each for each in known}
+        near = difflib.get_close_matches(name.lower(), by_lower, 1)
         hint = f"Did you mean {by_lower[near[0]]}?" if near else "Write MESSAGE.SIGNAL."
-        raise InputError(f"signal[{number}].name: the DBC has no {signal.name}. {hint}", path)
-    return known[signal.name]
+        raise InputError(f"signal[{number}].name: the DBC has no {name}. {hint}", path)
+    return known[name]
 
 
 @lru_cache(maxsize=2)

@@ -13,7 +13,7 @@ from drivers.decoder import OWN, Decoder
 from drivers.errors import InputError, located, require_extra
 from drivers.intake import decoder_for
 from drivers.journey import candump, gpx, recorded, self_timed, table, text_log
-from drivers.journey.source import Source
+from drivers.journey.source import Arrivals, Source
 from drivers.readings import Fix, Reading
 from drivers.recording.reader import Recording, is_recording
 from drivers.rig import FIX_KINDS, SignalMap
@@ -30,8 +30,6 @@ GPX_START = re.compile(rb"\s*<.{0,4000}?(?<=[<:])gpx[\s>]", re.DOTALL)
 TABLE_WORDS = re.compile(rb"(?i)(?<![a-z])(?:lat|lon|latitude|longitude)(?![a-z])")
 TABLE_HEAD_BYTES = 2000
 SHOWN_CHARACTERS = 100
-
-Arrivals = Iterator[tuple[float, Reading | None]]
 
 
 class Journey:
@@ -88,8 +86,7 @@ class Journey:
                 text_log.timed_lines(self._fresh_source()), decoder, unfinished
             )
         elif self.form == "candump":
-            source = self._fresh_source()
-            lines = text_log.timed_lines(source, candump.stamped_lines(source))
+            lines = text_log.timed_lines(self._fresh_source(), candump.stamped_lines)
             yield from text_log.arrivals(lines, decoder, unfinished)
             self.heard.update(
                 self._signal_map.signals[n].name for n in cast("CanDecoder", decoder).heard
@@ -159,6 +156,9 @@ class Journey:
                 f"sentences left out: {counts.bad_check} with a wrong check, {counts.torn} cut "
                 f"short or with no check, {counts.impossible} with an impossible value."
             )
+            log.warning(located(cause, self.path))
+        if count := decoder.epochs.contradictions:
+            cause = f"fixes left out, as their GGA and RMC give different places: {count}."
             log.warning(located(cause, self.path))
 
 

@@ -1,5 +1,6 @@
 """A log of `candump -l`, or of `candump -ta`: each CAN frame after its time in brackets."""
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -14,3 +15,5 @@ def stamped_lines(source: Source) -> Iterator[Line]:
     for number, line in enumerate(source.lines(), 1):
         if found := STAMPED(line):
             yield number, float(found[1]), found[2] + b"\n"
+        elif line.strip() and not line.lstrip().startswith(b"#"):
+            yield number, math.nan, line

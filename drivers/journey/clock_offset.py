@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from drivers.common.units import DEGREE_M
 from drivers.readings import Fix, OdometryReading, WheelSpeedReading
 from drivers.sentences import pulses_between
 
@@ -14,7 +15,6 @@ MOST_S, LEAST_S, STEP_S = 40.0, 1.0, 0.05
 CHORD_S, CHORDS = 4.0, 20
 # The best offset must leave less than this share of the misfit that there is with none.
 CLEARLY = 0.4
-DEGREE_M = 111_200.0
 
 Marks = list[tuple[float, float]]
 

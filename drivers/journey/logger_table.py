@@ -35,12 +35,7 @@ Row = tuple[int, tuple[Any, ...]]
 
 
 def columns_of(signal_map: SignalMap) -> tuple[Signal, ...]:
-    """With a DBC file, a name with a dot in it is a signal on the bus."""
-    return tuple(
-        signal
-        for signal in signal_map.signals
-        if signal.kind in FIX_KINDS or not (signal_map.dbc and "." in signal.name)
-    )
+    return tuple(s for s in signal_map.signals if not (signal_map.dbc and s.is_on_the_bus))
 
 
 def layout_with(usual: Layout, signals: tuple[Signal, ...], alone: bool) -> Layout:

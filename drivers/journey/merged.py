@@ -11,9 +11,10 @@ from typing import NamedTuple
 from msgspec import structs
 
 from drivers.common.tables.times import DATED_S
-from drivers.errors import InputError, located
-from drivers.journey import Arrivals, Journey
+from drivers.errors import InputError, located, without_warnings
+from drivers.journey import Journey
 from drivers.journey.clock_offset import ahead_s, runs_of
+from drivers.journey.source import Arrivals
 from drivers.readings import Fix
 from drivers.rig import SignalMap
 from drivers.sentences import DAY_S
@@ -124,12 +125,8 @@ def _clock_of(part: Journey, delay_s: float) -> _Clock:
 
 def _quietly(part: Journey) -> Iterator[tuple[float, object]]:
     """The file is read again afterwards, and warns then."""
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
-    try:
+    with without_warnings():
         yield from islice(part.arrivals(), SEARCHED)
-    finally:
-        logging.disable(before)
 
 
 def _shift_s(first: _Clock, other: _Clock) -> float:

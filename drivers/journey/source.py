@@ -9,6 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.readings import Reading
 
 BLOCK_BYTES = 1 << 16
 # Enough to see past a minute of noise at the start of a capture.
@@ -16,6 +17,9 @@ HEAD_BLOCKS = 16
 GZIP_MAGIC = b"\x1f\x8b\x08"
 # Logs pack to a tenth, or a fortieth at a standstill. gzip can pack to a thousandth.
 MAX_PACKING = 200
+
+# Each reading after the time at which it was whole. None stands for input that gave no reading.
+Arrivals = Iterator[tuple[float, Reading | None]]
 
 
 class Source:

@@ -12,11 +12,10 @@ from drivers.errors import InputError
 from drivers.journey import logger_table
 from drivers.journey.logged_fix import LoggedFixes
 from drivers.journey.self_timed import with_times
+from drivers.journey.source import Arrivals
 from drivers.readings import Fix, Reading
 from drivers.rig import SignalMap
 from drivers.sentences import ESTIMATED
-
-Arrivals = Iterator[tuple[float, Reading | None]]
 
 FIXES = Layout(
     "fixes",

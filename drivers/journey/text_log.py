@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 from drivers.decoder import Decoder
@@ -21,8 +21,8 @@ UNIX_MS = (1e12, 4.1e12)
 MAX_DISORDER_S = 1.0
 # A longer step is believed only if the lines after it agree.
 SUSPECT_STEP_S = 5.0
-WITNESSES = 3
-# The last line has no witnesses, and is believed up to this step.
+LINES_AHEAD = 3
+# No line follows the last, so it is believed up to this step.
 LAST_STEP_S = 3600.0
 # Pieces of binary frames have no stamp. Far fewer than this share of them seem to have one.
 STAMPED_BY_CHANCE = 0.1
@@ -64,11 +64,11 @@ def _held_fix(decoder: Decoder) -> list[tuple[float, Reading]]:
 
 
 def timed_lines(
-    source: Source, lines: Iterator[Line] | None = None
+    source: Source, stamped_lines: Callable[[Source], Iterator[Line]] | None = None
 ) -> Iterator[tuple[float, bytes]]:
-    """Each line's time and text. Times never fall, and a lone wild one is left out."""
+    """Each line's time and text. Times never fall. A lone wild one, or NaN, is left out."""
     skipped = _Skipped()
-    lines = lines or _stamped_lines(source, skipped)
+    lines = skipped.without_untimed((stamped_lines or _stamped_lines)(source))
     latest = -math.inf
     for line in lines:
         t = line[1]
@@ -80,7 +80,7 @@ def timed_lines(
         while waiting:
             number, t, text = waiting.pop(0)
             if not -MAX_DISORDER_S <= t - latest <= SUSPECT_STEP_S:
-                waiting += islice(lines, WITNESSES - len(waiting))
+                waiting += islice(lines, LINES_AHEAD - len(waiting))
                 if _is_wild(t, latest, [later for _, later, _ in waiting]):
                     skipped.add(number)
                     continue
@@ -112,8 +112,15 @@ class _Skipped:
         self.count += 1
         self.first_line = min(self.first_line or line, line)
 
+    def without_untimed(self, lines: Iterator[Line]) -> Iterator[Line]:
+        for line in lines:
+            if abs(line[1]) < MAX_TIME_S:
+                yield line
+            else:
+                self.add(line[0])
 
-def _stamped_lines(source: Source, skipped: _Skipped) -> Iterator[Line]:
+
+def _stamped_lines(source: Source) -> Iterator[Line]:
     latest_t, latest_text = math.nan, b""
     for number, line in enumerate(source.lines(), 1):
         stamp, _, text = line.partition(b" ")
@@ -128,9 +135,7 @@ def _stamped_lines(source: Source, skipped: _Skipped) -> Iterator[Line]:
                 continue
         if UNIX_MS[0] < t < UNIX_MS[1]:
             t /= 1000
-        if not abs(t) < MAX_TIME_S:
-            skipped.add(number)
-        elif text:
+        if text:
             latest_t, latest_text = t, text
             yield number, t, text
 

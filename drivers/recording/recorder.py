@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from drivers.recording.folder import Folder
 from drivers.recording.layout import EVENTS_TOPIC, LOCATION_TOPIC, PORT_TOPIC, Entry, Gap, Start
 from drivers.recording.schemas import ANY_OBJECT, location_fix
-from drivers.recording.shelf import Shelf
 
 # With the time that the write takes, a power cut then costs less than 2 s.
 SYNC_S = 0.9
@@ -57,22 +57,22 @@ class Recorder:
     ) -> None:
         self._topic, self._start = f"/{kind}", start
         schemas = {self._topic: schema, EVENTS_TOPIC: events_schema}
-        self._scribe = _Scribe(Shelf(Path(folder), int(max_mb * 1e6), kind, schemas))
+        self._writer = _Writer(Folder(Path(folder), int(max_mb * 1e6), kind, schemas))
         self._location_due_ns = 0
         self._batch = _Batch(start(), False, [])
         self._losing = False
         self._due = time.monotonic() + SYNC_S
-        self._scribe.start()
+        self._writer.start()
 
     @property
     def failing(self) -> str | None:
         """Why frames are not reaching the disk, or None if they are."""
-        behind = self._losing or self._scribe.batches.qsize() >= BEHIND_BATCHES
-        return BLOCKED if behind else self._scribe.fault
+        behind = self._losing or self._writer.batches.qsize() >= BEHIND_BATCHES
+        return BLOCKED if behind else self._writer.fault
 
     @property
     def path(self) -> Path | None:
-        return self._scribe.shelf.path
+        return self._writer.folder.path
 
     def add_bytes(self, port: int, t_ns: int, data: bytes) -> None:
         self._batch.entries.append((f"{PORT_TOPIC}{port}", t_ns, data))
@@ -95,30 +95,30 @@ class Recorder:
     def close(self) -> None:
         self._hand_over()
         with suppress(queue.Full):
-            self._scribe.batches.put(None, timeout=CLOSE_S)
-            self._scribe.join(CLOSE_S)
+            self._writer.batches.put(None, timeout=CLOSE_S)
+            self._writer.join(CLOSE_S)
 
     def _hand_over(self) -> None:
         if self._batch.entries and not self._losing:
             try:
-                self._scribe.batches.put_nowait(self._batch)
+                self._writer.batches.put_nowait(self._batch)
             except queue.Full:
                 self._losing = True
 
     def _next_batch(self, now: float) -> _Batch:
         after_loss = self._losing
-        if self._scribe.batches.empty() if after_loss else now >= self._scribe.new_file_at:
-            self._losing, self._scribe.new_file_at = False, math.inf
+        if self._writer.batches.empty() if after_loss else now >= self._writer.new_file_at:
+            self._losing, self._writer.new_file_at = False, math.inf
             return _Batch(self._start(), after_loss, [])
         return _Batch(None, False, [])
 
 
-class _Scribe(threading.Thread):
+class _Writer(threading.Thread):
     """It is woken just after a tick, so it has the interpreter while the loop sleeps."""
 
-    def __init__(self, shelf: Shelf) -> None:
+    def __init__(self, folder: Folder) -> None:
         super().__init__(name="recorder", daemon=True)
-        self.shelf = shelf
+        self.folder = folder
         self.batches: queue.Queue[_Batch | None] = queue.Queue(MAX_BATCHES)
         self.fault: str | None = None
         self.new_file_at = math.inf
@@ -130,24 +130,24 @@ class _Scribe(threading.Thread):
             try:
                 self._write(batch)
             except Exception as error:  # whatever it is, the loop must hear of it
-                self.shelf.give_up(error)
+                self.folder.give_up(error)
                 self.fault = getattr(error, "strerror", None) or repr(error)
                 self.new_file_at = time.monotonic() + RETRY_S
         with suppress(OSError):
-            self.shelf.finish()
+            self.folder.finish()
 
     def _write(self, batch: _Batch) -> None:
         if batch.start is not None:
             cause = self.fault or (BLOCKED if batch.after_loss else None)
             gap = Gap(self._written_t, cause) if cause else None
-            self.shelf.begin(batch.start, gap, batch.entries)
+            self.folder.begin(batch.start, gap, batch.entries)
             self.fault, self._has_asked = None, False
         elif self.fault is None:
-            self.shelf.append(batch.entries)
+            self.folder.append(batch.entries)
         else:
             return
         self._written_t = batch.entries[-1][1] / 1e9
-        if self.shelf.is_due_for_a_new_file and not self._has_asked:
+        if self.folder.is_due_for_a_new_file and not self._has_asked:
             self.new_file_at, self._has_asked = -math.inf, True
 
 

@@ -290,9 +290,13 @@ def _strays(trace: Trace) -> dict[int, float]:
     """Posts off the line through the others, with their distances from it."""
     path, sigma = trace.path, _accuracies(trace)
     _refuse_long_gaps(trace)
-    share, distance, line = alignment.strayness(
-        trace.points[path], trace.along[path], sigma[path], STEP_M
-    )
+    try:
+        share, distance, line = alignment.strayness(
+            trace.points[path], trace.along[path], sigma[path], STEP_M
+        )
+    except alignment.DivergenceError as error:
+        cause = "no line fits the posts of this track. Check their places and their accuracy_m."
+        raise InputError(cause, trace.posts[path[error.point]].where) from None
     worst = share == maximum_filter1d(share, 2 * STRAY_NEIGHBOURS + 1)
     stray = worst & (share > 1) & (len(path) > 2 * STRAY_NEIGHBOURS)
     for ends in ([0, 1, 2], [-1, -2, -3]) if stray.any() else ():

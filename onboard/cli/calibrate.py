@@ -9,7 +9,7 @@ Example:
 """
 
 import argparse
-import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from drivers.journey import Journey
     from maps.file import load_map
     from onboard.daemon.settings import open_journeys
     from onboard.offline.calibration.calibrate import calibrate
@@ -41,19 +40,9 @@ def run(args: argparse.Namespace) -> int:
     if (map_path := args.map or config.map) is None:
         raise InputError("Give --map: the run is measured against it.")
     config = msgspec.structs.replace(config, map=str(Path(map_path).absolute()))
-    opened: list[Journey] = []
-
-    def open_with(config: Config) -> Journey:
-        # Its warnings are given once.
-        logging.disable(logging.WARNING if opened else logging.NOTSET)
-        opened.append(open_journeys(args.journeys, config))
-        return opened[-1]
-
+    open_with = partial(open_journeys, args.journeys)
     with whole_file(args.output, [*args.journeys, args.config, Path(map_path)]) as scratch:
-        try:
-            found, figures = calibrate(open_with, config, load_map(map_path))
-        finally:
-            logging.disable(logging.NOTSET)
+        found, figures = calibrate(open_with, config, load_map(map_path))
         lines = [f"{figure.key}: {figure.text}" for figure in figures]
         remarks = "".join(f"# {line}\n" for line in ("From `chainage calibrate`.", *lines))
         keys = msgspec.to_builtins(found)

@@ -2,11 +2,13 @@
 
 import random
 
+import cantools
 import pytest
 
 from drivers.canbus.dbc import used_part
 from drivers.canbus.decoder import CanDecoder
 from drivers.errors import InputError
+from drivers.journey import Journey
 from drivers.rig import Signal, SignalMap
 from onboard.config import load_config
 
@@ -89,3 +91,22 @@ def test_a_unit_that_the_dbc_contradicts_is_warned_of(tmp_path, caplog):
     (path := tmp_path / "loco.dbc").write_text(DBC)
     used_part(path, (Signal("CCVS.Speed", "wheel_speed", "m/s"),))
     assert "the DBC says 'km/h'" in caplog.text
+
+
+def test_a_dbc_file_is_parsed_once_until_it_changes(tmp_path, monkeypatch):
+    parsed, load = [], cantools.database.load_string
+    monkeypatch.setattr(
+        cantools.database, "load_string", lambda *a, **k: parsed.append(a) or load(*a, **k)
+    )
+    (path := tmp_path / "loco.dbc").write_text(DBC)
+    assert (used_part(path, SIGNALS) == used_part(path, SIGNALS), len(parsed)) == (True, 1)
+    path.write_text(DBC.replace("0.00390625", "0.5"))
+    assert "(0.5,0)" in used_part(path, SIGNALS)
+
+
+def test_a_candump_line_with_no_readable_time_is_counted(tmp_path, caplog):
+    (dbc := tmp_path / "loco.dbc").write_text(DBC)
+    text = "# trial\n(1.0) can0 200#01\n(1.\0) can0 200#01\n\ncan0 200#01\n(2.0) can0 200#02"
+    (path := tmp_path / "candump.log").write_text(text)
+    assert [r.t for r in Journey(path, SignalMap(SIGNALS, used_part(dbc, SIGNALS)))] == [1, 2]
+    assert "log:3: no usable arrival time. Lines left out for this reason: 2." in caplog.text

@@ -10,10 +10,10 @@ from mcap.reader import make_reader
 
 from drivers.errors import InputError
 from drivers.recording import layout, reader, recorder
+from drivers.recording.folder import Folder
 from drivers.recording.layout import Start
 from drivers.recording.reader import Part, Recording
 from drivers.recording.recorder import Recorder
-from drivers.recording.shelf import Shelf
 from drivers.recording.ticks import ticks
 
 START = Start({"run": "r"}, {"map": b"the map"})
@@ -25,14 +25,14 @@ def second(t, size=20):
 
 
 def shelved(folder, seconds, closed=True):
-    shelf = Shelf(folder, 10**6, "position", {})
-    shelf.begin(START, None, second(0))
-    ends = [shelf.path.stat().st_size]
+    files = Folder(folder, 10**6, "position", {})
+    files.begin(START, None, second(0))
+    ends = [files.path.stat().st_size]
     for t in range(1, seconds):
-        shelf.append(second(t))
-        ends.append(shelf.path.stat().st_size)
-    path = shelf.path
-    shelf.finish() if closed else shelf.give_up(OSError())
+        files.append(second(t))
+        ends.append(files.path.stat().st_size)
+    path = files.path
+    files.finish() if closed else files.give_up(OSError())
     return path, ends
 
 
@@ -127,16 +127,16 @@ def test_a_newer_recording_is_refused(tmp_path, monkeypatch):
 
 def test_the_oldest_by_counter_go_first_and_the_folder_never_outgrows_its_size(tmp_path):
     (tmp_path / "notes.txt").write_text("not the recorder's")
-    shelf = Shelf(tmp_path, 200_000, "position", {})
+    files = Folder(tmp_path, 200_000, "position", {})
     for t in range(150):
-        if t == 0 or shelf.is_due_for_a_new_file:
-            shelf.begin(START, None, second(t, 4000))
+        if t == 0 or files.is_due_for_a_new_file:
+            files.begin(START, None, second(t, 4000))
         else:
-            shelf.append(second(t, 4000))
+            files.append(second(t, 4000))
         # A clock that runs backwards.
-        os.utime(shelf.path, (1e9 - t, 1e9 - t))
+        os.utime(files.path, (1e9 - t, 1e9 - t))
         assert sum(file.stat().st_size for file in tmp_path.glob("*.mcap")) <= 200_000
-    shelf.finish()
+    files.finish()
     kept = times(tmp_path)
     assert kept == list(range(150 - len(kept), 150))
     assert len(kept) > 25

@@ -108,8 +108,12 @@ def test_an_impossible_or_damaged_sentence_is_dropped_and_counted(unfit):
     assert decoder.counts.dropped == 2
 
 
-def test_swapped_digits_pass_the_checksum_but_not_the_epochs_other_sentence():
-    assert heard(gga("081000") + rmc("081000").replace(b"03031", b"03013")) == []
+def test_swapped_digits_pass_the_checksum_but_not_the_epochs_other_sentence(tmp_path, caplog):
+    epoch = gga("081000") + rmc("081000").replace(b"03031", b"03013")
+    assert heard(epoch) == []
+    (path := tmp_path / "run.nmea").write_bytes(epoch)
+    assert list(open_journey(path)) == []
+    assert "GGA and RMC give different places: 1." in caplog.text
 
 
 @pytest.mark.parametrize(

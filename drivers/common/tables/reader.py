@@ -1,7 +1,7 @@
 """Finding a table in a file, and reading it whole or row by row."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -20,7 +20,6 @@ from drivers.errors import InputError
 log = logging.getLogger(__name__)
 
 Record = tuple[int, tuple[Any, ...]]
-Report = Callable[[InputError], None]
 
 
 @dataclass(frozen=True)
@@ -94,39 +93,33 @@ def layout_of(path: Path, layouts: Sequence[Layout]) -> Layout | None:
     return found.layouts[0] if found else None
 
 
-def stream_rows(path: Path, layout: Layout, on_bad_row: Report | None = None) -> Iterator[Record]:
-    """As `Table.rows`, in constant memory. With `on_bad_row`, a bad row is reported and skipped."""
-    report = on_bad_row or _raise
+def stream_rows(path: Path, layout: Layout) -> Iterator[Record]:
+    """As `Table.rows`, in constant memory."""
     with open_sheets(path, streamed=True) as sheets:
         grid, header, _ = _only(sheets, layout, path)
         binding = Binding(grid, header, layout)
-        body, empty = _body([binding], report), True
+        body, empty = _body([binding]), True
         while rows := list(islice(body, SAMPLE_ROWS)):
             if empty:
                 name_unused_columns([binding], rows)
-            table, bad = _convert(binding, rows, report)
-            yield from (record for record in table.rows() if record[0] not in bad)
+            yield from _convert(binding, rows).rows()
             empty = False
         if empty:
             _check_may_be_empty(binding)
-
-
-def _raise(error: InputError) -> None:
-    raise error
 
 
 def _read_whole(found: _Found) -> list[Table]:
     bindings = [Binding(found.grid, found.header, layout) for layout in found.layouts]
     layout, width = min(found.layouts, key=lambda each: each.max_rows), len(found.header[1])
     most = min(layout.max_rows, MAX_CELLS // width)
-    rows = list(islice(_body(bindings, _raise), most + 1))
+    rows = list(islice(_body(bindings), most + 1))
     if len(rows) > most:
         what = f"{most:,} {layout.name}" if most == layout.max_rows else f"{MAX_CELLS:,} cells"
         raise InputError(f"has over {what}. Split the table.", found.grid.source)
     for binding in bindings if not rows else ():
         _check_may_be_empty(binding)
     name_unused_columns(bindings, rows)
-    return [_convert(binding, rows, _raise)[0] for binding in bindings]
+    return [_convert(binding, rows) for binding in bindings]
 
 
 def _check_may_be_empty(binding: Binding) -> None:
@@ -135,8 +128,7 @@ def _check_may_be_empty(binding: Binding) -> None:
         raise InputError(cause, binding.grid.source, binding.line)
 
 
-def _convert(binding: Binding, rows: list[Row], report: Report) -> tuple[Table, dict[int, str]]:
-    """The rows as a table, and the first fault on each bad line."""
+def _convert(binding: Binding, rows: list[Row]) -> Table:
     lines, cells = [line for line, _ in rows], [row for _, row in rows]
     faults: dict[int, str] = {}
 
@@ -144,14 +136,13 @@ def _convert(binding: Binding, rows: list[Row], report: Report) -> tuple[Table, 
         faults.setdefault(lines[place], cause)
 
     values = binding.read(cells, fail)
-    for line in sorted(faults):
-        report(InputError(faults[line], binding.grid.source, line))
+    if faults:
+        raise InputError(faults[min(faults)], binding.grid.source, min(faults))
     places = {name: bound.place for name, bound in binding.fields.items()}
-    table = Table(binding.grid.source, binding.layout, lines, binding.header, cells, values, places)
-    return table, faults
+    return Table(binding.grid.source, binding.layout, lines, binding.header, cells, values, places)
 
 
-def _body(bindings: list[Binding], report: Report) -> Iterator[Row]:
+def _body(bindings: list[Binding]) -> Iterator[Row]:
     """The rows of data, each as wide as the header."""
     grid, header = bindings[0].grid, bindings[0].header
     width, first = len(header), True
@@ -163,8 +154,7 @@ def _body(bindings: list[Binding], report: Report) -> Iterator[Row]:
             continue
         if len(cells) != width:
             if any(cells[width:]):
-                report(InputError(_too_wide(cells, width, grid.delimiter), grid.source, line))
-                continue
+                raise InputError(_too_wide(cells, width, grid.delimiter), grid.source, line)
             cells = cells[:width] + [""] * (width - len(cells))
         if first:
             is_rule = not "".join(cells).strip("-=:")

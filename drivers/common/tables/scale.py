@@ -6,10 +6,10 @@ from itertools import pairwise
 from statistics import median
 
 from drivers.common.tables.vocabulary import UNITS, Unit
+from drivers.common.units import DEGREE_M
 
 # The longest line, Moscow to Vladivostok, ends short of this kilometre.
 LAST_KILOMETRE = 10_000
-DEGREE_M = 111_195.0
 # Posts are within this factor of their labels' spacing. It keeps out pickets, feet and miles.
 SPACING_FACTOR = 1.25
 # The usual limit or gradient of a table is shorter than 200 km, and longer than 10 m.

@@ -49,8 +49,8 @@ class Fault(NamedTuple):
     def kind(self) -> Kind:
         return KINDS[self.name]
 
-    def covers(self, t: float, after_s: float = 0) -> bool:
-        return self.from_s <= t < self.to_s + after_s
+    def covers(self, t: float) -> bool:
+        return self.from_s <= t < self.to_s
 
     def __str__(self) -> str:
         return f"{self.name}@{self.from_s:.12g}"

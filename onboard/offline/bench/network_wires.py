@@ -37,7 +37,6 @@ class NetworkWire:
         except ValueError as error:
             raise InputError(f"--port {name}: {error}.") from error
         self.name, self._baud = name, baud
-        self.sent_bytes = 0
         self.broken: str | None = None
         self._translator, self._opened = Translator(), ExitStack()
         self._end: Any = None
@@ -76,7 +75,7 @@ class NetworkWire:
         for link in [self._end] if scheme == "udp" else self._clients:
             # A device that is not there yet, or has gone, is for the checks to find.
             with suppress(OSError):
-                self.sent_bytes += link.send(data)
+                link.send(data)
 
     def flush(self) -> None:
         if self._address.scheme in ("tcp", "gpsd"):
@@ -94,6 +93,5 @@ class NetworkWire:
                 frame = can.Message(arbitration_id=identifier, is_extended_id=False, data=payload)
                 try:
                     self._end.send(frame, timeout=0.01)
-                    self.sent_bytes += len(payload)
                 except can.CanError as error:
                     self.broken = str(error)

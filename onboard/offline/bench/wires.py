@@ -23,7 +23,6 @@ class Wire:
 
     def __init__(self, name: str, baud: int) -> None:
         self.name, self._baud = name, baud
-        self.sent_bytes = 0
         self.broken: str | None = None
         self._waiting = bytearray()
         self._descriptor: int | None = None
@@ -53,9 +52,7 @@ class Wire:
     def flush(self) -> None:
         if self._waiting and self._descriptor is not None:
             with suppress(BlockingIOError):
-                written = os.write(self._descriptor, self._waiting)
-                self.sent_bytes += written
-                del self._waiting[:written]
+                del self._waiting[: os.write(self._descriptor, self._waiting)]
 
     def _make_terminal(self, link: Path) -> int:
         # A link that points nowhere is left from a bench that was killed.

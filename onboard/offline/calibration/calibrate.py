@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import structs
 
+from drivers.errors import without_warnings
 from drivers.journey import Journey
 from maps.railmap import RailMap
 from onboard.config import Config, Imu
-from onboard.core import Core
+from onboard.daemon.engine import Engine
+from onboard.daemon.replay import Given, journey_frames
+from onboard.daemon.settings import Settings
 from onboard.offline.calibration import coarse
 
 RATE_HZ = 5
@@ -56,7 +59,8 @@ def calibrate(open_with: Open, config: Config, railmap: RailMap) -> tuple[Config
     ratio = coarse.speed_ratio(spans, spans.wheel_mps) or 1.0
     found = _resized(found, ratio)
     for _ in range(PASSES):
-        learned, alarms, ways = _run(open_with(found), found, railmap)
+        with without_warnings():
+            learned, alarms, ways = _run(open_with(found), found, railmap)
         shown = {key: value for key, (value, sigma) in learned.items() if sigma < SHOWN[key]}
         found, ratio = _with_learned(found, shown), ratio * shown.get("size", 1.0)
         if "counts_unsigned" in alarms:
@@ -124,9 +128,7 @@ def _resized(config: Config, ratio: float) -> Config:
 
 
 def _with_learned(config: Config, shown: dict[str, float]) -> Config:
-    times: Any = {
-        key: round(max(shown[key], 0), 3) for key in SHOWN if key in shown and "_s" in key
-    }
+    times: Any = {k: round(max(shown[k], 0), 3) for k in ("delay_s", "speed_lag_s") if k in shown}
     gyro = structs.replace(config.gyro, lead_m=round(shown.get("lead_m", config.gyro.lead_m), 1))
     config = structs.replace(config, gnss=structs.replace(config.gnss, **times), gyro=gyro)
     return _resized(config, shown.get("size", 1.0))
@@ -136,17 +138,12 @@ def _run(
     journey: Journey, config: Config, railmap: RailMap
 ) -> tuple[dict[str, tuple[float, float]], set[str], int]:
     """What was learned, the alarms at the end, and in how many directions the train ran."""
-    core, tick, readings, ways = Core(config, railmap), None, [], set()
-    alarms: list[str] = []
-    for t, reading in journey.arrivals():
-        if tick is not None and (due := math.ceil(t * RATE_HZ)) > tick:
-            frame, readings = core.step(tick / RATE_HZ, readings), []
-            alarms, tick = frame["alarms"], due
-            if frame["facing"] and frame["direction"] and frame["speed_mps"] > coarse.MOVING_MPS:
-                ways.add(frame["facing"] * frame["direction"])
-        tick = math.ceil(t * RATE_HZ) if tick is None else tick
-        readings += [reading] if reading else []
-    return core.installation(), set(alarms), len(ways)
+    engines: list[Engine] = []
+    given, ways = Given(railmap, Settings.read(config), on_engine=engines.append), set()
+    for frame in journey_frames(journey, given, RATE_HZ):
+        if frame["facing"] and frame["direction"] and frame["speed_mps"] > coarse.MOVING_MPS:
+            ways.add(frame["facing"] * frame["direction"])
+    return engines[0].installation(), set(frame["alarms"]), len(ways)
 
 
 def _learned_figures(

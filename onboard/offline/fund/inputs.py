@@ -20,6 +20,9 @@ MAX_SECTION_KM = 20_000
 MAX_PAIRS = 86_400
 MAX_NUMBER = 100_000
 
+# Rows, each with what is doubtful in it.
+Doubts = list[tuple[int, str]]
+
 _ENDS = (Column("from", "text"), Column("to", "text"))
 _CATEGORY = (
     *("train type", "train category", "category of train", "категорія", "категорія поїзда"),
@@ -41,6 +44,7 @@ SECTIONS = Layout(
         Column("paths", "integer", required=False, low=0, high=MAX_PAIRS, synonyms=_PATHS),
         Column("closed", "yes_no", required=False, synonyms=_CLOSED),
     ),
+    max_rows=MAX_SECTIONS,
 )
 FLOWS = Layout(
     "flows",
@@ -50,6 +54,7 @@ FLOWS = Layout(
         Column("category", "text", required=False, synonyms=_CATEGORY),
         Column("via", "text", required=False, synonyms=_VIA),
     ),
+    max_rows=MAX_FLOWS,
     may_be_matrix=True,
 )
 STATIONS = Layout(
@@ -125,7 +130,7 @@ def _read_ranges(path: Path) -> dict[str, NumberRange]:
 def _read_sections(
     path: Path, stations: Stations, length: Length, paths: int | None
 ) -> list[Section]:
-    table = _limited(read_table(path, SECTIONS), MAX_SECTIONS)
+    table = read_table(path, SECTIONS)
     if length == "tariff":
         _check_tariff(table)
     sections = [
@@ -160,13 +165,13 @@ def _section_ends(table: Table, stations: Stations) -> tuple[list[str], list[str
     codes: dict[str, str] = {}
     spellings: dict[str, str] = {}
     printed: dict[str, str] = {}
-    doubts = []
+    doubts: Doubts = []
     for row, ends in enumerate(zip(table["from"], table["to"], strict=True)):
         for text in ends:
             if text in codes:
                 continue
             if stations.names and stations.matches(text):
-                codes[text] = _station(stations, text, table, row)
+                codes[text] = _station(stations, text, table, row, doubts)
                 continue
             codes[text] = printed.setdefault(as_printed(text), text)
             if codes[text] != text:
@@ -175,7 +180,7 @@ def _section_ends(table: Table, stations: Stations) -> tuple[list[str], list[str
                 doubts.append((row, f"{text!r} and {other!r} are taken as two stations."))
             elif stations.names:
                 doubts.append((row, f"{text!r} is not in the list of stations."))
-    warn_of_each([str(table.error(*doubt)) for doubt in doubts], "doubtful stations")
+    _warn_of(doubts, table, "doubtful stations")
     return [codes[text] for text in table["from"]], [codes[text] for text in table["to"]]
 
 
@@ -195,16 +200,17 @@ def _without_repeats(sections: Sequence[Section], table: Table) -> list[Section]
             cause = f"line {table.lines[first]} joins the same stations with other figures."
             doubts.append((row, f"{cause} Freight takes the shorter that is open to it."))
         kept[key] = min(section, kept.get(key, section))
-    warn_of_each([str(table.error(*doubt)) for doubt in doubts], "doubtful sections")
+    _warn_of(doubts, table, "doubtful sections")
     return list(kept.values())
 
 
 def _read_flows(path: Path, stations: Stations, ranges: Mapping[str, NumberRange]) -> list[Flow]:
-    table = _limited(read_table(path, FLOWS), MAX_FLOWS)
+    table = read_table(path, FLOWS)
     categories = _category_spellings(ranges)
     flows = []
+    doubts: Doubts = []
     for row, (line, (start, end, pairs, category, via)) in enumerate(table.rows()):
-        start, end = _station(stations, start, table, row), _station(stations, end, table, row)
+        start, end = (_station(stations, text, table, row, doubts) for text in (start, end))
         if start == end:
             raise table.error(
                 row, f"this flow runs from {start!r} to itself. Correct or remove it."
@@ -213,9 +219,10 @@ def _read_flows(path: Path, stations: Stations, ranges: Mapping[str, NumberRange
             fix = f"Use {', '.join(dict.fromkeys(categories.values()))}, or add one with --ranges."
             raise table.error(row, f"{category!r} has no range. {fix}")
         names = [via] if via and stations.matches(via) else re.split("[>;,]", via or "")
-        passed = [_station(stations, name.strip(), table, row) for name in names if name.strip()]
+        passed = [_station(stations, n.strip(), table, row, doubts) for n in names if n.strip()]
         stops = [code for code, _ in groupby((start, *passed, end))]
         flows.append(Flow(start, end, pairs, known, f"{table.source}:{line}", tuple(stops[1:-1])))
+    _warn_of(doubts, table, "doubtful stations")
     return flows
 
 
@@ -229,22 +236,20 @@ def _category_spellings(given: Iterable[str]) -> dict[str, str]:
     return {**usual, **spellings, "": default}
 
 
-def _station(stations: Stations, text: str, table: Table, row: int) -> str:
+def _station(stations: Stations, text: str, table: Table, row: int, doubts: Doubts) -> str:
     try:
         code = stations.find(text)
     except LookupError as error:
         raise table.error(row, str(error)) from error
     name = stations.names[code]
     if text not in (code, name) and as_printed(text) == as_printed(name):
-        warn_of_each([str(table.error(row, _twins(text, name)))], "doubtful stations")
+        doubts.append((row, _twins(text, name)))
     return code
+
+
+def _warn_of(doubts: Doubts, table: Table, kind: str) -> None:
+    warn_of_each([str(table.error(*doubt)) for doubt in doubts], kind)
 
 
 def _twins(text: str, other: str) -> str:
     return f"{text!r} and {other!r} differ by a Latin letter, and are taken as one station."
-
-
-def _limited(table: Table, most: int) -> Table:
-    if len(table) > most:
-        raise InputError(f"has over {most:,} {table.layout.name}. Split the work.", table.source)
-    return table

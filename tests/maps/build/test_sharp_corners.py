@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from maps.build import alignment
 from maps.build.builder import build_map
 from tests.support import shared
 
@@ -37,3 +38,14 @@ def test_random_right_angles_give_a_track_as_long_as_its_posts_say(tmp_path):
         (path := tmp_path / "posts.csv").write_text("coordinate_m,lat,lon\n" + "".join(rows))
         maps.append(built(path, 100 * len(turns)))
     assert sum(map(bool, maps)) > 5
+
+
+def test_posts_that_no_line_can_be_fitted_to_are_refused_by_their_row(tmp_path, monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(alignment, "Solution", singular)
+    rows = "".join(f"{100 * n},{50 + n / 1112},30\n" for n in range(20))
+    (path := tmp_path / "posts.csv").write_text(f"coordinate_m,lat,lon\n{rows}")
+    with pytest.raises(InputError, match=r"posts.csv:\d+: no line fits the posts"):
+        build_map([path])

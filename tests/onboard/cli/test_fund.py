@@ -390,6 +390,12 @@ def test_a_letter_of_the_other_alphabet_makes_no_second_station(fund, name, type
     assert "'Кypcк' and 'Курск'" in outcome.err
 
 
+def test_many_flows_with_a_look_alike_letter_do_not_fill_the_screen(fund):
+    outcome, _ = fund("from,to,km\nТула,Курск,50\n", "from,to,pairs\n" + "Тула,Кypcк,1\n" * 30)
+    assert outcome.err.count("differ by a Latin letter") == 10
+    assert "There are 20 more doubtful stations" in outcome.err
+
+
 @pytest.mark.parametrize("category", ["through", "сквозной"])
 def test_one_given_range_leaves_the_others(fund, category):
     flows = "from,to,pairs,category\nA,C,2,through\nA,B,1,sectional\n"

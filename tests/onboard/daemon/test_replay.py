@@ -4,7 +4,7 @@ import json
 import pytest
 
 from drivers.intake import Intake
-from drivers.recording.shelf import Shelf
+from drivers.recording.folder import Folder
 from drivers.sentences import nmea_sentence
 from maps.file import load_map
 from onboard.config import Config
@@ -33,7 +33,7 @@ def log(tmp_path):
 def record(folder, railmap, run="first", seconds=6, tamper=lambda frame: frame):
     """What the daemon would record, without the wait: a file for every two seconds."""
     engine, intake = Engine(State(run, Settings(Config())), railmap), Intake(["serial"] * 2)
-    shelf, sent = Shelf(folder, 10**8, "position", {}), []
+    files, sent = Folder(folder, 10**8, "position", {}), []
     for first in range(0, seconds * 20, 40):
         start, entries = start_of(engine, intake), []
         for step in range(first, first + 40):
@@ -42,8 +42,8 @@ def record(folder, railmap, run="first", seconds=6, tamper=lambda frame: frame):
             sent.append(engine.step(t_ns / 1e9, intake.readings(chunks, t_ns / 1e9)))
             entries += [(f"/port/{port}", t_ns, data) for port, _, data in chunks]
             entries.append(("/position", t_ns, json.dumps(tamper(sent[-1])).encode()))
-        shelf.begin(start, None, entries)
-    shelf.finish()
+        files.begin(start, None, entries)
+    files.finish()
     return json.loads(json.dumps(sent))
 
 

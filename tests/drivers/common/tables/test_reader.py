@@ -267,13 +267,11 @@ def test_a_table_is_known_by_its_columns(tmp_path):
     assert layout_of(path, [POSTS]) is None
 
 
-def test_a_long_stream_skips_bad_rows_when_asked(tmp_path):
+def test_a_long_stream_names_its_first_bad_row(tmp_path):
     rows = [f"{second},50,30" for second in range(10_000)]
-    rows[5000], rows[-1] = "5000,x,30", "9999,5"
-    path, faults = saved(tmp_path, "\n".join(["t,lat,lon", *rows])), []
-    times = [row[0] for _, row in stream_rows(path, FIXES, faults.append)]
-    assert times == [second for second in range(9999) if second != 5000]
-    assert [fault.line for fault in faults] == [5002, 10_001]
+    rows[5000], rows[5001] = "5000,50,x", "5001,x,30"
+    with pytest.raises(InputError, match=":5002: "):
+        list(stream_rows(saved(tmp_path, "\n".join(["t,lat,lon", *rows])), FIXES))
 
 
 def test_oversized_tables_are_refused(tmp_path, monkeypatch):

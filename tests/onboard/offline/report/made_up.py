@@ -4,8 +4,8 @@ import json
 from functools import cache
 from itertools import groupby
 
+from drivers.recording.folder import Folder
 from drivers.recording.layout import Start
-from drivers.recording.shelf import Shelf
 from maps.build.builder import build_survey
 from maps.build.survey import LimitRow, Post, Survey
 from onboard.frames.files import frame_writer
@@ -79,16 +79,16 @@ def record(folder, stream, chunk_s=10, closed=True, **attachments):
     """One more file in the folder, as the recorder writes it. Also where each chunk ends."""
     stream, ends = list(stream), []
     kind = stream[0]["kind"]
-    shelf = Shelf(folder, 10**9, kind, {})
+    files = Folder(folder, 10**9, kind, {})
     for _, chunk in groupby(stream, lambda each: each["t"] // chunk_s):
         entries = [(f"/{kind}", int(each["t"] * 1e9), json.dumps(each).encode()) for each in chunk]
         if ends:
-            shelf.append(entries)
+            files.append(entries)
         else:
-            shelf.begin(Start({"run": stream[0]["run"]}, attachments), None, entries)
-        ends.append(shelf.path.stat().st_size)
-    path = shelf.path
-    shelf.finish() if closed else shelf.give_up(OSError())
+            files.begin(Start({"run": stream[0]["run"]}, attachments), None, entries)
+        ends.append(files.path.stat().st_size)
+    path = files.path
+    files.finish() if closed else files.give_up(OSError())
     return path, ends
 
 

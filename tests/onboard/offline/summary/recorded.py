@@ -5,7 +5,7 @@ from itertools import groupby
 import msgspec
 
 from drivers.intake import Intake
-from drivers.recording.shelf import Shelf
+from drivers.recording.folder import Folder
 from maps.build.builder import build_survey
 from onboard.config import Config
 from onboard.daemon.engine import Engine, State
@@ -25,12 +25,12 @@ SHUNTING = Scenario(
 def record_journey(folder, journey, run, vehicle=None, rate_hz=10):
     config = Config(vehicle=vehicle, rate_hz=rate_hz)
     engine = Engine(State(run, Settings(config)), build_survey(journey.survey))
-    intake, shelf, entries = Intake(["serial"]), Shelf(folder, 10**9, "position", {}), []
+    intake, files, entries = Intake(["serial"]), Folder(folder, 10**9, "position", {}), []
     start = start_of(engine, intake)
     for tick, sent in groupby(journey.sentences(), lambda each: int(each[0] * rate_hz) + 1):
         chunks = [(0, int(t * 1e9), data) for t, _, data in sent]
         frame = engine.step(tick / rate_hz, intake.readings(chunks, tick / rate_hz))
         entries += [("/port/0", t_ns, data) for _, t_ns, data in chunks]
         entries.append(("/position", tick * 10**9 // rate_hz, msgspec.json.encode(frame)))
-    shelf.begin(start, None, entries)
-    shelf.finish()
+    files.begin(start, None, entries)
+    files.finish()

@@ -74,7 +74,7 @@ class _File:
         return channel
 
 
-class Shelf:
+class Folder:
     """Every method may raise `OSError`. Then call `give_up`."""
 
     def __init__(self, folder: Path, max_bytes: int, kind: str, schemas: dict[str, Any]) -> None:
