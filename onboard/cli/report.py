@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         )
         story = tell(pairs, truth, source.railmap)
         if source.has_fixes:
-            story = with_rejected_fixes(story, args.journey)
+            story = with_rejected_fixes(story, args.journey, source.config)
         # Input that cannot be read spoils only a page that reaches it.
         if source.stop and not ends_within(story, start, end):
             raise source.stop

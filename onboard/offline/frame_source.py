@@ -48,6 +48,7 @@ class FrameSource:
     """What it says of the frames is complete only once `pairs` has been read."""
 
     railmap: RailMap | None = None
+    config: Config | None = None
     pairs: Iterator[Pair] = field(default_factory=lambda: iter(()))
     # By kind: how its frames came to be, in words.
     origins: dict[str, str] = field(default_factory=dict)
@@ -97,7 +98,7 @@ def open_frames(
     own_map = _recorded_map(recording) if recording else None
     railmap = load_map(map_path) if map_path else own_map
     route = read_route(route_path, railmap) if route_path else None
-    source = FrameSource(railmap)
+    source = FrameSource(railmap, config)
     source.uses("Journey", *(recording.files if recording else [path]))
     source.uses("Map", map_path)
     frames_alone = recording is None and path.suffix.lower() in FRAME_SUFFIXES

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from onboard.frames.codec import Frame
+from onboard.offline.bench.probe import LOOP_ID
 from onboard.offline.events.distance import DOUBTFUL_MPS, Distance, known_speed
 
 # Consumers blank after half a second. A file of slower frames has a gap at three missed ticks.
@@ -40,6 +41,10 @@ WORDED = {
     "no_map": "no map",
     "other_map": "the braking module had another map",
     "trip_pending": "waiting for the trip's data",
+    "position": "steady offset",
+    "speed": "wrong speed",
+    "settling": "just after an outage",
+    "adrift": "the receiver's own dead reckoning",
 }
 SILENT = "no frame from the braking module"
 CAUSES_OTHER_THAN_SPEED = ("roll_away", "signal_passed", "resumed")
@@ -243,7 +248,10 @@ def _states(
         states[State("gnss", frame["gnss"])] = _words(frame.get("gnss_reason"))
     alarms = [*frame["alarms"], *(["wheel_slip"] if frame.get("slip") is True else [])]
     states |= {State("alarm", alarm): None for alarm in alarms}
-    states |= {State("loop", value, name): None for name, value in frame["occupancy"].items()}
+    for name, value in frame["occupancy"].items():
+        states[State("bench", "probe") if name == LOOP_ID else State("loop", value, name)] = None
+    if isinstance(trip := frame.get("trip"), dict) and frame.get("trip_id") is not None:
+        states[State("trip_id", str(frame["trip_id"]))] = _trip_text(trip)
     return states | _supervision_states(supervision)
 
 
@@ -270,6 +278,14 @@ def _supervision_states(frame: Frame | None) -> dict[State, str | None]:
         is_named = alarm == "stop_passed" and frame.get("target_distance_m") == 0
         states[State("braking", str(alarm))] = _text(frame.get("target_name")) if is_named else None
     return states
+
+
+def _trip_text(trip: Frame) -> str:
+    train, limits = trip.get("train"), trip.get("limits")
+    parts = ["a train"] * bool(train) + ["a route"] * bool(trip.get("route"))
+    if isinstance(limits, list | tuple) and limits:
+        parts.append(f"{len(limits)} temporary limit" + "s" * (len(limits) > 1))
+    return ", ".join(parts) or "none"
 
 
 def _text(value: object) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 from onboard.offline.events.spans import (
@@ -40,6 +41,8 @@ class Event(NamedTuple):
 
 ROUTINE, NOTABLE, GRAVE = Weight
 
+# The daemon's alarms that spoil no frame. A pause that blanks the display is an event of its own.
+HOUSEKEEPING = ("ticks_late", "clock_stepped", "log_blocked", "state_unsaved", "cache_damaged")
 WORDS = {
     ("mode", "init"): (ROUTINE, "No position yet"),
     ("mode", "blind"): (ROUTINE, "Dead reckoning"),
@@ -57,6 +60,8 @@ WORDS = {
     ("loop", "fault"): (NOTABLE, "Loop {name} faulty or silent"),
     ("alarm", "wheel_slip"): (NOTABLE, "Wheel slip or slide"),
     ("alarm", "track_ambiguous"): (NOTABLE, "The track is in doubt"),
+    **{("alarm", name): (NOTABLE, "Alarm: {value}") for name in HOUSEKEEPING},
+    ("bench", "probe"): (NOTABLE, "The bench is connected: the sensors' data is played, not real"),
     ("supervision", "indication"): (ROUTINE, "Braking indication"),
     ("supervision", "overspeed"): (NOTABLE, "Above the permitted speed"),
     ("supervision", "warning"): (GRAVE, "Overspeed warning"),
@@ -85,7 +90,7 @@ ANY_VALUE = {
     "braking": (NOTABLE, "Braking alarm: {value}"),
     "passed": (ROUTINE, "The antenna passes {value} {name}"),
     "line": (ROUTINE, "On line {value}"),
-    "trip_id": (ROUTINE, "A train, limits or a route are set"),
+    "trip_id": (ROUTINE, "The trip's data is set"),
 }
 # These alarms repeat a state that has its own event.
 ECHOES = ("gnss_rejected", "position_lost", "loop_fault")
@@ -95,7 +100,7 @@ START_UP = {
     *(State("alarm", name) for name in ("off_map", "track_ambiguous", "odometry_silent")),
     State("alarm", "port_lost"),
     State("supervision", "unknown"),
-    State("loop", "fault"),
+    *(State("loop", value) for value in ("fault", "occupied")),
 }
 # One overspeed goes through these in turn.
 ESCALATION = ("overspeed", "warning", *BRAKING)
@@ -141,8 +146,12 @@ def _told(spans: list[Span]) -> Iterator[Span]:
     """Those that have words, and say something that no other does."""
     supervised = was_supervised(spans)
     unaided_from = {span.from_s for span in spans_in(spans, "gnss", "none", "rejected")}
+    stays = spans_in(spans, "line")
+    same_line = {id(now) for before, now in pairwise(stays) if now.state == before.state}
     for span in sorted(spans, key=lambda span: span.from_s):
         lane, value, _ = span.state
+        if id(span) in same_line:
+            continue
         is_echo = (lane == "alarm" and value in ECHOES) or (
             (lane, value) == ("mode", "blind")
             and span.from_s in unaided_from

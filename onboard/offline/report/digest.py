@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers.common.arrays import Floats
 from onboard.frames.codec import Frame
+from onboard.offline.events.distance import UNKNOWN_MPS
 from onboard.offline.events.spans import LAST_UTC, Tracker, spans_in
 
 # A train's speed changes by under 1 km/h in this time.
@@ -87,6 +88,10 @@ class Digest:
         self._keep_last()
         table = np.frombuffer(self._values).reshape(-1, len(COLUMNS))
         rows = {key: table[:, place] for place, key in enumerate(COLUMNS)}
+        # An estimate with no useful bound is kept apart, so that nothing draws it as the speed.
+        is_unknown = rows["speed_max_mps"] - rows["speed_min_mps"] >= UNKNOWN_MPS
+        rows["estimate_mps"] = rows["speed_mps"]
+        rows["speed_mps"] = np.where(is_unknown, np.nan, rows["speed_mps"])
         restarts_s = [span.to_s for span in spans_in(self.tracker.spans(), "frames", "restart")]
         return rows | {"clock_utc": _utc(rows["elapsed_s"], rows["utc"], restarts_s)}
 

@@ -44,10 +44,11 @@ def unknowns(story: Story) -> Iterator[str]:
             f"The speed, for {duration_text(unmeasured_s)}. The top speed leaves that time out, "
             "and the distance counts only the shortest way between the places before and after."
         )
-    highest = np.nan_to_num(rows["speed_mps"]).argmax()
-    if rows["speed_mps"][highest] > np.nanmax([0, *rows["top_mps"]]):
+    highest = np.nan_to_num(rows["estimate_mps"]).argmax()
+    if rows["estimate_mps"][highest] > np.nanmax([0, *rows["top_mps"]]):
         speed, low, high = (
-            KMH_PER_MPS * rows[f"speed{end}_mps"][highest] for end in ("", "_min", "_max")
+            KMH_PER_MPS * rows[f"{key}_mps"][highest]
+            for key in ("estimate", "speed_min", "speed_max")
         )
         yield (
             f"The speed at {story.clock(rows['elapsed_s'][highest])}. Its estimate of {speed:.0f} "
@@ -66,6 +67,8 @@ def unknowns(story: Story) -> Iterator[str]:
         )
     if story.rejected is None and story.spans_in("gnss", "rejected"):
         yield "Where the rejected fixes lay: frames do not hold them."
+    if story.rejected is not None and (count := np.isnan(story.rejected.apart_m).sum()):
+        yield f"How far {count:,} of the rejected fixes lay from the train: there was no estimate."
     if not story.test_ratios and not story.modes:
         yield "Why the estimator decided: these frames hold no test ratios and no modes."
 

@@ -90,7 +90,8 @@ def _own_text(name: str) -> str:
 
 
 def _headline(story: Story) -> str:
-    parts = [story.period()]
+    vehicles = dict.fromkeys(span.state.value for span in story.spans_in("vehicle"))
+    parts = [*vehicles, story.period()]
     if lines := story.lines:
         more = f" and {len(lines) - MAX_LINES_NAMED} more" * (len(lines) > MAX_LINES_NAMED)
         parts.append(f"line{'s' * (len(lines) > 1)} {', '.join(lines[:MAX_LINES_NAMED])}{more}")

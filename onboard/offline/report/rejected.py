@@ -1,21 +1,22 @@
 """Where the fixes lay while they were rejected. Frames hold no fixes, so they are read afresh."""
 
-import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from pyproj import Geod
 
 from drivers.common.arrays import Floats
-from drivers.errors import InputError
+from drivers.errors import InputError, without_warnings
 from drivers.intake import ATTACHMENT, Intake
-from drivers.journey import open_journey
 from drivers.readings import Fix
 from drivers.recording.reader import Recording, is_recording
 from drivers.recording.ticks import ticks
+from onboard.config import Config
+from onboard.daemon.settings import open_journeys
 from onboard.offline.events.spans import Span
 from onboard.offline.report.story import RejectedFixes, Story
 
@@ -23,12 +24,16 @@ from onboard.offline.report.story import RejectedFixes, Story
 # before the frame that says so. It is a tick at 10 Hz, and the time to send an epoch.
 JUDGED_WITHIN_S = 0.25
 
+# The fixes of each run, up to that run's time.
+Read = Callable[[Mapping[str, float]], Iterator[tuple[str, Fix]]]
 
-def with_rejected_fixes(story: Story, journey_path: Path) -> Story:
+
+def with_rejected_fixes(story: Story, path: Path, config: Config | None = None) -> Story:
+    """`config` is the one that the journey was replayed with: it may name a table's columns."""
     rejections = story.spans_in("gnss", "rejected")
     if not rejections:
         return story
-    elapsed_s, lat, lon = _fixes_by_elapsed(story, rejections, journey_path)
+    elapsed_s, lat, lon = _fixes_by_elapsed(story, rejections, partial(_read, path, config))
     apart_m = _from_the_estimate(story, elapsed_s, lat, lon)
     kept, spans = np.zeros(len(lat), dtype=bool), []
     for span in story.spans:
@@ -44,7 +49,7 @@ def with_rejected_fixes(story: Story, journey_path: Path) -> Story:
     return replace(story, spans=spans, rejected=fixes)
 
 
-def _fixes_by_elapsed(story: Story, rejections: list[Span], path: Path) -> Floats:
+def _fixes_by_elapsed(story: Story, rejections: list[Span], read: Read) -> Floats:
     """Elapsed time, latitude and longitude. Runs are kept apart: `t` starts again at each boot."""
     from_t: dict[str, float] = {}
     shifts_s, until_t = {}, {}
@@ -58,14 +63,10 @@ def _fixes_by_elapsed(story: Story, rejections: list[Span], path: Path) -> Float
             until_t[name] = min(max(ends_s), run.to_s) - shifts_s[name]
     rows: list[tuple[float, float, float]] = []
     # What is wrong with the journey was said when its frames were made.
-    logging.disable(logging.WARNING)
-    try:
-        with suppress(InputError):
-            for name, fix in _read(path, until_t):
-                if fix.t >= from_t[name]:
-                    rows.append((fix.t + shifts_s[name], fix.lat, fix.lon))
-    finally:
-        logging.disable(logging.NOTSET)
+    with without_warnings(), suppress(InputError):
+        for name, fix in read(until_t):
+            if fix.t >= from_t[name]:
+                rows.append((fix.t + shifts_s[name], fix.lat, fix.lon))
     return np.array(sorted(rows), dtype=float).reshape(-1, 3).T
 
 
@@ -78,11 +79,13 @@ def _from_the_estimate(story: Story, elapsed_s: Floats, lat: Floats, lon: Floats
     return np.asarray(Geod(ellps="WGS84").inv(lon, lat, east, north)[2])
 
 
-def _read(path: Path, until_t: Mapping[str, float]) -> Iterator[tuple[str, Fix]]:
+def _read(
+    path: Path, config: Config | None, until_t: Mapping[str, float]
+) -> Iterator[tuple[str, Fix]]:
     if is_recording(path):
         yield from _recorded(Recording(path, salvage=True), until_t)
         return
-    journey = open_journey(path)
+    journey = open_journeys([path], config)
     # A replay is one run.
     for run, last_t in until_t.items():
         for fix in journey.fixes():

@@ -93,7 +93,7 @@ def _each(
     """Each task is an item with its files. The largest go first, so that all end together."""
     sized = [(sum(path.stat().st_size for path in paths), item, paths[0]) for item, paths in tasks]
     sized.sort(key=lambda task: -task[0])
-    waiting = {pool.submit(_heard, work, task[1], task[2]): task for task in sized}
+    waiting = {pool.submit(_caught, work, task[1], task[2]): task for task in sized}
     form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     total = sum(size for size, *_ in sized)
     bar = tqdm(total=total, bar_format=form, delay=REFRESH_S, leave=False, disable=None, miniters=0)
@@ -115,10 +115,10 @@ def _each(
             bar.update(0)
 
 
-def _heard(work: Callable[[Any], Any], item: Any, path: Path) -> tuple[Any, str | None, list[str]]:
+def _caught(work: Callable[[Any], Any], item: Any, path: Path) -> tuple[Any, str | None, list[str]]:
     """In a worker: the result or the error, and the warnings, which the main process prints."""
-    heard = BufferingHandler(capacity=sys.maxsize)
-    logging.getLogger().handlers = [heard]
+    logged = BufferingHandler(capacity=sys.maxsize)
+    logging.getLogger().handlers = [logged]
     result = error = None
     try:
         result = work(item)
@@ -128,4 +128,4 @@ def _heard(work: Callable[[Any], Any], item: Any, path: Path) -> tuple[Any, str 
         error = located(f"cannot be read: {failure!r}.", path)
     # A journey's map and engine are held in cycles, and must go before the next one's come.
     gc.collect()
-    return result, error, [record.getMessage() for record in heard.buffer]
+    return result, error, [record.getMessage() for record in logged.buffer]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from drivers.common.units import KMH_PER_MPS
-from drivers.errors import InputError
+from drivers.errors import InputError, without_warnings
 from drivers.recording.layout import POSITION
 from drivers.recording.reader import Recording
 from maps.railmap import RailMap
@@ -20,6 +20,7 @@ from onboard.frames.codec import Frame
 from onboard.offline.events.spans import (
     BRAKING,
     LAST_UTC,
+    WORDED,
     Span,
     State,
     Tracker,
@@ -96,7 +97,6 @@ class _Tally:
     def __init__(self) -> None:
         self.tracker = Tracker()
         self.sections: dict[str, set[Section]] = {name: set() for name in ("passed", *TROUBLES)}
-        self.top_mps = -1.0
         self.first_placed: Frame = {}
         self.last_placed: Frame = {}
         # UTC less the tracker's clock, when it was first and last known.
@@ -107,8 +107,6 @@ class _Tally:
     def add(self, frame: Frame, supervision: Frame | None) -> None:
         tracker = self.tracker
         changed = tracker.add(frame, supervision)
-        if tracker.sure_mps is not None and tracker.sure_mps > self.top_mps:
-            self.top_mps = tracker.sure_mps
         if frame["utc"] is not None and 0 <= frame["utc"] <= LAST_UTC:
             self.last_offset_s = frame["utc"] - tracker.now_s
             if self.first_offset_s is None:
@@ -126,9 +124,9 @@ class _Tally:
 
 
 def _is_trouble(span: Span) -> bool:
-    """Fixes are on probation after each start and each tunnel."""
-    is_probation = span.details == ["settling"] or (span.at_start_up and span.state.lane == "gnss")
-    return not is_probation
+    """Fixes are doubted for a moment after each start and each tunnel."""
+    is_settling = span.details == [WORDED["settling"]]
+    return not (is_settling or (span.at_start_up and span.state.lane == "gnss"))
 
 
 def summarise(journey: Journey, map_path: Path | None, config_path: Path | None) -> Summary:
@@ -184,7 +182,7 @@ def _row(journey: Journey, source: FrameSource, tally: _Tally) -> Row:
         to_m=round(last["coordinate_m"], 1) if last else None,
         distance_m=round(tracker.distance.run_m, 1),
         unmeasured_s=round(seconds("speed", "unknown") + seconds("frames"), 1),
-        top_speed_kmh=round(KMH_PER_MPS * tally.top_mps, 1) if tally.top_mps >= 0 else None,
+        top_speed_kmh=tracker.top_mps and round(KMH_PER_MPS * tracker.top_mps, 1),
         blind_s=seconds("mode", "blind"),
         lost_s=seconds("mode", "lost"),
         slips=count(*TROUBLES["slips"][:2]),
@@ -224,10 +222,6 @@ def _station(railmap: RailMap | None, frame: Frame) -> str | None:
 def _last_engine(path: Path) -> Engine | None:
     """Frames do not hold the wheel's size, so the run's last file is replayed."""
     engines: list[Engine] = []
-    logging.disable(logging.WARNING)
-    try:
-        with suppress(InputError):
-            deque(rerun(Recording(path), Given(on_engine=engines.append)), maxlen=0)
-    finally:
-        logging.disable(logging.NOTSET)
+    with without_warnings(), suppress(InputError):
+        deque(rerun(Recording(path), Given(on_engine=engines.append)), maxlen=0)
     return engines[-1] if engines else None

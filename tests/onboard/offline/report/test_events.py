@@ -193,6 +193,31 @@ def test_a_speed_with_no_useful_bound_is_not_the_top_speed_and_adds_no_distance(
     html = report(frames(100, (50, 53, wild)))
     assert [figures(html)[key] for key in ("Top speed", "Distance run")] == ["72.0 km/h", "2.00 km"]
     assert "398 km/h is not taken as the top speed" in not_known(html)
+    for chart in re.findall(r'class="line speed" d="(.*?)"', html):
+        assert chart.count("M") == 2
+    assert "397.8" not in html
+
+
+def test_a_test_on_the_bench_is_called_one_and_its_probe_is_no_faulty_loop(report):
+    probe = [(n, n + 1, {"occupancy": {"bench": ("fault", "occupied")[n % 2]}}) for n in range(61)]
+    html = report(frames(60, *probe, (20, 30, {"alarms": ["ticks_late"]})))
+    assert [(text[:22], weight) for text, weight in first_look(html).items()] == [
+        ("The bench is connected", "notable"),
+        ("Alarm: ticks late", "notable"),
+    ]
+    assert "Loop bench" not in html
+
+
+def test_the_page_names_the_vehicle_and_what_was_set(report):
+    trip = {"trip_id": "1", "trip": {"train": None, "limits": [[0, 9, 40]] * 2, "route": None}}
+    html = report(frames(9, (0, 99, {"vehicle": "<VL10>"}), (5, 99, trip)))
+    assert "<p>&lt;VL10&gt; · 2026-03-14 23:58:00 to" in html
+    assert timeline(html)["The trip's data is set (2 temporary limits)"][1] == "5.00"
+
+
+def test_a_line_is_not_named_again_after_each_loss_of_the_position(report):
+    html = report(frames(90, (20, 30, LOST), (50, 60, LOST)))
+    assert [row[4] for row in rows(html) if "line" in row[4]] == ["On line North"]
 
 
 def test_fixes_without_any_speed_still_give_a_distance():

@@ -3,7 +3,9 @@ import pytest
 from drivers.readings import Fix
 from drivers.recording.layout import Start
 from drivers.recording.recorder import Recorder
+from drivers.rig import Signal
 from drivers.sentences import encode
+from onboard.config import Config
 from onboard.offline.frame_source import open_frames
 from onboard.offline.report.compose import tell
 from onboard.offline.report.page import page
@@ -37,6 +39,18 @@ def test_a_drag_shows_as_a_ramp_and_the_timeline_says_how_far(tmp_path, caplog):
     assert html.split('class="strays"')[1].split("</g>")[0].count("h0") == 15
     assert html.split("Rejected fixes, metres")[-1].split("</svg>")[0].count("h0") == 15
     assert not caplog.text
+
+
+def test_a_loggers_fixes_are_found_by_the_configuration_and_those_with_no_estimate_counted(
+    tmp_path,
+):
+    lines = "".join(f"{t},{frame(t)['lat']},{23 + 80 / DEGREE_M}\n" for t in range(31))
+    (path := tmp_path / "logger.csv").write_text(f"Uhr,Nord_1,Ost_1\n{lines}")
+    signals = Signal("Uhr", "time"), Signal("Nord_1", "lat"), Signal("Ost_1", "lon")
+    story = tell((each, None) for each in frames(30, REJECTED, (19.5, 25, {"lat": None})))
+    story = with_rejected_fixes(story, path, Config(signal=signals))
+    assert story.rejected.apart_m[:10] == pytest.approx(80, abs=0.3)
+    assert "How far 5 of the rejected fixes lay" in page(story, "logger", [], None)
 
 
 def test_the_distance_is_right_across_the_180th_meridian(tmp_path):
