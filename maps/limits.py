@@ -1,10 +1,12 @@
 """Tables of speed limits: the permanent ones of a survey, and a trip's temporary ones."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct, structs
 
@@ -12,7 +14,10 @@ from drivers.common.tables import Column, Layout, Numbering, Picket, Table, read
 from drivers.errors import InputError
 from maps.model import Along, Limit
 from maps.periods import Period, read_period
-from maps.railmap import RailMap
+
+# Importing it compiles kernels, and `chainage set` reads these tables with no map.
+if TYPE_CHECKING:
+    from maps.railmap import RailMap
 
 log = logging.getLogger(__name__)
 
@@ -101,10 +106,7 @@ def read_limits(
 ) -> tuple[LimitRow, ...]:
     """With a map, a row that is not on it is refused by its line in the file."""
     table = read_table(path, replace(TEMPORARY_LIMITS, numbering=numbering))
-    rows = tuple(
-        structs.replace(row, period=_period_in(table, place))
-        for place, row in enumerate(limit_rows(table))
-    )
+    rows = temporary_limit_rows(table)
     if railmap is not None:
         for place, row in enumerate(rows):
             try:
@@ -112,6 +114,13 @@ def read_limits(
             except InputError as error:
                 raise table.error(place, error.cause) from error
     return rows
+
+
+def temporary_limit_rows(table: Table) -> tuple[LimitRow, ...]:
+    return tuple(
+        structs.replace(row, period=_period_in(table, place))
+        for place, row in enumerate(limit_rows(table))
+    )
 
 
 def limit_rows(table: Table) -> tuple[LimitRow, ...]:

@@ -4,21 +4,26 @@ People write the place of a junction roughly, leave out the crossover between tw
 seldom name the track. So the rows give places to pass, and the map's links give the way.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 from msgspec import Struct
 
-from drivers.common.tables import Column, Layout, read_table
+from drivers.common.tables import Column, Layout, Table, read_table
 from drivers.errors import InputError
 from maps.ahead.pieces import Heading, Network
 from maps.limits import why_not_on_map
-from maps.railmap import RailMap
+
+# Importing it compiles kernels, and `chainage set` reads a route with no map.
+if TYPE_CHECKING:
+    from maps.railmap import RailMap
 
 # How far from the switch a row may end or begin. A switch is known by its picket.
 JUNCTION_SLACK_M = 150.0
@@ -73,7 +78,7 @@ class RouteError(InputError):
 class _Way(NamedTuple):
     cost: float
     leg: Leg | None
-    before: "_Way | None"
+    before: _Way | None
 
 
 # The best way found to each of some places.
@@ -93,13 +98,17 @@ def network_of(railmap: RailMap) -> Network:
 def read_route(path: Path, railmap: RailMap | None = None) -> tuple[RouteRow, ...]:
     """With a map, a row that cannot be followed on it is refused by its line in the file."""
     table = read_table(path, ROUTE)
-    rows = tuple(RouteRow(*values) for _, values in table.rows())
+    rows = route_rows(table)
     if railmap is not None:
         try:
             resolve_route(railmap, rows)
         except RouteError as error:
             raise table.error(error.place, error.cause) from error
     return rows
+
+
+def route_rows(table: Table) -> tuple[RouteRow, ...]:
+    return tuple(RouteRow(*values) for _, values in table.rows())
 
 
 def resolve_route(railmap: RailMap, rows: Sequence[RouteRow]) -> list[Leg]:

@@ -42,7 +42,7 @@ COMMANDS = {
     "fund": "work out the fund of train numbers",
 }
 # These can compile for long. `run` and `demo` say so themselves.
-COMPILING = ("replay", "report", "summary", "set", "brake", "advise", "calibrate")
+COMPILING = ("replay", "report", "summary", "brake", "advise", "calibrate")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

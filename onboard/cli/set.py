@@ -17,10 +17,11 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from drivers.errors import InputError
-from onboard.config import Config, load_config
-from onboard.daemon.control import INSTALLED_CONFIG, ask, not_running
+from onboard.config import load_config
+from onboard.daemon.control import INSTALLED_CONFIG, RowError, ask, not_running
 
 if TYPE_CHECKING:
+    from drivers.common.tables import Table
     from onboard.daemon.trip import Change
 
 PARTS = ("train", "limits", "route", "cab")
@@ -67,7 +68,11 @@ def accuracy(text: str) -> float:
 def run(args: argparse.Namespace) -> int:
     _check_flags(args)
     config = load_config(args.config)
-    answer = ask(config, msgspec.json.encode(_change(args, config)))
+    change, tables = _read(args)
+    try:
+        answer = ask(config, msgspec.json.encode(change))
+    except RowError as error:
+        raise tables[error.part].error(error.row, error.cause) from error
     if answer is None:
         raise InputError(f"{not_running(config)} Nothing was set.")
     if not answer["saved"]:
@@ -87,30 +92,32 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise InputError(f"--{part} and --clear {part} contradict each other.")
 
 
-def _change(args: argparse.Namespace, config: Config) -> "Change":
-    """The daemon checks it all again, but only here can a fault be named by file and line."""
+def _read(args: argparse.Namespace) -> tuple["Change", dict[str, "Table"]]:
+    """The daemon checks the tables' rows against its map, so no kernel is needed here."""
+    from drivers.common.tables import read_table
     from drivers.common.toml_file import read_text
-    from maps.file import load_map
-    from maps.limits import read_limits
-    from maps.route import read_route
+    from maps.limits import TEMPORARY_LIMITS, temporary_limit_rows
+    from maps.route import ROUTE, route_rows
     from onboard.daemon.trip import Change, Position
     from onboard.train.braked import braked_train
     from onboard.train.description import parse_train
 
     parts: dict[str, Any] = dict.fromkeys(args.clear)
-    railmap = load_map(config.map) if config.map and (args.limits or args.route) else None
+    tables = {}
     if args.train:
         parts["train"] = read_text(args.train)
         braked_train(parse_train(parts["train"], args.train), args.train).say_assumptions(
             args.train
         )
     if args.limits:
-        parts["limits"] = read_limits(args.limits, railmap)
+        tables["limits"] = read_table(args.limits, TEMPORARY_LIMITS)
+        parts["limits"] = temporary_limit_rows(tables["limits"])
     if args.route:
-        parts["route"] = read_route(args.route, railmap)
+        tables["route"] = read_table(args.route, ROUTE)
+        parts["route"] = route_rows(tables["route"])
     if args.cab:
         parts["cab"] = args.cab
     if args.position is not None:
         facing: Any = FACINGS.get(args.facing)
         parts["position"] = Position(args.line, args.position, args.accuracy, facing)
-    return Change(**parts)
+    return Change(**parts), tables

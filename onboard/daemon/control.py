@@ -31,6 +31,14 @@ RETRY_S = 1.0
 STATUS = b'{"event":"status"}'
 
 
+class RowError(InputError):
+    """A row of the trip's `limits` or `route` does not fit the map. Rows count from 0."""
+
+    def __init__(self, cause: str, part: str, row: int) -> None:
+        super().__init__(cause)
+        self.part, self.row = part, row
+
+
 @contextmanager
 def _address(folder: Path) -> Iterator[str]:
     """A socket's path may have only 107 bytes, so it is given from the open folder."""
@@ -60,6 +68,8 @@ def ask(config: Config, request: bytes) -> dict[str, Any] | None:
             raise InputError(cause, folder / NAME) from error
         except (OSError, msgspec.DecodeError) as error:
             raise InputError("the daemon does not answer.", folder / NAME) from error
+    if "row" in answer:
+        raise RowError(answer["error"], answer["part"], answer["row"])
     if "error" in answer:
         raise InputError(answer["error"])
     return answer
@@ -82,6 +92,10 @@ class Call:
     def answer(self, answer: dict[str, Any]) -> None:
         with self.link, suppress(OSError):
             self.link.send(msgspec.json.encode(answer), socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
+
+    def refuse(self, error: Exception) -> None:
+        row = {"part": error.part, "row": error.row} if isinstance(error, RowError) else {}
+        self.answer({"error": f"Nothing was set: {error}", **row})
 
     def is_abandoned(self) -> bool:
         """A caller that gave up has told its user that nothing was set."""

@@ -114,7 +114,7 @@ class Desk:
                 raise InputError("the train is not known to stand.")
             apply(change)
         except (InputError, ValueError, RecursionError) as error:
-            call.answer({"error": f"Nothing was set: {error}"})
+            call.refuse(error)
             return
         others = [name for name in ("position", "override") if getattr(change, name)]
         who = "entered by the driver" if change.by_driver else "set"

@@ -1,7 +1,9 @@
 """What changes from trip to trip, and a request to change it."""
 
+from __future__ import annotations
+
 import hashlib
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType, structs
@@ -10,11 +12,15 @@ from msgspec.structs import astuple
 from drivers.errors import InputError
 from drivers.readings import Cab
 from maps.limits import LimitRow, place_limits
-from maps.railmap import RailMap
-from maps.route import RouteRow, resolve_route
+from maps.route import RouteError, RouteRow, resolve_route
+from onboard.daemon.control import RowError
 from onboard.frames.codec import MAX_DATAGRAM_BYTES, encode_frame
 from onboard.train.braked import braked_train
 from onboard.train.description import parse_train
+
+# Importing it compiles kernels, and `chainage set` and the display must not wait for that.
+if TYPE_CHECKING:
+    from maps.railmap import RailMap
 
 # A trip travels inside a position frame, and must leave room for the frame's own keys.
 MAX_TRIP_BYTES = MAX_DATAGRAM_BYTES - 10_000
@@ -40,10 +46,17 @@ class Trip(Struct, frozen=True):
     def check(self, railmap: RailMap | None) -> None:
         if self.train is not None:
             braked_train(parse_train(self.train, "the train"))
-        if self.limits:
-            place_limits(needed(railmap, "limits"), self.limits)
+        for row, limit in enumerate(self.limits or ()):
+            railmap = _needed(railmap, "limits")
+            try:
+                place_limits(railmap, [limit])
+            except InputError as error:
+                raise RowError(error.cause, "limits", row) from error
         if self.route:
-            resolve_route(needed(railmap, "a route"), self.route)
+            try:
+                resolve_route(_needed(railmap, "a route"), self.route)
+            except RouteError as error:
+                raise RowError(error.cause, "route", error.place) from error
 
 
 class Position(Struct, frozen=True):
@@ -86,7 +99,7 @@ class Change(Struct, frozen=True, tag="set", tag_field="event", forbid_unknown_f
         """Only the new parts are judged, so that an old one that no longer fits blocks nothing."""
         self.applied_to(Trip()).check(railmap)
         if self.position is not None:
-            needed(railmap, "a position")
+            _needed(railmap, "a position")
         size = len(encode_frame(self.applied_to(trip).for_braking()[1] or {}))
         if size > MAX_TRIP_BYTES:
             raise InputError(
@@ -95,7 +108,7 @@ class Change(Struct, frozen=True, tag="set", tag_field="event", forbid_unknown_f
             )
 
 
-def needed(railmap: RailMap | None, what: str) -> RailMap:
+def _needed(railmap: RailMap | None, what: str) -> RailMap:
     if railmap is None:
         raise InputError(f"there is no map to place {what} on.")
     return railmap

@@ -33,6 +33,7 @@ FILES = {
     "route.csv": "from_m,to_m\n0,7000\n",
     "no-brake.toml": TRAIN.replace("traction_cutoff_s = 1", ""),
     "far.csv": "from_m,to_m,limit_kmh\n3000,3500,40\n90000,91000,25\n",
+    "gap.csv": "from_m,to_m\n0,2000\n\n7000,6000\n",
     "many.csv": "from_m,to_m,limit_kmh\n" + "3000,3500,40\n" * 2000,
 }
 
@@ -65,6 +66,7 @@ def test_what_is_set_holds_from_one_tick_is_recorded_and_survives_a_power_cut(ri
     for words, message in [
         ("--cab a --train no-brake.toml", "no-brake.toml: "),
         ("--cab a --limits far.csv", "far.csv:3: "),
+        ("--limits limits.csv --route gap.csv", "gap.csv:4: Nothing was set: row 2 of the route"),
         ("--cab a --limits many.csv", "a frame carries"),
         ("--cab a --clear route --position 90000", "Nothing was set"),
         ("--facing rising", "go with --position"),
@@ -82,6 +84,18 @@ def test_what_is_set_holds_from_one_tick_is_recorded_and_survives_a_power_cut(ri
     assert (again["mode"], again["coordinate_m"]) == ("init", None)
     assert rig.stop() == 0
     assert first in assert_replays_as_sent(rig)
+
+
+def test_set_compiles_no_kernel_even_to_refuse_a_row(rig, told):
+    rig.start()
+    command = [*COMMAND, "set", "--config", rig.config, "--train", "train.toml"]
+    cold = environment(NUMBA_CACHE_DIR=str(rig.folder / "kernels"), PYTHONPROFILEIMPORTTIME="1")
+    for limits, status, said in (("limits.csv", 0, "Set."), ("far.csv", 2, "far.csv:3: ")):
+        words = ["--limits", limits, "--route", "route.csv", "--position", "2+500"]
+        done = subprocess.run([*command, *words], env=cold, capture_output=True, text=True)
+        assert (done.returncode, said in done.stderr) == (status, True), done.stderr[-500:]
+        assert "maps.limits" in done.stderr and "numba" not in done.stderr
+    assert not (rig.folder / "kernels").exists()
 
 
 def test_status_shows_the_ports_and_no_caller_can_disturb_the_daemon(rig, told):
