@@ -18,6 +18,8 @@ PASSING_M = 50.0
 ASPECT_LAG_S = 3.5
 # A signal that is this far behind when frames come back has had time to clear meanwhile.
 UNSEEN_M = 200.0
+# A driver halts at least this far before a signal, to keep it in view.
+STAND_BACK_M = 10.0
 # Signals at stop on branches that were not taken are never cleared. The oldest make room.
 MAX_KNOWN = 256
 
@@ -28,6 +30,7 @@ class State(StrEnum):
     CAUTION = auto()
     STOP = auto()
     ANNOUNCED = auto()  # at stop, by the word of the signal before it
+    REACHED = auto()  # at stop, and perhaps just passed: the aspect may be the next signal's
     PASSING = auto()  # probably passed: the aspect changed while the train ran over it
     PASSED = auto()
     OVERRUN = auto()  # passed at stop, and so still at stop for a train that sets back
@@ -40,6 +43,7 @@ class Event(StrEnum):
     CAUTION_BEFORE = auto()  # these two are the aspect of the signal before it
     PROCEED_BEFORE = auto()
     CHANGED_OVER = auto()  # another aspect comes while a moving train's interval is over it
+    RUNS_UP_TO = auto()  # a moving train's interval is over it, and wholly past `STAND_BACK_M`
     STANDS_OVER = auto()  # the train stands, and its interval is over it
     AHEAD = auto()  # the whole interval is before it
     BEHIND = auto()  # the whole interval is past it
@@ -63,13 +67,14 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     S.UNKNOWN: _HEARD,
     S.PROCEED: _CLEAR,
     S.CAUTION: _CLEAR,
-    S.STOP: _HEARD,
-    S.ANNOUNCED: _HEARD,
+    S.STOP: _HEARD | {E.RUNS_UP_TO: S.REACHED},
+    S.ANNOUNCED: _HEARD | {E.RUNS_UP_TO: S.REACHED},
+    S.REACHED: {E.AHEAD: S.STOP, E.BEHIND: S.PASSED, E.BEHIND_AT_STOP: S.OVERRUN},
     S.PASSING: {E.BEHIND: S.PASSED, E.STANDS_OVER: S.STOP, E.AHEAD: S.STOP, E.OUT_OF_SIGHT: S.STOP},
     S.PASSED: {E.AHEAD: S.UNKNOWN, E.OUT_OF_SIGHT: S.UNKNOWN},
     S.OVERRUN: {E.AHEAD: S.STOP, E.STANDS_OVER: S.STOP},
 }
-AT_STOP = (S.STOP, S.ANNOUNCED)
+AT_STOP = (S.STOP, S.ANNOUNCED, S.REACHED)
 _GONE = (S.PASSING, S.PASSED, S.OVERRUN)
 # What each aspect says of the following signal.
 _FOLLOWING = {"proceed": E.PROCEED_BEFORE, "caution": E.CAUTION_BEFORE, "stop": None}
@@ -178,6 +183,8 @@ class Signals:
                 self._tell(key, E.STANDS_OVER)
             elif any(signal.x_m <= body.nearest_front_m(PASSING_M) for signal, body in places):
                 over.add(key)
+                if past_m > -STAND_BACK_M:
+                    self._tell(key, E.RUNS_UP_TO)
         return over
 
     def _rows(self, sight: Sight, told: set[Key] | None, excused: Collection[Key]) -> Iterator[int]:

@@ -62,6 +62,27 @@ def test_a_signal_put_back_before_a_standing_train_trips_it_on_passing():
     assert run(5020, 8, aspect="stop")["cause"] == "signal_passed"
 
 
+@pytest.mark.parametrize(
+    ("halt_m", "error_m", "before", "tripped"),
+    [
+        (5003, 6, "stop", True),
+        (4998, 6, "stop", True),
+        (4995, 6, "stop", False),  # it may stand 11 m short
+        (5020, 50, "stop", False),  # so may this one
+        (5003, 6, "proceed", False),
+    ],
+)
+def test_a_train_that_halts_at_the_foot_of_a_red_signal_may_hear_the_next_one(
+    halt_m, error_m, before, tripped
+):
+    run = Ride(line_with(9000, objects=SIGNALS), train(), error_m=error_m, facing=1)
+    run.onsets(4900, halt_m, 10, aspect=before)
+    for aspect in ("stop", "proceed"):
+        run(halt_m, 0, aspect=aspect)
+    restarted(run)
+    assert ("emergency_brake" in run.onsets(halt_m, 5100, 10, aspect="proceed")) == tripped
+
+
 def test_caution_announces_the_following_signal_in_good_time():
     run = ride()
     onsets = run.onsets(3500, 4990, KMH_34, 1, aspect="caution")
@@ -192,6 +213,10 @@ def test_generated_drives_pass_no_red_signal_and_brake_no_obedient_driver():
 def test_a_signal_that_was_overrun_is_still_red_after_setting_back_in_silence(seed):
     verdict = drive(seed)
     assert (verdict.faults, verdict.reds_met > 1) == ([], True)
+
+
+def test_a_drive_that_halts_just_past_a_red_signal_is_tripped_when_it_goes_on():
+    assert drive(6981).faults == []
 
 
 def test_the_judge_of_the_drives_notices_a_module_that_forgets(monkeypatch):
