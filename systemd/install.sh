@@ -7,7 +7,8 @@ Install or upgrade Chainage. Configuration, state and recordings are always kept
 
 usage: install.sh [--root FOLDER] [--python PATH] [--rollback]
 
-  --root FOLDER  try it out: write only under FOLDER, and start nothing
+  --root FOLDER  try it out: write only under FOLDER, and start nothing. It needs no root.
+                 The result cannot be moved, so install a disk image inside its chroot
   --python PATH  the interpreter to use (default: python3)
   --rollback     go back to the release before the last upgrade
 
@@ -104,6 +105,7 @@ build_release() {
 put() {
   mkdir -p "$(dirname "$1")"
   cat >"$1.new"
+  chmod "${2:-644}" "$1.new"
   sync "$1.new"
   mv -T "$1.new" "$1"
 }
@@ -152,6 +154,16 @@ copy_kernels() {
   done
 }
 
+# With the release's own kernels, `sudo chainage doctor` does not compile them all again.
+launcher() {
+  cat <<END
+#!/usr/bin/env bash
+release=$(printf %q "$prefix/current")
+[[ ! -w \$release/kernels ]] || export NUMBA_CACHE_DIR=\${NUMBA_CACHE_DIR:-\$release/kernels}
+exec "\$release/bin/chainage" "\$@"
+END
+}
+
 switch_to() {
   local release=$1 unit units=()
   prepare_system "$release"
@@ -172,8 +184,7 @@ switch_to() {
     systemctl --quiet ${root:+"--root=$root"} enable "${units[@]}"
   fi
   link "$release" "$prefix/current"
-  mkdir -p "$root/usr/local/bin"
-  ln -sfn "$prefix/current/bin/chainage" "$root/usr/local/bin/chainage"
+  launcher | put "$root/usr/local/bin/chainage" 755
   sync -f "$root/etc" "$root/var" "$prefix"
 }
 
