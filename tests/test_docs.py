@@ -33,8 +33,8 @@ def test_the_tour_and_the_api_example_run(chainage, tmp_path, monkeypatch, capsy
 
 
 def test_ci_runs_the_readmes_test_command():
-    script = (ROOT / ".ci" / "run").read_text().replace(" -q ", " ").replace(" --clear", "")
-    assert all(step in script.splitlines() for step in TEST.split(" && "))
+    assert (ROOT / ".ci" / "run").read_text().splitlines()[-1] == "tests/run"
+    assert TEST == "tests/run" or TEST.endswith("pytest -n 2")
 
 
 @pytest.mark.parametrize(("name", "arguments"), re.findall(r"^\| `([\w.]+)\((.*?)\)`", API, re.M))

@@ -1,8 +1,10 @@
-"""The product as a stranger gets it: outside the checkout, with no extras, and with no network."""
+"""The product as a stranger gets it: outside the checkout, and with no extras."""
 
 import hashlib
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -10,12 +12,15 @@ import tomllib
 import venv
 import zipfile
 from importlib.metadata import distribution
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from numba.core.caching import UserProvidedCacheLocator
 from packaging.requirements import Requirement
 
 from drivers.common.jit import cache_root
+from onboard.cab.server import PAGE
 from onboard.offline.doctor.kernels import check_kernels
 from tests.onboard.offline.bench.device import write_journey, write_posts
 from tests.support import ROOT
@@ -60,18 +65,33 @@ def build_wheel(source, folder):
     subprocess.run(
         [*pip, "--no-index", "--no-cache-dir", "--wheel-dir", folder, source], check=True
     )
-    with zipfile.ZipFile(next(folder.glob("chainage-*.whl"))) as wheel:
-        return {name: wheel.read(name) for name in wheel.namelist()}
+    return next(folder.glob("chainage-*.whl"))
 
 
-@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_a_git_url_gives_the_same_wheel_and_it_holds_every_file_of_the_packages(tmp_path):
-    clone = tmp_path / "clone"
+def contents(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def package_files(folder):
+    found = (path for package in PACKAGES for path in (folder / package).rglob("*"))
+    files = (path for path in found if path.is_file() and "__pycache__" not in path.parts)
+    return {str(path.relative_to(folder)) for path in files}
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    return build_wheel(ROOT, tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.fixture
+def git_url(tmp_path):
+    """Of a repository that holds the checkout as it is now, committed or not."""
+    if not shutil.which("git"):
+        pytest.skip("needs git")
+    clone, caches = tmp_path / "clone", shutil.ignore_patterns("__pycache__")
     for package in PACKAGES:
-        shutil.copytree(
-            ROOT / package, clone / package, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    wanted = {str(path.relative_to(clone)) for path in clone.rglob("*") if path.is_file()}
+        shutil.copytree(ROOT / package, clone / package, ignore=caches)
     for file in ROOT.iterdir():
         if file.is_file() and file.name != ".git":
             shutil.copy(file, clone)
@@ -79,21 +99,26 @@ def test_a_git_url_gives_the_same_wheel_and_it_holds_every_file_of_the_packages(
     alone = {"PATH": os.environ["PATH"], "HOME": str(tmp_path)}
     for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "All"]):
         subprocess.run([*git, *words], check=True, env=alone)
-    from_git = build_wheel(f"git+{clone.as_uri()}", tmp_path / "from git")
-    assert from_git == build_wheel(ROOT, tmp_path / "from the checkout")
-    assert {name for name in from_git if name.startswith(PACKAGES)} == wanted
+    return f"git+{clone.as_uri()}"
 
 
-def test_installed_from_a_wheel_it_runs_demo_map_build_and_replay(tmp_path):
+def test_a_git_url_gives_the_same_wheel_and_it_holds_every_file_of_the_packages(
+    wheel, git_url, tmp_path
+):
+    from_git = contents(build_wheel(git_url, tmp_path))
+    assert from_git == contents(wheel)
+    assert {name for name in from_git if name.startswith(PACKAGES)} == package_files(ROOT)
+
+
+def test_installed_from_a_wheel_it_runs_demo_map_build_and_replay(wheel, tmp_path):
     home, desk, cache = (tmp_path.resolve() / name for name in ("venv", "desk", "kernels"))
-    build_wheel(ROOT, tmp_path)
     venv.create(home, symlinks=True)
     site = next(home.glob("lib/python*/site-packages"))
     link_dependencies(site)
     desk.mkdir()
     settings = {"PATH": os.environ["PATH"], "HOME": str(desk), "NUMBA_CACHE_DIR": str(cache)}
     pip = [sys.executable, "-m", "pip", "--python", home / "bin/python", "install", "--quiet"]
-    subprocess.run([*pip, "--no-index", *tmp_path.glob("*.whl")], check=True, env=settings)
+    subprocess.run([*pip, "--no-index", "--no-compile", wheel], check=True, env=settings)
     lend_kernels(site, cache)
 
     def chainage(*words, status=0):
@@ -109,3 +134,39 @@ def test_installed_from_a_wheel_it_runs_demo_map_build_and_replay(tmp_path):
     assert last["occupancy"] == {"L1": "occupied"}
     assert "tunnel" in chainage("demo")
     assert ".[plots]" in chainage("loops", "surface", "-o", "surface.png", status=2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git_url"])
+def test_a_fresh_venv_runs_the_demo_and_has_the_pages_and_examples(source, request, tmp_path):
+    """Here nothing is borrowed: pip fetches the dependencies, and the kernels are compiled."""
+    home, desk = tmp_path / "venv", tmp_path / "desk"
+    desk.mkdir()
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    env["NUMBA_CACHE_DIR"] = str(tmp_path / "kernels")
+    outside = {"cwd": desk, "env": env, "text": True}
+
+    def run(program, words):
+        return subprocess.check_output([home / "bin" / program, *shlex.split(words)], **outside)
+
+    venv.create(home, with_pip=True)
+    run("pip", f"install --quiet --no-compile {shlex.quote(str(request.getfixturevalue(source)))}")
+    assert package_files(next(home.glob("lib/python*/site-packages"))) == package_files(ROOT)
+    assert re.search(r"inside the interval at (\d+) of \1 checks", run("chainage", "demo -o trip"))
+
+    journey = "trip/journey.log --map trip/line.map --train trip/train.toml"
+    run("chainage", f"report {journey} -o report.html")
+    assert "Ridge Tunnel" in (desk / "report.html").read_text()
+    run("chainage", "advise example vl10")
+    run("chainage", "fund --example -o fund.json")
+    assert (desk / "vl10/vl10.toml").stat().st_size and json.loads((desk / "fund.json").read_text())
+
+    command = [home / "bin/chainage", "cab", "--listen", "0", "--http", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **outside) as cab:
+        try:
+            url = cab.stdout.readline().split()[-1]
+            direct = build_opener(ProxyHandler({}))
+            for file in filter(Path.is_file, PAGE.rglob("*")):
+                assert direct.open(f"{url}{file.relative_to(PAGE)}").read() == file.read_bytes()
+        finally:
+            cab.terminate()
