@@ -1,7 +1,8 @@
 """Play a journey in real time into a device's serial ports, and judge the frames that it sends.
 
 The exit status is 1 if a check fails. Times are the journey's own, in seconds. Never run it on a
-train in service: the device takes the journey for real.
+train in service: the device takes the journey for real. Ctrl-C, SIGTERM or 30 s with no frame end
+the run, and the reports are still written.
 
 Example:
   chainage bench journey.log --port /dev/ttyUSB0 --listen 127.0.0.1:4720 \\
@@ -21,10 +22,15 @@ from onboard.offline.bench.faults import DEFAULT_LENGTH_S, KINDS, parse_fault
 
 log = logging.getLogger(__name__)
 
+JOURNEY_HELP = "anything that `replay` reads, but no pipe. Bare fixes are played as RMC and GGA"
+FAULTS_HELP = """\
+faults, the time to recover from the first good fix, and what the frames must show.
+Leave that time free before the next fault. One that would change no sentence is refused:"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("journey", type=Path, metavar="JOURNEY", help="anything that `replay` reads")
+    add("journey", type=Path, metavar="JOURNEY", help=JOURNEY_HELP)
     add(
         "--port",
         action="append",
@@ -49,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--from", dest="from_s", type=_finite, metavar="T", help="start here in the journey")
     add("--to", dest="to_s", type=_finite, metavar="T", help="stop here")
     for flag, default, unit, meaning in (
-        ("--wait", 5, "SECONDS", "how long to wait for the device before playing"),
+        ("--wait", 5, "SECONDS", "for a first frame, and for a pty to be opened, before playing"),
         ("--rate", 50, "HZ", "the frame rate to expect"),
         ("--max-gap", 0.2, "SECONDS", "the longest pause between frames"),
         ("--max-latency", 0.1, "SECONDS", "from a sentence to its frame, at p95"),
@@ -58,7 +64,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, type=_positive, default=default, metavar=unit, help=f"{meaning} ({default})")
     add("-o", "--output", type=Path, required=True, metavar="REPORT.json", help="the report")
     add("--junit", type=Path, metavar="REPORT.xml", help="the same, for a CI server")
-    parser.epilog = "faults:\n" + "\n".join(f"  {n:18}{kind.does}" for n, kind in KINDS.items())
+    parser.epilog = "\n".join([FAULTS_HELP, *map(_fault_help, KINDS)])
+
+
+def _fault_help(name: str) -> str:
+    kind = KINDS[name]
+    signs = " or ".join(kind.shown_by)
+    return f"  {name:18}{kind.does:42}{kind.recovery_s:3.0f} s  {signs}".rstrip()
 
 
 def run(args: argparse.Namespace) -> int:

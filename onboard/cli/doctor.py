@@ -1,7 +1,16 @@
 """Check an installation, and find what is on each serial port, at what baud rate.
 
-It never writes to a port, and leaves the ports of a running daemon alone. The exit status is 1 if
-a check fails.
+  kernels   that they compile and can be cached
+  files     that the map, rules, loop model, DBC signals, key, addresses and train.toml load, that
+            the daemon's user can read them, and that there is room for state and recordings.
+            It names the braking figures that train.toml leaves to be assumed
+  ports     the baud rate (the configured one, then 4800 to 921600), the sentences and their rates,
+            spoilt sentences, and a line that is more than 80 % busy
+  services  that the braking module runs, if systemd has its unit, and that the daemon's unit
+            allows its ports and outputs
+
+It never writes to a port, puts its settings back, and leaves the ports of a running daemon alone.
+The exit status is 1 if a check fails, and 2 if the configuration is unreadable.
 
 Example:
   chainage doctor --config /etc/chainage/chainage.toml
