@@ -9,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from drivers.common.parallel_compile import in_parallel
 from drivers.readings import (
     Aspect,
     Cab,
@@ -20,15 +21,18 @@ from drivers.readings import (
     Reading,
     TagReading,
 )
-from maps.railmap import RailMap
-from maps.route import RouteRow
-from onboard.config import Config
-from onboard.frames.codec import Frame
-from onboard.occupancy.tracker import Occupancy
-from onboard.positioning import memory
-from onboard.positioning.describe import BLANK, describe
-from onboard.positioning.locator import Locator
-from onboard.positioning.rule_file import parse_rules, shipped_rules
+
+# These two take half of the time that a first start compiles for.
+with in_parallel("onboard.positioning.step", "onboard.positioning.aiding.fix"):
+    from maps.railmap import RailMap
+    from maps.route import RouteRow
+    from onboard.config import Config
+    from onboard.frames.codec import Frame
+    from onboard.occupancy.tracker import Occupancy
+    from onboard.positioning import memory
+    from onboard.positioning.describe import BLANK, describe
+    from onboard.positioning.locator import Locator
+    from onboard.positioning.rule_file import parse_rules, shipped_rules
 
 # A backlog is drained by this many readings for each second between ticks: a few times the most
 # that the ports carry. Beyond the queue's length, the oldest readings are dropped.

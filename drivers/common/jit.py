@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,8 +32,6 @@ OWN_IMPORT = re.compile(
 READ_ONLY = "Array(float64, 1, 'C', readonly=True)"
 
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# The releases that `subkernels` is known to work with. Any other only compiles more slowly.
-TRIED_NUMBA = {(0, 68)}
 # New objects between garbage collections. At Python's 700, they take a tenth of a compilation.
 COLLECT_AFTER = 50_000
 
@@ -41,11 +40,10 @@ damaged_caches: list[str] = []
 
 
 def kernel(
-    signature: str, *, allocates: bool = False, names: Mapping[str, Any] | None = None
+    signature: str, *, names: Mapping[str, Any] | None = None
 ) -> Callable[[Function], Function]:
     """Compile now, for this signature alone, so that nothing compiles in the middle of a run.
 
-    Unless `allocates` is set, the kernel cannot make arrays, and pays for no reference counts.
     `names` are further types that the signature may name, such as records.
     """
     typed = eval(signature, dict(names or {}), vars(numba.types))
@@ -53,7 +51,7 @@ def kernel(
     def compile_now(function: Function) -> Function:
         def build(cached: bool) -> Function:
             with _rare_collections():
-                return numba.njit(typed, cache=cached, **OPTIONS, _nrt=allocates)(function)
+                return numba.njit(typed, cache=cached, **OPTIONS)(function)
 
         try:
             return _through_cache(function, build)
@@ -65,16 +63,7 @@ def kernel(
 
 def subkernel(function: Function) -> Function:
     """A step that only kernels call. It is compiled and cached as a part of them."""
-    if numba.version_info.short not in TRIED_NUMBA:
-        return numba.njit(**OPTIONS, _nrt=False)(function)
-    from drivers.common.subkernels import linked_only
-
-    return linked_only(function, **OPTIONS, _nrt=False)
-
-
-def inlined(function: Function) -> Function:
-    """A subkernel that may return a view of an array: it is written out in each caller."""
-    return numba.njit(inline="always")(function)
+    return register_jitable(**OPTIONS)(function)
 
 
 def cache_root() -> Path:
@@ -101,7 +90,7 @@ def _through_cache(function: Function, build: Callable[[bool], Function]) -> Fun
     folder.parent.mkdir(parents=True, exist_ok=True)
     sources = _sources_digest(Path(function.__code__.co_filename))
     with folder.with_name(f"{name}.seal").open("a+b") as seal:
-        # The train's three processes start together.
+        # Processes that start together compile each kernel once.
         fcntl.flock(seal, fcntl.LOCK_EX)
         seal.seek(0)
         sealed = seal.read()
@@ -131,7 +120,7 @@ def _files_digest(folder: Path) -> bytes:
 @cache
 def _sources_digest(source: Path) -> bytes:
     texts: dict[Path, bytes] = {}
-    waiting = [source, Path(__file__).with_name("subkernels.py")]
+    waiting = [source, Path(__file__)]
     while waiting:
         file = waiting.pop()
         if file in texts or not file.is_file():

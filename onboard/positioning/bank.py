@@ -1,30 +1,13 @@
-"""The filter bank: a Gaussian sum that branches, and is merged and pruned. It names no sensor.
-
-An interacting multiple model filter mixes all filters of a mode into one, which can average away
-an explanation that lies far off. Here two are merged only if the interval loses nothing by it.
-"""
+"""The filter bank is a Gaussian sum. Here it branches; `reduction` keeps it small."""
 
 import math
 
 from drivers.common.jit import subkernel
 from onboard.positioning import modes
-from onboard.positioning import state as s
-from onboard.positioning.kalman import sigma, widen, wrapped
-from onboard.positioning.protection import sigmas
-from onboard.positioning.state import Filter, Filters, N, Shared
+from onboard.positioning.state import Filter, Filters, Shared
 
-# A branch that is less likely than this is not worth a filter. One that lies far from the leader
-# is kept for much longer, so that it can come back.
-BORN, FORGOTTEN = math.log(5e-8), math.log(1e-14)
-# A mode of a silent sensor is dropped from this weight down, and tried anew when it is back.
-IDLE = math.log(0.05)
-# The most filters that are carried from one step to the next.
-KEPT = 48
-# Filters that are each wider than the interval of the likelier are merged within this ratio.
-SIMILAR = 2.0
-# Where no fixes check it, a slip that has lasted this many times as long as another is kept apart.
-# New onsets would otherwise dilute it, faster than a slow one can be told from a wrong gradient.
-OLDER = 2.5
+# A branch that is less likely than this is not worth a filter.
+BORN = math.log(5e-8)
 
 
 @subkernel
@@ -64,128 +47,11 @@ def copy(filters: Filters, shared: Shared, parent: int) -> Filter:
 
 
 @subkernel
-def reduce(filters: Filters, shared: Shared, dormant: int) -> None:
-    """Normalise the weights, put the likeliest first, and drop or merge what adds nothing.
-
-    The sensors of the chains from `dormant` on are silent.
-    """
-    best, total = 0, 0.0
+def likeliest(filters: Filters, shared: Shared) -> int:
+    best = 0
     for i in range(shared.count):
         if not math.isfinite(filters[i].log_weight):
             filters[i].log_weight = -1e9
         if filters[i].log_weight > filters[best].log_weight:
             best = i
-    for i in range(shared.count):
-        total += math.exp(filters[i].log_weight - filters[best].log_weight)
-    shift = filters[best].log_weight + math.log(total)
-    for i in range(shared.count):
-        filters[i].log_weight -= shift
-    if best:
-        filters[-1] = filters[0]
-        filters[0] = filters[best]
-        filters[best] = filters[-1]
-    for i in range(shared.count - 1, 0, -1):
-        if _is_spent(filters, i, dormant):
-            _remove(filters, shared, i)
-    while shared.count > KEPT:
-        worst = 1
-        for i in range(2, shared.count):
-            if filters[i].log_weight < filters[worst].log_weight:
-                worst = i
-        _remove(filters, shared, worst)
-
-
-@subkernel
-def _remove(filters: Filters, shared: Shared, index: int) -> None:
-    shared.count -= 1
-    if index < shared.count:
-        filters[index] = filters[shared.count]
-
-
-@subkernel
-def _is_spent(filters: Filters, index: int, dormant: int) -> bool:
-    """Whether a filter is too unlikely to keep, or has been merged into an earlier one."""
-    f = filters[index]
-    idle = False
-    for chain in range(dormant, s.CHAINS):
-        idle = idle or f.modes[chain] != filters[0].modes[chain]
-    slight = f.log_weight < (IDLE if idle else BORN)
-    if f.log_weight < FORGOTTEN or (slight and _covers(filters[0], f)):
-        return True
-    for other in range(index):
-        g = filters[other]
-        alike = True
-        for chain in range(s.CHAINS):
-            alike = alike and f.modes[chain] == g.modes[chain]
-        if alike and dormant < s.CHAINS and f.modes[s.AXLE_A] >= modes.EASING:
-            alike = max(f.slipped_s, g.slipped_s) < OLDER * (min(f.slipped_s, g.slipped_s) + 1)
-        if alike and (_covers(g, f) if g.log_weight > f.log_weight else _covers(f, g)):
-            _merge(g, f)
-            return True
-    return False
-
-
-@subkernel
-def _covers(major: Filter, minor: Filter) -> bool:
-    if major.track != minor.track or major.facing != minor.facing:
-        return False
-    if major.clear_from != minor.clear_from:
-        return False
-    reach, minor_reach = sigmas(major.log_weight), sigmas(minor.log_weight)
-    for state in (s.ALONG, s.SPEED, s.NORTH):
-        apart = abs(major.mean[state] - minor.mean[state])
-        wide, other = sigma(major, state), sigma(minor, state)
-        similar = apart <= min(wide, other) and max(wide, other) <= SIMILAR * min(wide, other)
-        if not similar and apart + minor_reach * other > max(reach, 1.0) * wide:
-            return False
-    return True
-
-
-@subkernel
-def _span(first: Filter, second: Filter, state: int) -> float:
-    """The length of the interval that the two give for a state."""
-    low, high = math.inf, -math.inf
-    for f in (first, second):
-        reach = sigmas(f.log_weight) * sigma(f, state)
-        if reach:
-            low, high = min(low, f.mean[state] - reach), max(high, f.mean[state] + reach)
-    return max(high - low, 0.0)
-
-
-@subkernel
-def _merge(into: Filter, f: Filter) -> None:
-    """The Gaussian with the mean and the covariance of both, and no shorter a reach."""
-    along_m, speed_mps = _span(into, f, s.ALONG), _span(into, f, s.SPEED)
-    share = 1 / (1 + math.exp(into.log_weight - f.log_weight))
-    for i in range(N):
-        f.form[i] = f.mean[i] - into.mean[i]
-    f.form[s.HEADING] = wrapped(f.form[s.HEADING])
-    for i in range(N):
-        into.mean[i] += share * f.form[i]
-        into.pull[i] += share * (f.pull[i] - into.pull[i])
-        apart = (1 - share) * f.form[i]
-        for j in range(N):
-            moved = f.covariance[i, j] - into.covariance[i, j] + apart * f.form[j]
-            into.covariance[i, j] += share * moved
-    into.log_weight = max(into.log_weight, f.log_weight) - math.log(max(share, 1 - share))
-    reach = sigmas(into.log_weight)
-    if reach:
-        # A speed that may be further off takes its causes and its effects with it.
-        variance, least = into.covariance[s.SPEED, s.SPEED], (speed_mps / 2 / reach) ** 2
-        if 0 < variance < least and modes.lasts(into):
-            for i in range(N):
-                into.form[i] = into.covariance[s.SPEED, i] * math.sqrt(least - variance) / variance
-            widen(into)
-        least = (along_m / 2 / reach) ** 2
-        into.covariance[s.ALONG, s.ALONG] = max(into.covariance[s.ALONG, s.ALONG], least)
-    into.agreed_s += share * (f.agreed_s - into.agreed_s)
-    into.slipped_s += share * (f.slipped_s - into.slipped_s)
-    into.offset_noise += share * (f.offset_noise - into.offset_noise)
-    into.slack_m += share * (f.slack_m - into.slack_m)
-    for axle in range(2):
-        into.cycling[axle] += share * (f.cycling[axle] - into.cycling[axle])
-        into.roughness[axle] += share * (f.roughness[axle] - into.roughness[axle])
-    if share > 0.5:
-        into.strayed_m, into.misfits = f.strayed_m, f.misfits
-        for source in range(len(f.test_ratios)):
-            into.test_ratios[source] = f.test_ratios[source]
+    return best

@@ -16,8 +16,7 @@ from onboard.positioning import plane, signals
 from onboard.positioning import state as s
 from onboard.positioning.aiding.wheel import STANDING_MPS
 from onboard.positioning.protection import sigmas
-from onboard.positioning.state import Shared
-from onboard.positioning.step import STEP_S
+from onboard.positioning.state import STEP_S, Shared
 
 HAS_SPEED, PLACED, ON_MAP, DUE = 1, 2, 4, 8
 # A direction that is in doubt.

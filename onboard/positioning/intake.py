@@ -8,8 +8,7 @@ from drivers.common.jit import kernel, subkernel
 from onboard.positioning import counters, signals
 from onboard.positioning import state as s
 from onboard.positioning.counters import Unit
-from onboard.positioning.state import Shared
-from onboard.positioning.step import STEP_S
+from onboard.positioning.state import STEP_S, Shared
 
 _TYPES = s.TYPES | {"Unit": numba.from_dtype(counters.UNIT)[::1]}
 

@@ -20,9 +20,12 @@ from onboard.positioning.estimate import DUE, HAS_SPEED, LOST_M, Estimate, estim
 from onboard.positioning.mixture import Mixture
 from onboard.positioning.satellites import Satellites, Sky
 from onboard.positioning.sensors import Sensors
-from onboard.positioning.step import step_to
+from onboard.positioning.step import step
 from onboard.positioning.switches import Switches
 from onboard.positioning.watch import Watch
+
+# After a pause, as when the computer has slept, the filters catch up on this much, in such steps.
+LONGEST_PAUSE_S, LONGEST_STEP_S = 120.0, 1.0
 
 
 class _Snapshot(msgspec.Struct):
@@ -47,9 +50,16 @@ class Locator:
 
     def step(self, t: float) -> None:
         """Step the filters to a time that a sensor has said is due."""
-        bank = self.bank
-        if events := step_to(bank.filters, bank.all_shared, bank.data, bank.model, t):
-            self._handle(events)
+        bank, events = self.bank, 0
+        if (at := float(bank.shared["time"])) == -math.inf:
+            bank.shared["time"] = bank.shared["reported_at"] = at = t
+        elif at < t - LONGEST_PAUSE_S:
+            bank.shared["time"] = at = t - LONGEST_PAUSE_S
+        while t - at >= s.STEP_S:
+            at = t if t - at < 2 * LONGEST_STEP_S else at + LONGEST_STEP_S
+            step(bank.filters, bank.all_shared, bank.data, bank.model, at)
+            events |= bank.conclude()
+        self._handle(events)
 
     def take_fix(self, fix: Fix, now: float) -> None:
         if (receiver := self.satellites.hear(fix, now)) is None:
@@ -65,7 +75,8 @@ class Locator:
             return
         if not self._is_placed(tag.t):
             self._place(places, placing.UNPLACED_M, (1, -1))
-        self._handle(take_tag(*self.bank.arguments, t, *self.switches.railmap.point(*places[0])))
+        take_tag(*self.bank.arguments, t, *self.switches.railmap.point(*places[0]))
+        self._handle(self.bank.conclude())
         if self.bank.leader["test_ratios"][s.BY_TAG] > 1:
             self.watch.note_tag("tag_misplaced", tag.t)
 

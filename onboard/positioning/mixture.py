@@ -12,8 +12,8 @@ from onboard.positioning import modes, motion, noise, plane, predict, signals
 from onboard.positioning import state as s
 from onboard.positioning.aiding import accelerometer, gyro, radar, wheel
 from onboard.positioning.protection import FREE_SIGMAS
+from onboard.positioning.reduction import conclude
 from onboard.positioning.state import Filter
-from onboard.positioning.step import take_stock
 
 # Before anything is known. No train outruns three sigmas of this speed.
 SPEED_SIGMA = 50.0
@@ -106,7 +106,10 @@ class Mixture:
         kept = sorted(filters, key=lambda f: -f["log_weight"])[: s.MAX_FILTERS // 2]
         self.filters[: len(kept)] = np.array(kept, s.FILTER)
         self.shared["count"] = len(kept)
-        return take_stock(self.filters, self.all_shared)
+        return self.conclude()
+
+    def conclude(self) -> int:
+        return conclude(self.filters, self.all_shared)
 
     def append(self, filters: Sequence[Filter]) -> int:
         """Returns how many there was room for."""

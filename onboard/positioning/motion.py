@@ -56,7 +56,7 @@ def apply(
     return model[OUTPUTS] / pace, model[OUTPUTS + 1] * speed / pace, load
 
 
-@kernel("UniTuple(float64, 6)(float64[::1], float64, float64, float64)", allocates=True)
+@kernel("UniTuple(float64, 6)(float64[::1], float64, float64, float64)")
 def probe(
     model: Floats, speed: float, turn_radps: float, effort: float
 ) -> tuple[float, float, float, float, float, float]:

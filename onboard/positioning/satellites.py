@@ -96,7 +96,8 @@ class Satellites:
             return 0
         speed_miss = self._speed_miss(observed)
         shared["fresh_until"], sky.fused_at = sky.fresh_until, observed.t
-        events = take_fix(*bank.arguments, observed, bank.append(seeds))
+        take_fix(*bank.arguments, observed, bank.append(seeds))
+        events = bank.conclude()
         if observed.after_outage:
             sky.settled_at = observed.t + SETTLING_S
         sky.reason = self._reason(observed, aside_m)

@@ -48,6 +48,8 @@ NOWHERE, OFF_MAP = -2, -1
 # The bank's room, which is filled only for a moment, and the most tracks that a frame lists.
 MAX_FILTERS, MAX_TRACKS = 192, 16
 MAX_MODES, MAX_TRANSITIONS = 20, 56
+# The filters step this often. Between steps, the estimate is carried on by its own speed.
+STEP_S = 0.19
 
 
 def record(**fields: Any) -> np.dtype:

@@ -1,4 +1,4 @@
-"""One step of the whole bank: predict, branch, measure, reduce."""
+"""One step of the whole bank: predict, branch, measure."""
 
 import math
 
@@ -8,66 +8,14 @@ from onboard.positioning import bank, modes, motion, noise, predict, signals
 from onboard.positioning import state as s
 from onboard.positioning.aiding import accelerometer, gyro, radar, wheel
 from onboard.positioning.kalman import assign, sigma
-from onboard.positioning.protection import protect
 from onboard.positioning.state import BANK, Filters, Shared
 
-# The filters step this often. Between steps, the estimate is carried on by its own speed.
-STEP_S = 0.19
-# After a longer pause, as when the computer has slept, they take steps of this length.
-LONGEST_STEP_S, MOST_STEPS = 1.0, 120
 # Below the first load no wheel slips, and from the second on it is as likely as it gets.
 SAFE_LOAD, FULL_LOAD = 0.4, 0.85
 # A counter has shown that it has a sign once it has run this far each way.
 SIGNED_M = 5.0
 # A driver seldom moves against the reverser.
 AGAINST_REVERSER_RATE = 2.0
-# Filters this close pass a link together.
-TOGETHER_M = 60.0
-# The train has left the mapped track once the gyro puts it this far aside.
-STRAYED_M = 40.0
-
-
-@subkernel
-def step(filters: Filters, shared: Shared, data: Floats, model: Floats, t: float) -> int:
-    dt = t - shared.time
-    for index in range(s.FORCE, s.SIGNALS):
-        signals.consume(shared.signals[index], t)
-    force, yaw = shared.signals[s.FORCE], shared.signals[s.YAW]
-    forced = shared.accelerometer_in_use = not math.isnan(force.change) and force.gain != 0
-    shared.gyro_in_use = not math.isnan(yaw.change) and yaw.gain != 0
-    shared.turn = yaw.gain * yaw.change / dt if shared.gyro_in_use else 0.0
-    for i in range(shared.count):
-        f = filters[i]
-        if force.replaced:
-            assign(f, s.FORCE_BIAS, 0.0, accelerometer.BIAS_SIGMA**2)
-        if yaw.replaced:
-            assign(f, s.GYRO_BIAS, 0.0, gyro.BIAS_SIGMA**2)
-        predict.loosen(f, dt, forced)
-        if forced:
-            accelerometer.measure(f, shared, data, dt)
-    _apply_rules(filters[0], shared, data, model, dt, forced)
-    predict.find_worst_survey(shared, data)
-    for i in range(shared.count):
-        f = filters[i]
-        for axle in range(2):
-            if shared.signals[axle].source >= 0:
-                wheel.predict(f, shared, axle, dt)
-        predict.advance(f, shared, data, dt)
-        gyro.predict(f, shared, dt)
-    shared.time = t
-    _take_wheels(filters, shared, dt)
-    _take_heading(filters, shared, data, dt)
-    if radar.sees(shared, dt):
-        shared.heard_at[s.BY_RADAR] = shared.aided_at = t
-        for i in range(shared.count):
-            radar.measure(filters[i], shared, dt)
-    if forced:
-        shared.heard_at[s.BY_FORCE] = t
-    force.burst = yaw.burst = 0.0
-    force.replaced = yaw.replaced = False
-    events = conclude(filters, shared)
-    noise.adapt(filters[0], shared, dt, forced)
-    return events
 
 
 @subkernel
@@ -180,70 +128,43 @@ def _take_heading(filters: Filters, shared: Shared, data: Floats, dt: float) -> 
     shared.since_heading_m = 0.0
 
 
-@subkernel
-def _has_crossed(filters: Filters, shared: Shared, f: s.Filter) -> bool:
-    """A filter passes a link with the likeliest that is near it, so that both keep to one track."""
-    guide = f
-    for i in range(shared.count):
-        g = filters[i]
-        near = abs(g.mean[s.ALONG] - f.mean[s.ALONG]) < TOGETHER_M
-        if near and g.track == f.track and g.facing == f.facing and g.log_weight > guide.log_weight:
-            guide = g
-    f.guide_m = guide.mean[s.ALONG] - f.mean[s.ALONG]
-    return not f.clear_from <= f.facing * guide.mean[s.ALONG] <= f.clear_to
-
-
-@subkernel
-def conclude(filters: Filters, shared: Shared) -> int:
-    """Reduce the bank and write its reports. Returns what Python must see to."""
-    restarted = shared.restarted_at > shared.reported_at
-    silent = shared.time > shared.fresh_until
-    for i in range(shared.count if silent else 0):
-        filters[i].modes[s.SKY] = modes.DIRECT
-    bank.reduce(filters, shared, s.FIXES if silent else s.CHAINS)
-    protect(filters, shared)
-    shared.reported_at, leader = shared.time, filters[0]
-    for axle in range(2):
-        if leader.modes[axle] != modes.LOCKED:
-            shared.aided_at = max(shared.aided_at, shared.signals[axle].used_at)
-    if not silent and leader.modes[s.SKY] == modes.DIRECT:
-        shared.aided_at = max(shared.aided_at, shared.heard_at[s.BY_POSITION])
-    summary = int(shared.heard_at[s.BY_WHEEL] == shared.time) + 2 * restarted
-    summary += 4 * (shared.slipping > 0.5)
-    for chain in range(s.CHAINS):
-        summary = summary * s.MAX_MODES + leader.modes[chain]
-    for rank in range(shared.report_count):
-        summary = summary * 1_000_003 + 3 * shared.reports[rank].track + shared.reports[rank].facing
-    events = s.CHANGED * (summary != shared.summary) | s.STRAYED * (
-        abs(leader.strayed_m) > STRAYED_M
-    )
-    shared.summary = summary
+@kernel(f"void({BANK}, float64)", names=s.TYPES)
+def step(filters: Filters, all_shared: Shared, data: Floats, model: Floats, t: float) -> None:
+    shared = all_shared[0]
+    dt = t - shared.time
+    for index in range(s.FORCE, s.SIGNALS):
+        signals.consume(shared.signals[index], t)
+    force, yaw = shared.signals[s.FORCE], shared.signals[s.YAW]
+    forced = shared.accelerometer_in_use = not math.isnan(force.change) and force.gain != 0
+    shared.gyro_in_use = not math.isnan(yaw.change) and yaw.gain != 0
+    shared.turn = yaw.gain * yaw.change / dt if shared.gyro_in_use else 0.0
     for i in range(shared.count):
         f = filters[i]
-        if f.track >= 0 and _has_crossed(filters, shared, f):
-            events |= s.CROSSED
-    return events
-
-
-@subkernel
-def catch_up(filters: Filters, shared: Shared, data: Floats, model: Floats, t: float) -> int:
-    """Step to `t`, if a step is due."""
-    events = 0
-    if shared.time == -math.inf:
-        shared.time = shared.reported_at = t
-    shared.time = max(shared.time, t - MOST_STEPS * LONGEST_STEP_S)
-    while t - shared.time >= STEP_S:
-        to = t if t - shared.time < 2 * LONGEST_STEP_S else shared.time + LONGEST_STEP_S
-        events |= step(filters, shared, data, model, to)
-    return events
-
-
-@kernel(f"int64({BANK}, float64)", names=s.TYPES)
-def step_to(filters: Filters, all_shared: Shared, data: Floats, model: Floats, t: float) -> int:
-    return catch_up(filters, all_shared[0], data, model, t)
-
-
-@kernel("int64(Filters, Shared)", names=s.TYPES)
-def take_stock(filters: Filters, all_shared: Shared) -> int:
-    """After Python has added, moved or weighed filters."""
-    return conclude(filters, all_shared[0])
+        if force.replaced:
+            assign(f, s.FORCE_BIAS, 0.0, accelerometer.BIAS_SIGMA**2)
+        if yaw.replaced:
+            assign(f, s.GYRO_BIAS, 0.0, gyro.BIAS_SIGMA**2)
+        predict.loosen(f, dt, forced)
+        if forced:
+            accelerometer.measure(f, shared, data, dt)
+    _apply_rules(filters[0], shared, data, model, dt, forced)
+    predict.find_worst_survey(shared, data)
+    for i in range(shared.count):
+        f = filters[i]
+        for axle in range(2):
+            if shared.signals[axle].source >= 0:
+                wheel.predict(f, shared, axle, dt)
+        predict.advance(f, shared, data, dt)
+        gyro.predict(f, shared, dt)
+    shared.time = t
+    _take_wheels(filters, shared, dt)
+    _take_heading(filters, shared, data, dt)
+    if radar.sees(shared, dt):
+        shared.heard_at[s.BY_RADAR] = shared.aided_at = t
+        for i in range(shared.count):
+            radar.measure(filters[i], shared, dt)
+    if forced:
+        shared.heard_at[s.BY_FORCE] = t
+    force.burst = yaw.burst = 0.0
+    force.replaced = yaw.replaced = False
+    noise.adapt(filters[bank.likeliest(filters, shared)], shared, dt, forced)

@@ -27,7 +27,6 @@ from onboard.positioning.kalman import (
 )
 from onboard.positioning.modes import ADRIFT, DRAGGED, OFFSET, REFLECTED, SHIFTED, SOUND, believes
 from onboard.positioning.state import BANK, Filter, Filters, Shared
-from onboard.positioning.step import conclude
 
 
 class Observed(NamedTuple):
@@ -293,10 +292,10 @@ def _weigh_mode(f: Filter, shared: Shared, fix: Observed) -> None:
 _OBSERVED = numba.typeof(Observed(*[0.0] * len(Observed._fields)))
 
 
-@kernel(f"int64({BANK}, Observed, int64)", names=s.TYPES | {"Observed": _OBSERVED})
+@kernel(f"void({BANK}, Observed, int64)", names=s.TYPES | {"Observed": _OBSERVED})
 def take_fix(
     filters: Filters, all_shared: Shared, data: Floats, _: Floats, fix: Observed, seeds: int
-) -> int:
+) -> None:
     """The last `seeds` filters are new at this fix, and keep the weights that they were given."""
     shared = all_shared[0]
     first_seed, parents = shared.count - seeds, shared.count
@@ -326,4 +325,3 @@ def take_fix(
     shared.heard_at[s.BY_POSITION] = fix.t
     if not math.isnan(fix.speed_mps):
         shared.heard_at[s.BY_DOPPLER] = fix.t
-    return conclude(filters, shared)

@@ -9,7 +9,6 @@ from onboard.positioning import bank
 from onboard.positioning import state as s
 from onboard.positioning.kalman import GATE, discard, log_density, spread, term, update
 from onboard.positioning.state import BANK, Filters, Shared
-from onboard.positioning.step import conclude
 
 # Where in its field the reader sees a tag, and how well the reading is timed.
 PLACE_M, TIMING_S = 1.0, 0.02
@@ -19,10 +18,10 @@ MISPLACED, MISPLACED_M = 1e-4, 100.0
 ASIDE_M = 2.0
 
 
-@kernel(f"int64({BANK}, float64, float64, float64)", names=s.TYPES)
+@kernel(f"void({BANK}, float64, float64, float64)", names=s.TYPES)
 def take_tag(
     filters: Filters, all_shared: Shared, data: Floats, _: Floats, t: float, lat: float, lon: float
-) -> int:
+) -> None:
     shared = all_shared[0]
     shared.heard_at[s.BY_TAG] = t
     for i in range(shared.count):
@@ -43,4 +42,3 @@ def take_tag(
                 g.log_weight = -math.inf
                 discard(g)
         f.log_weight += misplaced
-    return conclude(filters, shared)

@@ -1,14 +1,13 @@
 """The compile cache, in a small installation of its own, started anew each time."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
-from drivers.common import jit
 from tests.support import ROOT, environment
 
 CALLEE = """
@@ -32,6 +31,16 @@ from drivers.common import jit
 {}
 from maps.caller import beyond_m
 print(json.dumps([beyond_m(2.0), bool(beyond_m.stats.cache_misses), jit.damaged_caches]))
+"""
+BUSY = """
+import pathlib, time
+from drivers.common.parallel_compile import in_parallel
+with in_parallel("maps.caller"):
+    import maps.first
+    for _ in range(600):
+        if not list(pathlib.Path("cache").glob("*/maps.caller.*.seal")):
+            time.sleep(0.1)
+    import maps.caller
 """
 COMPILED, LOADED = [300, True, []], [300, False, []]
 
@@ -80,16 +89,7 @@ def test_kernels_work_where_no_cache_can_be_written(installed):
     assert not list(installed.rglob("*.nb?"))
 
 
-def test_an_untried_numba_compiles_without_its_internals(installed):
-    (installed / "drivers/common/subkernels.py").write_text("raise ImportError")
-    assert start(installed, "jit.TRIED_NUMBA.clear()") == COMPILED
-
-
-@jit.subkernel
-def share(values, at):
-    return values[at] / values[2]
-
-
-def test_python_can_call_a_subkernel_and_gets_a_kernels_arithmetic():
-    assert share(np.array([1.0, 3.0, 2.0]), 1) == 1.5
-    assert share(np.array([1.0, 3.0, 0.0]), 0) == np.inf
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_a_worker_compiles_a_module_while_the_importer_is_busy_with_another(installed):
+    (installed / "maps" / "first.py").write_text(CALLER)
+    assert start(installed, BUSY) == LOADED
