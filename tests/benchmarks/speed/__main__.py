@@ -7,9 +7,9 @@ import argparse
 import sys
 
 from tests.benchmarks import long_replay
-from tests.benchmarks.speed import kernels, tick
+from tests.benchmarks.speed import kernels, release, tick
 
-PARTS = ("tick", "kernels", "journey")
+PARTS = ("tick", "release", "kernels", "journey")
 
 
 def main(argv):
@@ -21,6 +21,7 @@ def main(argv):
     args = parser.parse_args(argv)
     parts = {
         "tick": lambda: tick.compare((1000, 10_000) if args.huge else (1000,)),
+        "release": release.compare,
         "kernels": kernels.compare,
         "journey": lambda: long_replay.main(["--hours", str(args.hours)]) == 0,
     }
