@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from pathlib import Path
+from statistics import median
 
 from drivers.errors import InputError, located
 from drivers.readings import Fix
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 SHORTEST_M = 100.0
 # Reflections last for less. Fixes that stay off the route for this far are worth a word.
 ASTRAY_M = 500.0
+GAP_STEPS = 10  # so many usual steps from one fix to the next are a gap
 
 
 def follow(railmap: RailMap, fixes: Sequence[Fix], path: Path, *, whole: bool) -> Matched:
@@ -24,7 +26,7 @@ def follow(railmap: RailMap, fixes: Sequence[Fix], path: Path, *, whole: bool) -
     if not fixes:
         raise InputError("has no satellite fix, so nothing shows where it ran.", path)
     matched = match_fixes(railmap, fixes)
-    if _length_m([fixes[number] for number in matched.tried]) < SHORTEST_M:
+    if sum(_steps_m([fixes[number] for number in matched.tried])) < SHORTEST_M:
         raise InputError(f"moves less than {SHORTEST_M:.0f} m from {_when(fixes[0])}.", path)
     length_m = sum(abs(leg.to_m - leg.from_m) for leg in matched.legs)
     if length_m < SHORTEST_M:
@@ -44,10 +46,13 @@ def _astray(
 ) -> Iterator[tuple[float, bool, str]]:
     """Each long stretch of fixes off the route: its length, whether it is bridged, and words."""
     places = {match.fix: match.at for match in matched.matches}
+    # A tunnel between two reflected fixes is not off the route.
+    longest_m = GAP_STEPS * median(_steps_m([fixes[number] for number in matched.tried]))
     for is_on, group in groupby(matched.tried, places.__contains__):
         numbers = list(group)
         measured = [fixes[number] for number in numbers if not fixes[number].estimated]
-        if is_on or (run_m := _length_m(measured)) < ASTRAY_M:
+        run_m = sum(step_m for step_m in _steps_m(measured) if step_m <= longest_m)
+        if is_on or run_m < ASTRAY_M:
             continue
         last = max((number for number in places if number < numbers[0]), default=None)
         near = places[min(places) if last is None else last]
@@ -56,8 +61,8 @@ def _astray(
         yield run_m, last is not None and numbers[-1] < max(places), cause
 
 
-def _length_m(fixes: Sequence[Fix]) -> float:
-    return sum(ground_m(one.lat, one.lon, other.lat, other.lon) for one, other in pairwise(fixes))
+def _steps_m(fixes: Sequence[Fix]) -> list[float]:
+    return [ground_m(one.lat, one.lon, other.lat, other.lon) for one, other in pairwise(fixes)]
 
 
 def _when(fix: Fix) -> str:

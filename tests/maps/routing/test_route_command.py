@@ -89,9 +89,10 @@ def test_a_doubtful_place_gets_the_candidates(route, place, words):
     assert (outcome.status, words in outcome.err) == (2, True), outcome.err
 
 
-def journey_table(path, along, left_m):
+def journey_table(path, along, left_m, times=None):
+    times = range(len(along)) if times is None else times
     lat, lon, _ = LINE.at(along, left_m)
-    rows = (f"{1.7e9 + t},{a:.8f},{b:.8f}" for t, (a, b) in enumerate(zip(lat, lon, strict=True)))
+    rows = (f"{1.7e9 + t},{a:.8f},{b:.8f}" for t, a, b in zip(times, lat, lon, strict=True))
     path.write_text("\n".join(["time,lat,lon", *rows]))
     return path
 
@@ -111,6 +112,15 @@ def test_a_journey_that_leaves_the_map_is_refused_with_the_place(route, tmp_path
     aside = np.maximum(along - 900, 0) / 2
     outcome, _ = route("--journey", journey_table(tmp_path / "b.csv", along, aside))
     assert (outcome.status, " km after 10/w" in outcome.err) == (2, True)
+
+
+def test_a_tunnel_between_reflected_fixes_is_no_cause_for_a_warning(route, tmp_path):
+    along = np.delete(np.arange(1200, 2800, 20.0), slice(20, 60))
+    path = journey_table(
+        tmp_path / "run.csv", along, 60.0 * np.isin(along, [1580, 2400]), along / 20
+    )
+    outcome, tracks = route("--journey", path)
+    assert (tracks, outcome.err) == (["10/w1"], "")
 
 
 def test_a_journey_may_turn_back(area):
