@@ -64,7 +64,7 @@ def check(railmap: RailMap) -> Report:
         summary(railmap),
         *railmap.attribution,
         "",
-        *_aligned([COLUMNS, *rows]),
+        *aligned([COLUMNS, *rows]),
         "",
         "Objects: " + (", ".join(f"{n:,} {kind}" for kind, n in sorted(kinds.items())) or "none"),
         f"RBF networks against the centreline: at most {worst[0]:.2f} m on the track, "
@@ -187,7 +187,7 @@ def _probe(data: Floats, track: int) -> tuple[float, float, float, float, float]
     return on_track, aside, tightest, sigma, spacing
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows

@@ -116,11 +116,11 @@ def add_features(drafts: list[Draft], survey: Survey) -> None:
     tabled: dict[Draft, list[tuple[Slope, str]]] = defaultdict(list)
     for row in survey.gradients:
         for draft, start, end in placed(row, "gradient", row.from_m, row.to_m):
-            tabled[draft].append((_slope(start, end, row.permille), row.where))
+            tabled[draft].append((slope_of(start, end, row.permille), row.where))
     for draft in drafts:
         slopes = _without_overlaps(tabled[draft], survey.findings)
         for lesser in (_post_slopes(draft), _height_slopes(draft, survey.findings)):
-            slopes = sorted(slopes + _uncovered(lesser, slopes))
+            slopes = filled(slopes, lesser)
         draft.gradients, draft.gradient_rows = gradient_profile(slopes, draft.length_m)
 
 
@@ -143,7 +143,7 @@ def _add_points(drafts: list[Draft], survey: Survey) -> None:
             survey.findings.note(thing.where, cause, "It is left out")
 
 
-def _slope(start: float, end: float, permille: float, sigma: float = GRADIENT_SIGMA) -> Slope:
+def slope_of(start: float, end: float, permille: float, sigma: float = GRADIENT_SIGMA) -> Slope:
     ramp = min(VERTICAL_CURVE_M, (end - start) / 2)
     return Slope(start, end, float(permille), start + ramp, max(end - ramp, start + ramp), sigma)
 
@@ -157,6 +157,11 @@ def _without_overlaps(rows: list[tuple[Slope, str]], findings: Findings) -> list
         for part in _uncovered([slope], kept):
             bisect.insort(kept, part)
     return kept
+
+
+def filled(slopes: list[Slope], lesser: list[Slope]) -> list[Slope]:
+    """With the parts of the lesser slopes that lie where the others say nothing."""
+    return sorted(slopes + _uncovered(lesser, slopes))
 
 
 def _overlapping(ordered: list[Slope], slope: Slope) -> list[Slope]:
@@ -174,7 +179,7 @@ def _uncovered(slopes: list[Slope], covering: list[Slope]) -> list[Slope]:
         starts = [slope.start] + [other.end for other in others]
         ends = [other.start for other in others] + [slope.end]
         parts += [
-            _slope(*span, slope.permille, slope.sigma) for span in zip(starts, ends, strict=True)
+            slope_of(*span, slope.permille, slope.sigma) for span in zip(starts, ends, strict=True)
         ]
     return [part for part in parts if part.end - part.start > TOUCHING_M]
 
@@ -207,7 +212,7 @@ def _height_slopes(draft: Draft, findings: Findings) -> list[Slope]:
 def measured_slopes(borders: Floats, gradient: Floats, sigma: Floats) -> list[Slope]:
     """The gradient between each two borders, where it is known well enough to brake by."""
     return [
-        _slope(start, end, round(value / PERMILLE, 1), max(round(doubt, 4), GRADIENT_SIGMA))
+        slope_of(start, end, round(value / PERMILLE, 1), max(round(doubt, 4), GRADIENT_SIGMA))
         for (start, end), value, doubt in zip(
             pairwise(borders.tolist()), gradient.tolist(), sigma.tolist(), strict=True
         )

@@ -9,6 +9,7 @@ negative logarithms of likelihood.
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from drivers.readings import Fix
@@ -41,10 +42,22 @@ class Match(NamedTuple):
     offset_m: float  # to the left of the train
 
 
-class Matched(NamedTuple):
+class OneWay(NamedTuple):
+    """A part of a journey in which the train does not turn back."""
+
     legs: list[Leg]
+    fixes: list[int]  # those that were matched
+    x_m: list[float]  # of each, from the first
+
+
+class Matched(NamedTuple):
+    one_way: list[OneWay]
     matches: list[Match]
     tried: list[int]  # the fixes that were far enough apart
+
+    @property
+    def legs(self) -> list[Leg]:
+        return [leg for part in self.one_way for leg in part.legs]
 
 
 class _Reach:
@@ -162,10 +175,20 @@ def _traced(path: _Path | None, tried: list[int]) -> Matched:
     while path is not None:
         steps.append(path)
         path = path.before
-    legs: list[Leg] = []
-    for step in reversed(steps):
-        for leg in step.way.legs() if step.way else ():
+    steps.reverse()
+    parts: list[OneWay] = []
+    for last, step in pairwise(steps):
+        start = way = step.way
+        assert way is not None and start is not None
+        while start.before is not None:
+            start = start.before
+        if not parts or start.at != last.match.at:
+            parts.append(OneWay([], [last.match.fix], [0.0]))
+        legs, fixes, x_m = parts[-1]
+        fixes.append(step.match.fix)
+        x_m.append(x_m[-1] + way.cost)
+        for leg in way.legs():
             if legs and (*leg[:2], leg.direction) == (*legs[-1][::2], legs[-1].direction):
                 leg = leg._replace(from_m=legs.pop().from_m)
             legs.append(leg)
-    return Matched(legs, [step.match for step in reversed(steps)], tried)
+    return Matched(parts, [step.match for step in steps], tried)

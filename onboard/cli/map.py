@@ -1,4 +1,4 @@
-"""Build a map from survey files, and check, draw or export it.
+"""Build a map from survey files, improve it from journeys, check, draw or export it.
 
 Example: chainage map build posts.csv limits.csv -o line.map
 """
@@ -20,6 +20,15 @@ lines and networks; and OpenStreetMap. Each row or node that is distrusted is na
 done about it.
 
 Example: chainage map build area.osm.pbf gradients.xlsx --line 5919 -o 5919.map
+"""
+
+SURVEY = """Make a better map from a rough one and journeys over it.
+
+The fixes give the line, the gyro and wheels its shape under cover, and the accelerometer and the
+fixes' heights its gradients. Coordinates, links and objects stay those of the rough map. Each
+JOURNEY is one run; join the files of one run with commas. Six runs in both directions are good.
+
+Example: chainage map survey monday.log tuesday.log --map rough.map -o line.map
 """
 
 EXPORT = """Write a map as GeoJSON for a GIS, or as posts that build the same map again.
@@ -72,6 +81,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         help="a credit that travels in the map; may be repeated",
     )
+
+    survey = action("survey", "journeys and a rough map to a better map", SURVEY)
+    survey.set_defaults(action=_survey)
+    add = survey.add_argument
+    add("journeys", type=Path, nargs="+", metavar="JOURNEY", help="anything that `replay` reads")
+    add("--map", type=Path, required=True, metavar="ROUGH", help="it is not changed")
+    add("--config", type=Path, metavar="TOML", help="the vehicle's wheel, axes and signals")
+    add("-o", "--output", type=Path, required=True, metavar="MAP", help="to write")
 
     export = action("export", "a map to GeoJSON or posts", EXPORT)
     export.set_defaults(action=_export)
@@ -135,6 +152,36 @@ def _check(args: argparse.Namespace) -> int:
     report = check(railmap)
     print(report.text)
     return int(bool(report.faults or (args.strict and railmap.findings)))
+
+
+def _survey(args: argparse.Namespace) -> int:
+    from onboard.cli.compiling import compile_notice
+
+    with compile_notice():
+        from onboard.offline.surveying.runs import read_run
+        from onboard.offline.surveying.survey import survey
+    from drivers.common.output import whole_file
+    from maps.build.progress import counted
+    from maps.check import summary
+    from maps.file import load_map
+    from onboard.config import Config, load_config
+    from onboard.daemon.settings import open_journeys
+
+    rough, config = load_map(args.map), load_config(args.config) if args.config else Config()
+    # A journey that is named twice would seem to confirm itself.
+    paths = {path.resolve(): path for path in args.journeys}.values()
+    parts = [[path] if path.exists() else list(map(Path, str(path).split(","))) for path in paths]
+    journeys = [open_journeys(files, config) for files in parts]
+    inputs = [args.map, args.config, *(file for journey in journeys for file in journey.files)]
+    with whole_file(args.output, inputs) as scratch:
+        runs = [read_run(journey, config) for journey in counted(journeys, "Reading", "journeys")]
+        railmap, report, findings = survey(rough, runs)
+        scratch.write_bytes(railmap.content)
+    print(report)
+    for finding in findings:
+        log.warning("%s", finding)
+    log.warning("%s: %s", args.output, summary(railmap))
+    return 0
 
 
 def _export(args: argparse.Namespace) -> int:

@@ -1,0 +1,133 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from maps.build.builder import build_survey
+from maps.build.survey import LimitRow, ObjectRow, Survey
+from maps.check import check
+from maps.file import load_map, save_map
+from maps.locate import locate
+from onboard.offline.simulation.files import write_journey
+from onboard.offline.simulation.scenario import Fault
+from onboard.offline.surveying.survey import survey
+from tests.maps.railways import plain
+from tests.onboard.offline.surveying.railway import Railway
+
+RAILWAY = Railway(seed=3, length_m=4000, tunnel_m=1200)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    return [RAILWAY.run(number) for number in range(4)]
+
+
+@pytest.fixture(scope="module")
+def rough():
+    return RAILWAY.rough("wander", 5)
+
+
+def assert_good(railmap):
+    errors = RAILWAY.errors(railmap)
+    most = {"open_m": 1.2, "tunnel_m": 3, "permille": 1.5, "coordinate_m": 1.5, "sigmas": 2}
+    assert all(errors[key] < value for key, value in most.items()), errors
+
+
+def test_runs_find_the_line_and_its_gradients_in_the_open_and_under_cover(runs):
+    rough = RAILWAY.rough("random")
+    railmap, _, findings = survey(rough, runs)
+    assert RAILWAY.errors(rough)["tunnel_m"] > 4
+    assert_good(railmap)
+    assert (findings, check(railmap).faults) == ([], [])
+    later = RAILWAY.seventh(railmap)
+    assert (later["outside"], later["error_m"] < 3, later["interval_m"] < 15) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [
+        (lambda: RAILWAY.run(0, faults=[Fault("jump", at_m=400, for_m=800)]), "fixes are false"),
+        (lambda: RAILWAY.run(0, aside=lambda way_m: 15), "lie apart from the other runs"),
+        (lambda: RAILWAY.run(0, faults=[Fault("gyro-unit", at_s=0)]), "its gyro"),
+    ],
+    ids=["spoofed", "aside", "gyro in radians"],
+)
+def test_a_bad_run_is_named_and_bends_nothing(rough, runs, bad, cause):
+    railmap, _, findings = survey(rough, [bad(), *runs[1:]])
+    assert_good(railmap)
+    assert all(finding.startswith("run0: ") for finding in findings)
+    assert cause in " ".join(findings)
+
+
+def test_an_accelerometer_in_another_unit_is_left_out(rough, runs):
+    in_g = runs[0]._replace(force=runs[0].force * [1, 1 / 9.8])
+    railmap, _, (finding,) = survey(rough, [in_g, *runs[1:]])
+    assert_good(railmap)
+    assert finding.startswith("run0: its accelerometer reads 0.1")
+
+
+def test_a_gyro_that_fails_under_cover_is_outvoted(rough, runs):
+    t, turn = runs[0].turn.T
+    failing = np.column_stack([t, turn + 0.02 * (np.abs(t - t.mean()) < 15)])
+    railmap, _, (finding,) = survey(rough, [runs[0]._replace(turn=failing), *runs[1:]])
+    assert_good(railmap)
+    assert finding.startswith("run0: its gyro disagrees")
+
+
+def test_a_lone_run_that_is_reflected_does_not_bend_a_good_map():
+    good = RAILWAY.rough("one side", 1, -5)
+    run = RAILWAY.run(0, lambda way_m: np.interp(way_m, [500, 700, 900], [0, 7, 0]), odometers=[])
+    railmap = survey(good, [run]).railmap
+    assert abs(locate(railmap, *good.point(0, 700)).offset_m) < 2
+
+
+def test_a_lone_run_that_contradicts_the_map_leaves_it_in_doubt(rough):
+    railmap = survey(rough, [RAILWAY.run(0, aside=lambda way_m: 15)]).railmap
+    assert RAILWAY.errors(railmap)["sigmas"] < 4
+
+
+def test_both_tracks_of_a_double_line_are_found_though_the_map_is_a_track_off(runs):
+    posts = [
+        replace(post, line="1", track=track)
+        for track, left_m in (("up", 0), ("down", 4.5))
+        for post in RAILWAY.posts("one side", 3, left_m - 1)
+    ]
+    down = [RAILWAY.run(number, aside=lambda way_m: 4.5) for number in (1, 3)]
+    railmap = survey(build_survey(Survey(posts=posts)), [*runs[::2], *down]).railmap
+    for way_m in (600, 3400):
+        near = railmap.nearby(*map(float, RAILWAY.way.rail.point(np.array(way_m))), 20)
+        offsets = {railmap.tracks[track].id: offset for track, _, offset in near}
+        assert offsets == pytest.approx({"1/up": 0, "1/down": -4.5}, abs=1.8)
+    (_, _, _), (_, _, beside_m) = railmap.nearby(*railmap.point(0, 2000), 20)
+    assert abs(beside_m) > 3.4
+
+
+def test_the_command_keeps_the_coordinates_and_says_what_no_run_covered(chainage, tmp_path):
+    posts = RAILWAY.posts("one side", 5)
+    first_m = posts[0].coordinate_m
+    rough = build_survey(
+        Survey(
+            posts=posts,
+            limits=[LimitRow(first_m + 300, first_m + 900, 60)],
+            objects=[ObjectRow(first_m + 750, "signal", "N1")],
+        )
+    )
+    save_map(rough, tmp_path / "rough.map")
+    write_journey(RAILWAY.journey(0, drive={"stops_m": [1300]}), tmp_path / "trip", [], None)
+    words = ("map", "survey", tmp_path / "trip/journey.log", "--map", tmp_path / "rough.map", "-o")
+    status, out, _ = chainage(*words, tmp_path / "line.map")
+    railmap = load_map(tmp_path / "line.map")
+    (track,) = railmap.tracks
+    places = (track.limits[0].from_m, track.objects[0].along_m, track.limits[0].to_m)
+    assert [railmap.coordinate(0, at) - first_m for at in places] == pytest.approx(
+        [300, 750, 900], abs=0.01
+    )
+    assert (status, "no run" in out, "Surveyed 1.2 of 4.0 km" in out) == (0, True, True), out
+    assert railmap.survey(0, 700)[2] < 2 < railmap.survey(0, 3000)[2]
+    assert np.isnan(railmap.survey(0, 3000)[1])
+
+    assert chainage(*words, tmp_path / "rough.map").status == 2
+    assert (tmp_path / "rough.map").read_bytes() == rough.content
+    save_map(plain(), tmp_path / "rough.map")
+    status, _, err = chainage(*words, tmp_path / "other.map")
+    assert (status, "follows no track of the map. It starts at t = " in err) == (2, True)
