@@ -2,7 +2,11 @@
 
 It shows the track, speed against distance and time, the interval, GNSS, slip, occupancy and a
 timeline in UTC and kilometres. With --truth it shows the error, and with --train or
---supervision the braking curves.
+--supervision the braking curves. brake's frames are matched by run and time.
+
+--from and --to cut the page, which takes as long to make as the whole. A time of day is the first
+within the journey, or else the nearest to it. Give 2026-03-14T23:55:10 for another day. UTC is
+counted back to before it was trusted, but never over a restart.
 
 Example:
   chainage report trip/journey.log --map trip/line.map --truth trip/truth.csv -o report.html

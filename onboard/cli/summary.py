@@ -2,7 +2,8 @@
 
 Folders are searched to any depth, and each run of the daemon in a recording is a journey. A page
 also shows where along the line slips and rejected fixes cluster. A damaged file is named, and what
-is sound in it is used.
+is sound in it is used. A file that cannot be read at all is left out, and the status is still 0.
+A folder's tables count as journeys only if it holds no other kind.
 
 Example:
   chainage summary fleet -o journeys.csv -o fleet.html
