@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 
 from msgspec import structs
 
-from drivers.decoder import Decoder
+from drivers.decoder import Decoder, LineDecoder
 from drivers.errors import located
 from drivers.journey.source import Source
 from drivers.readings import Fix, Reading
@@ -33,10 +33,13 @@ def arrivals(source: Source, decoder: Decoder, sensors: bool) -> Iterator[tuple[
     """
     between: deque[list[Reading]] = deque([[]])
     untimed, last_t = 0, math.nan
+    # A file's lines may end in any way, and its last in none.
+    is_by_line = isinstance(decoder, LineDecoder)
+    blocks = (line + b"\n" for line in source.lines()) if is_by_line else source.blocks()
 
     def fixes() -> Iterator[Fix]:
         nonlocal untimed
-        for block in source.blocks():
+        for block in blocks:
             for reading in decoder.feed(block, 0.0):
                 if isinstance(reading, Fix):
                     between.append([])

@@ -75,7 +75,11 @@ class Part:
         self.entries = self._checked_entries()
         first = next(self.entries, None)
         if first is None:
-            raise CutBeforeStartError("was cut off before its first frame.", path)
+            with path.open("rb") as file:
+                # A power cut may leave zeros.
+                is_mcap = MAGIC.startswith(file.read(len(MAGIC)).rstrip(b"\0"))
+            cause = "was cut off before its first frame." if is_mcap else "is not an MCAP file."
+            raise CutBeforeStartError(cause, path)
         self.start_t = first[1] / 1e9
         self.opening = self._opening(first)
 

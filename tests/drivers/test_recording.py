@@ -24,7 +24,7 @@ def second(t, size=20):
     return [("/port/0", t * 10**9, noise), ("/position", t * 10**9, b'{"t": %d}' % t)]
 
 
-def shelved(folder, seconds, closed=True):
+def written(folder, seconds, closed=True):
     files = Folder(folder, 10**6, "position", {})
     files.begin(START, None, second(0))
     ends = [files.path.stat().st_size]
@@ -41,7 +41,7 @@ def times(path):
 
 
 def test_a_file_cut_at_any_byte_gives_every_second_that_was_synced(tmp_path):
-    path, ends = shelved(tmp_path, 4)
+    path, ends = written(tmp_path, 4)
     content = path.read_bytes()
     for size in range(ends[0], len(content), 7):
         for tail in (b"", bytes(300)):
@@ -52,7 +52,7 @@ def test_a_file_cut_at_any_byte_gives_every_second_that_was_synced(tmp_path):
 
 @pytest.mark.parametrize("closed", [True, False])
 def test_a_flipped_bit_is_never_read_as_data(tmp_path, caplog, closed):
-    path, ends = shelved(tmp_path, 4, closed)
+    path, ends = written(tmp_path, 4, closed)
     content, chance = path.read_bytes(), random.Random(1)
     whole = list(ticks(Part(path)))
     for at in range(0, len(content), 2):
@@ -76,7 +76,7 @@ def test_a_flipped_bit_is_never_read_as_data(tmp_path, caplog, closed):
 
 @pytest.mark.parametrize("closed", [True, False])
 def test_salvage_gives_every_second_but_the_damaged_one_and_says_so(tmp_path, closed):
-    path, ends = shelved(tmp_path, 6, closed)
+    path, ends = written(tmp_path, 6, closed)
     content = path.read_bytes()
     for at in range(ends[0], ends[3], 5):
         path.write_bytes(content[:at] + bytes([content[at] ^ 0xFF]) + content[at + 1 :])
@@ -90,7 +90,7 @@ def test_salvage_gives_every_second_but_the_damaged_one_and_says_so(tmp_path, cl
 
 def test_salvage_does_not_take_the_index_for_more_damage(tmp_path, monkeypatch):
     monkeypatch.setattr(reader, "MAX_RESUMES", 4)
-    path, ends = shelved(tmp_path, 9)
+    path, ends = written(tmp_path, 9)
     content = path.read_bytes()
     path.write_bytes(content[: ends[8] - 4] + b"four" + content[ends[8] :])
     recording = Recording(path, salvage=True)
@@ -99,7 +99,7 @@ def test_salvage_does_not_take_the_index_for_more_damage(tmp_path, monkeypatch):
 
 
 def test_salvage_goes_on_past_a_damaged_map_and_a_file_with_a_damaged_start(tmp_path):
-    (first, _), (second, ends), _ = (shelved(tmp_path, 3) for _ in range(3))
+    (first, _), (second, ends), _ = (written(tmp_path, 3) for _ in range(3))
     first.write_bytes(first.read_bytes().replace(b"the map", b"the mop"))
     content = second.read_bytes()
     at = content.index(b"zstd") + 30
@@ -111,7 +111,7 @@ def test_salvage_goes_on_past_a_damaged_map_and_a_file_with_a_damaged_start(tmp_
 
 
 def test_other_tools_can_open_a_recording_by_its_index(tmp_path):
-    with shelved(tmp_path, 3)[0].open("rb") as file:
+    with written(tmp_path, 3)[0].open("rb") as file:
         found = list(make_reader(file, validate_crcs=True).iter_messages(["/position"]))
     assert [json.loads(message.data)["t"] for _, _, message in found] == [0, 1, 2]
     assert (found[0][0].encoding, found[0][1].message_encoding) == ("jsonschema", "json")
@@ -120,7 +120,7 @@ def test_other_tools_can_open_a_recording_by_its_index(tmp_path):
 def test_a_newer_recording_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(layout, "VERSION", 2)
-        path, _ = shelved(tmp_path, 1)
+        path, _ = written(tmp_path, 1)
     with pytest.raises(InputError, match=r"version 2\. Upgrade"):
         times(path)
 
@@ -172,7 +172,7 @@ def test_a_full_disk_costs_the_oldest_recordings_and_leaves_a_marked_gap(
         if oldest[1].exists():
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    oldest = [shelved(tmp_path, 1)[0] for _ in range(5)]
+    oldest = [written(tmp_path, 1)[0] for _ in range(5)]
     monkeypatch.setattr(os, "fsync", no_space)
     loop = Loop(tmp_path)
     loop.until(lambda: loop.recorder.failing == "No space left on device")

@@ -113,6 +113,14 @@ def test_a_frame_with_a_good_checksum_and_any_payload_raises_nothing(kind):
     assert decoder.counts.sentences + decoder.counts.impossible == 300
 
 
+@pytest.mark.parametrize("end", [b"\n", b"\r"])
+def test_a_gpsd_log_keeps_its_last_fix_however_its_lines_end(tmp_path, end):
+    (path := tmp_path / "gpsd.json").write_bytes(
+        end.join(as_gpsd(fix(t)).strip() for t in range(4))
+    )
+    assert [f.t for f in open_journey(path)] == [0, 1, 2, 3]
+
+
 def test_gpsds_reports_give_fixes_and_its_other_lines_do_not(tmp_path):
     others = [{"class": "VERSION"}, {"class": "TPV", "mode": 1}, {"class": "TPV", "lat": "x"}]
     text = "".join(json.dumps(report) + "\n" for report in others).encode() + b"{{[[\xff\n"

@@ -39,14 +39,13 @@ class Column:
 class Layout:
     """A kind of table. `name` is a plural for messages, such as "speed limits".
 
-    Every other column of a file is named in a warning, but for those in `unread`, which Chainage
-    itself writes into such a table, and unless the caller `copies_other_columns` to its output.
+    Every other column of a file is named in a warning, unless the caller `copies_other_columns`
+    to its output.
     """
 
     name: str
     columns: tuple[Column, ...]
     may_be_empty: bool = False
-    unread: tuple[str, ...] = ()
     copies_other_columns: bool = False
     max_rows: int = MAX_ROWS
     # Its three required columns may come as the side, the top and the cells of a matrix.

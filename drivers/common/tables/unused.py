@@ -23,11 +23,10 @@ def name_unused_columns(bindings: Sequence[Binding], rows: Sequence[Row]) -> Non
     if any(layout.copies_other_columns for layout in layouts):
         return
     used = set().union(*(binding.places_used for binding in bindings))
-    unread = {name for layout in layouts for name in layout.unread}
     unused = [
         (place, cell)
         for place, cell in enumerate(first.header)
-        if place not in used and cell not in unread and (cell or _is_filled(place, rows))
+        if place not in used and (cell or _is_filled(place, rows))
     ]
     if not unused:
         return

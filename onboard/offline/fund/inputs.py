@@ -98,6 +98,13 @@ def read_junction(
     given = _read_ranges(ranges_path) if ranges_path else USUAL_RANGES
     sections = _read_sections(sections_path, Stations(names), length, paths)
     flows = _read_flows(flows_path, Stations.on(sections, names), given)
+    used = {flow.category for flow in flows}
+    # Such a row is a misspelt category or a total, and the range that was meant is not changed.
+    unused = [name for name in given if name not in used and folded(name) not in _USUAL_CATEGORY]
+    warn_of_each(
+        [located(f"no flow is of the category {name!r}.", ranges_path) for name in unused],
+        "ranges that are not used",
+    )
     kept = {f.category: USUAL_RANGES[f.category] for f in flows if f.category not in given}
     ranges = given | kept
     return Junction(sections, flows, length, ranges, names)

@@ -63,7 +63,7 @@ def unknowns(story: Story) -> Iterator[str]:
     if not was_supervised(story.whole.spans):
         yield (
             "Whether the train kept to its limits and stops. There are no frames of the braking "
-            "module, and no train and map to work them out for."
+            "module. With a map and a train, they would be worked out."
         )
     if story.rejected is None and story.spans_in("gnss", "rejected"):
         yield "Where the rejected fixes lay: frames do not hold them."

@@ -21,7 +21,7 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 
 from drivers.errors import InputError, located
 from onboard.offline.frame_source import KINDS
-from onboard.offline.summary.journeys import Journey, label, recorded_journeys
+from onboard.offline.summary.journeys import Journey, copies, label, recorded_journeys
 from onboard.offline.summary.row import Row, Section, summarise
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ class Fleet:
     sections: dict[str, Counter[Section]] = field(default_factory=lambda: defaultdict(Counter))
     map_ids: set[str] = field(default_factory=set)
     unread: list[str] = field(default_factory=list)
+    copies: list[str] = field(default_factory=list)
 
 
 def read_fleet(
@@ -56,6 +57,9 @@ def read_fleet(
         for file, found in labels.items():
             if found and found.kind in KINDS and file not in used:
                 log.warning(located("goes with none of the journeys, and is not used.", file))
+        fleet.copies = list(copies(filter(None, labels.values())))
+        for message in fleet.copies:
+            log.warning(message)
         work = partial(summarise, map_path=map_path, config_path=config_path)
         tasks = [(journey, journey.paths) for journey in journeys]
         for _, (row, sections, map_id) in _each(pool, work, tasks, fleet, "journeys"):

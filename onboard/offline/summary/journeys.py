@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -84,6 +84,16 @@ def label(path: Path) -> Label | None:
         runs = {str(decode(data).run) for name, _, data in part.entries if name == topic}
     part.entries.close()
     return Label(path, kind, runs, part.start_t, "map" in part.attachments)
+
+
+def copies(labels: Iterable[Label]) -> Iterator[str]:
+    """A depot that empties a vehicle's recorder twice gets some files twice."""
+    firsts: dict[tuple[frozenset[Run], float], Path] = {}
+    for each in sorted(labels, key=lambda each: each.path):
+        if each.kind == POSITION and None not in each.runs:
+            first = firsts.setdefault((frozenset(each.runs), each.start_t), each.path)
+            if first != each.path:
+                yield located(f"records the same as {first}, and both are counted.", each.path)
 
 
 def recorded_journeys(labels: Iterable[Label]) -> list[Journey]:

@@ -87,6 +87,9 @@ def _totals(rows: list[Row]) -> list[tuple[str, str]]:
 def _unknowns(fleet: Fleet) -> list[str]:
     notes = [f"{error} It is left out." for error in fleet.unread]
     notes += [f"In the journey {row.journey}, {row.damage}" for row in fleet.rows if row.damage]
+    if fleet.copies:
+        more = f" So do {len(fleet.copies) - 1:,} more files." * (len(fleet.copies) > 1)
+        notes.append(f"The true totals. {fleet.copies[0]}{more}")
     of_all = f"of {len(fleet.rows)} journeys"
     if count := sum(row.overspeeds is None for row in fleet.rows):
         notes.append(f"Overspeeds, interventions and stops passed, for {count} {of_all}.")

@@ -396,6 +396,12 @@ def test_many_flows_with_a_look_alike_letter_do_not_fill_the_screen(fund):
     assert "There are 20 more doubtful stations" in outcome.err
 
 
+def test_a_range_for_a_misspelt_category_is_warned_of(fund):
+    ranges = "category,first,last\nthruogh,5001,5100\nsectional,3001,3100\n"
+    outcome, _ = fund("from,to,km\nA,B,5\n", "from,to,pairs\nA,B,1\n", ranges=ranges)
+    assert outcome.err.endswith("ranges.csv: no flow is of the category 'thruogh'.\n")
+
+
 @pytest.mark.parametrize("category", ["through", "сквозной"])
 def test_one_given_range_leaves_the_others(fund, category):
     flows = "from,to,pairs,category\nA,C,2,through\nA,B,1,sectional\n"

@@ -126,13 +126,14 @@ def test_a_journey_with_no_valid_sentence_shows_its_first_line(tmp_path):
     assert list(open_journey(path)) == []
 
 
-@pytest.mark.parametrize("off_s", [4, -18])
-def test_a_loggers_clock_that_is_seconds_out_is_put_right(tmp_path, caplog, off_s):
+def test_a_loggers_clock_that_is_seconds_out_is_put_right(tmp_path, caplog):
     folder = simulated(tmp_path, "tunnel", "--form", "candump", "--set", "line.length_m=8000")
     log = folder / "candump.log"
-    log.write_text(re.sub(r"(?m)(?<=^\()\d+", lambda s: str(int(s[0]) + off_s), log.read_text()))
-    assert replayed(folder, "receiver.nmea", "candump.log").max_m < 6
-    assert "s ahead of the fixes'" in caplog.text or "s behind the fixes'" in caplog.text
+    parts = re.split(r"(?m)(?<=^\()(\d+)", log.read_text())
+    for off_s, way in ((4, "ahead of"), (-18, "behind")):
+        log.write_text("".join(str(int(p) + off_s) if p.isdecimal() else p for p in parts))
+        assert replayed(folder, "receiver.nmea", "candump.log").max_m < 6
+        assert f"s {way} the fixes'" in caplog.text
 
 
 def logger(tmp_path, rows, unit="s"):

@@ -232,7 +232,6 @@ def test_a_column_that_something_reads_or_copies_is_not_called_unused(tmp_path, 
     path = saved(tmp_path, "from_m,to_m,gradient,vmax\n0,100,2,80\n")
     read_tables(path, [GRADIENTS, LIMITS])
     read_table(path, Layout("spans", SPAN, copies_other_columns=True))
-    read_table(path, Layout("spans", SPAN, unread=("gradient", "vmax")))
     assert not caplog.text
 
 

@@ -105,6 +105,7 @@ def test_a_journey_is_a_run_whatever_its_files_are_called_and_wherever_brakes_li
     assert found == [("400.0", ""), *[("600.0", "1")] * 3]
     assert f"{stray}: goes with none of the journeys" in said
     assert "4 of 4: " in said
+    assert said.count("and both are counted") == 2
 
 
 def test_damaged_files_are_named_and_all_that_is_sound_is_used(summary, tmp_path):
@@ -120,7 +121,8 @@ def test_damaged_files_are_named_and_all_that_is_sound_is_used(summary, tmp_path
         ("800.0", "10.1", True),
         ("798.0", "0", True),
     ]
-    assert all(f"{path}: " in said for path in (damaged, junk, torn))
+    assert all(f"{path}: " in said for path in (damaged, torn))
+    assert f"{junk}: is not an MCAP file" in said
     assert "Damaged or cut off: 2. Files left out: 1." in said
 
 
@@ -138,7 +140,7 @@ def test_the_page_shows_where_troubles_cluster_and_keeps_names_as_text(chainage,
     assert len(table.read_text().splitlines()) == 5
     html = page.read_text()
     assert (figures(html)["Distance run"], figures(html)["Overspeeds"]) == ("11.2 km", "unknown")
-    assert "<b>.mcap" in not_known(html)
+    assert "<b>.mcap" in not_known(html) and "So do 2 more files" in not_known(html)
     tab.goto(page.as_uri())
     assert tab.locator("img, b").count() == 0
     found = [row.split("\t") for row in tab.locator(".overview tbody tr").all_inner_texts()]
