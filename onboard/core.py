@@ -4,7 +4,7 @@ clock, so a recording replays to the frames that were sent.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
@@ -83,6 +83,14 @@ class Core:
         self._occupancy = Occupancy(config.loops, loops_model_text)
         self._waiting: deque[Reading] = deque(maxlen=MAX_WAITING)
         self._own = _Own()
+        # Readings that stand by themselves. The rest are samples of a signal.
+        self._handlers: dict[type, Callable[[Any], None]] = {
+            Fix: self._hear_fix,
+            TagReading: self._locator.take_tag,
+            LoopReading: self._occupancy.add,
+            CabReading: self._hear_cab,
+            JammingReading: self._hear_jamming,
+        }
         map_id = None if railmap is None else railmap.id
         self._blank: Frame = {"v": 1, "kind": "position", "run": run, "seq": 0, "t": 0.0}
         self._blank["vehicle"] = config.vehicle
@@ -99,16 +107,8 @@ class Core:
                 # NaN, for no step, is not equal to itself.
                 if (due := sensors.take_odometry(reading)) == due:
                     locator.step(due)
-            elif type(reading) is Fix:
-                locator.take_fix(reading, max(reading.t, own.ticked_at))
-            elif type(reading) is LoopReading:
-                self._occupancy.add(reading)
-            elif type(reading) is CabReading:
-                self._hear_cab(reading)
-            elif type(reading) is TagReading:
-                locator.take_tag(reading)
-            elif type(reading) is JammingReading:
-                own.jammed_until = reading.t + JAMMED_S
+            elif handler := self._handlers.get(type(reading)):
+                handler(reading)
             elif (due := sensors.take_sample(reading)) == due:
                 locator.step(due)
         frame = self._next_frame(now)
@@ -204,6 +204,12 @@ class Core:
         self._waiting.extend(readings)
         budget = max(READINGS_PER_S * (now - self._own.ticked_at), FEWEST_READINGS)
         return [self._waiting.popleft() for _ in range(int(min(budget, len(self._waiting))))]
+
+    def _hear_fix(self, fix: Fix) -> None:
+        self._locator.take_fix(fix, max(fix.t, self._own.ticked_at))
+
+    def _hear_jamming(self, reading: JammingReading) -> None:
+        self._own.jammed_until = reading.t + JAMMED_S
 
     def _hear_cab(self, reading: CabReading) -> None:
         own = self._own

@@ -4,6 +4,7 @@ import inspect
 import json
 import pkgutil
 import re
+import runpy
 import shlex
 from itertools import pairwise
 
@@ -17,6 +18,7 @@ from tests.support import ROOT
 README = (ROOT / "README.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN, TEST, TOUR = re.findall(r"```sh\n(.*?)\n```", README, re.DOTALL)
+PYTHON = r"(?s)```python\n(.*?)```"
 API = (ROOT / "docs" / "api.md").read_text()
 
 
@@ -28,8 +30,16 @@ def test_the_tour_and_the_api_example_run(chainage, tmp_path, monkeypatch, capsy
         assert chainage(*words).status == 0, words
         for flag, name in pairwise(words):
             assert flag not in ("-o", "--card") or (tmp_path / name).stat().st_size > 0
-    exec(re.search(r"```python\n(.*?)```", API, re.DOTALL)[1], {})
+    exec(re.search(PYTHON, API)[1], {})
     assert {"gnss", "blind"} <= set(capsys.readouterr().out.split())
+
+
+def test_the_added_sensor_narrows_the_interval_and_keeps_the_truth_inside(tmp_path):
+    page = (ROOT / "docs" / "adding-a-sensor.md").read_text()
+    (file := tmp_path / "optical.py").write_text("".join(re.findall(PYTHON, page)))
+    names = runpy.run_path(file)
+    assert names["after"].widest_m < names["before"].widest_m / 2
+    assert list(names["after"].outside) == []
 
 
 def test_ci_runs_the_readmes_test_command():

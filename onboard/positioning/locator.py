@@ -1,7 +1,7 @@
 """The position estimator as one object: readings in, and an estimate at any time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
@@ -75,10 +75,14 @@ class Locator:
             return
         if not self._is_placed(tag.t):
             self._place(places, placing.UNPLACED_M, (1, -1))
-        take_tag(*self.bank.arguments, t, *self.switches.railmap.point(*places[0]))
-        self._handle(self.bank.conclude())
+        self.aid(take_tag, t, *self.switches.railmap.point(*places[0]))
         if self.bank.leader["test_ratios"][s.BY_TAG] > 1:
             self.watch.note_tag("tag_misplaced", tag.t)
+
+    def aid(self, source: Callable[..., None], *values: float) -> None:
+        """Run an aiding source's kernel on the bank."""
+        source(*self.bank.arguments, *values)
+        self._handle(self.bank.conclude())
 
     def set_reverser(self, reverser: int | None) -> None:
         self.bank.shared["reverser"] = reverser or 0

@@ -187,3 +187,7 @@ def test_curve_overspeed_comes_before_the_curve():
     assert entries
     assert all("curve_overspeed" in trip.at(f["t"] - 4)["alarms"] for f in entries)
     assert any("curve_overspeed" not in f["alarms"] for f in placed)
+
+
+def test_fixes_alone_cannot_show_their_delay_so_the_interval_keeps_covering_it():
+    Trip(odometers=[], receivers={"delay_s": (0.4, 0.4)}, seed=5).run().assert_honest()

@@ -106,7 +106,8 @@ def on_route(log, lat, lon):
     return along_m, abs(offset_m)
 
 
-@pytest.mark.parametrize("log", CLEAN_LOGS)
+# The last two pass a switch underground, on the receiver's own dead reckoning.
+@pytest.mark.parametrize("log", [*CLEAN_LOGS, 28554, 31259])
 def test_real_train_is_followed_through_the_network_with_no_route(log):
     route = json.loads(shared(f"data/infrabel/route_{log}.geojson").read_text())
     elements = route.get("features", [route])[0]["properties"]["elements"]

@@ -143,3 +143,9 @@ def test_spoofed_time_is_not_passed_on_while_fixes_are_rejected():
     ]
     trip.run()
     assert trip.at(300)["utc"] - trip.at(100)["utc"] == pytest.approx(200, abs=0.1)
+
+
+@pytest.mark.parametrize(("kind", "size", "seed"), [("jump", 150, 4), ("drag", 0.4, 6)])
+def test_multipath_that_goes_on_during_a_spoof_does_not_make_it_believed(kind, size, seed):
+    spoof = Fault(kind, at_s=120, for_s=200, size=size)
+    Trip(spoof, receivers={"urban_m": (25, 30)}, seed=seed).run().assert_honest()
