@@ -1,7 +1,8 @@
 """Add the line's coordinate to each row of a table of points.
 
 Every column is copied. `coordinate_m` and `offset_m` (left positive, facing rising coordinates)
-are added, with `line`, `track` and `along_m`. They are empty for a point that is not on the map.
+are added, with `line`, `track` and `along_m`. They are empty for a point over 500 m aside, or over
+10 m beyond a track's end. An input column with one of those names becomes `input_NAME`.
 
 Example: chainage locate points.csv --map line.map -o located.csv
 """

@@ -41,12 +41,21 @@ Example: chainage map export line.map -o line.geojson
 
 CHECK = """Report what a map holds, test its networks and links, and list what was distrusted.
 
-The exit status is 1 if the map has a fault.
+Each line has a row: its totals and range of coordinates, the share of it with known limits and
+gradients, its tightest curve, the widest gap between the points that shaped it, and the worst
+standard deviation of its coordinate.
+
+The exit status is 1 on a fault: a network that errs against its centreline by over 0.2 m on the
+track or 0.5 m at 10 m beside it, or a link across a gap of over 35 m or a bend of over 80°.
 
 Example: chainage map check line.map
 """
 
 SHOW = """Draw a map: as a page with pan, zoom and search, or as a picture with profiles.
+
+The page shows track ids, kilometres, switches, signals, limits, findings and a route. Click a track
+to read its place as `chainage route` takes it. A picture has the plan, and the limits, gradients,
+curvature and sigmas of the largest line's longest track. It needs `pip install ".[plots]"`.
 
 Example: chainage map show line.map --route route.csv -o line.html
 """
