@@ -49,12 +49,12 @@ def main(argv):
     km = parser.parse_args(argv).km
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _build(folder, 1)  # compiles the kernels
-        start_s = np.mean([_build(folder, 1)[0] for _ in range(3)])
-        _build(folder, 100)
+        built_line(folder, 1)  # compiles the kernels
+        start_s = np.mean([built_line(folder, 1)[0] for _ in range(3)])
+        built_line(folder, 100)
         # Start-up is a large part of so short a build, and one run of it is too noisy.
-        tenth_s = np.mean([_build(folder, km // 10)[0] for _ in range(3)])
-        cpu_s, peak_mb = _build(folder, km)
+        tenth_s = np.mean([built_line(folder, km // 10)[0] for _ in range(3)])
+        cpu_s, peak_mb = built_line(folder, km)
         held = subprocess.check_output(
             [sys.executable, "-c", HOLD, folder / "1.map", folder / f"{km}.map"], env=environment()
         )
@@ -107,8 +107,7 @@ def _line(km):
     return np.degrees(lat), (np.degrees(lon) + 180) % 360 - 180
 
 
-def _build(folder, km):
-    """CPU seconds and peak megabytes of the whole command."""
+def built_line(folder, km):
     random = np.random.default_rng(2)
     lat, lon = (degrees[:: 100 // STEP_M] for degrees in _line(km))
     error_m = np.hypot(*random.normal(0, 0.3, (2, len(lat))))
@@ -127,8 +126,15 @@ def _build(folder, km):
     paths = [folder / f"{number}.csv" for number in range(len(tables))]
     for path, (header, rows) in zip(paths, tables.items(), strict=True):
         path.write_text("\n".join([header, *rows]))
-    command = [*COMMAND, "map", "build", *paths, "-o", folder / f"{km}.map"]
-    process = subprocess.Popen(command, env=environment(OMP_NUM_THREADS="1"))
+    return build_cost(paths, folder / f"{km}.map")
+
+
+def build_cost(inputs, output):
+    """CPU seconds and peak megabytes of the whole command."""
+    command = [*COMMAND, "map", "build", *inputs, "-o", output]
+    process = subprocess.Popen(
+        command, env=environment(OMP_NUM_THREADS="1"), stderr=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit("the build failed")
