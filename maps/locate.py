@@ -8,8 +8,8 @@ from typing import NamedTuple, TextIO
 
 from drivers.common.output import as_spreadsheet_text
 from drivers.common.tables import Column, Layout, read_table
-from drivers.errors import InputError, located
-from maps.limits import why_not_on_map
+from drivers.errors import located
+from maps.outline import chosen_tracks
 from maps.railmap import RailMap
 
 log = logging.getLogger(__name__)
@@ -51,8 +51,7 @@ def locate(railmap: RailMap, lat: float, lon: float, line: str | None = None) ->
 
 def write_located(points: Path, railmap: RailMap, line: str | None, out: TextIO) -> None:
     """A column of the input that has the name of an added one is kept as `input_NAME`."""
-    if not railmap.tracks_of(line):
-        raise InputError(f"--line {why_not_on_map(railmap, line, None)}")
+    chosen_tracks(railmap, line)
     table = read_table(points, POINTS)
     writer = csv.writer(out, lineterminator="\n")
     header = [f"input_{name}" if name.strip().lower() in ADDED else name for name in table.header]

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from heapq import heappop, heappush
-from itertools import count
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from msgspec import Struct
@@ -19,6 +18,8 @@ from msgspec import Struct
 from drivers.common.tables import Column, Layout, Table, read_table
 from drivers.errors import InputError
 from maps.ahead.pieces import Heading, Network
+from maps.ahead.pieces import Leg as Leg
+from maps.ahead.search import Arrival, cheapest, metres
 from maps.limits import why_not_on_map
 
 # Importing it compiles kernels, and `chainage set` reads a route with no map.
@@ -57,32 +58,10 @@ class RouteRow(Struct, frozen=True, array_like=True):
     track: str | None = None
 
 
-class Leg(NamedTuple):
-    """A track's number, and metres along it in running order. It has a length."""
-
-    track: int
-    from_m: float
-    to_m: float
-
-    @property
-    def direction(self) -> int:
-        return 1 if self.to_m > self.from_m else -1
-
-
 class RouteError(InputError):
     def __init__(self, place: int, cause: str) -> None:
         super().__init__(f"row {place + 1} of the route {cause}")
         self.place = place
-
-
-class _Way(NamedTuple):
-    cost: float
-    leg: Leg | None
-    before: _Way | None
-
-
-# The best way found to each of some places.
-Ways = dict[Heading, _Way]
 
 
 _networks: WeakKeyDictionary[RailMap, Network] = WeakKeyDictionary()
@@ -113,17 +92,17 @@ def route_rows(table: Table) -> tuple[RouteRow, ...]:
 
 def resolve_route(railmap: RailMap, rows: Sequence[RouteRow]) -> list[Leg]:
     """The plainest way through the rows. Where the train turns back, a new leg begins."""
-    ways: Ways = {}
+    ways: list[Arrival] = []
     for place, row in enumerate(rows):
         _check(railmap, place, row)
         if place == 0:
-            ways = dict.fromkeys(_places(railmap, row, 0), _Way(0.0, None, None))
+            ways = [Arrival(0.0, start) for start in _places(railmap, row, 0)]
         elif not (ways := _change_rows(railmap, ways, rows[place - 1], row)):
             raise RouteError(place, "does not begin where the row before it ends. Add the gap.")
         slack_m = 0 if place == len(rows) - 1 else JUNCTION_SLACK_M
         if not (ways := _follow(railmap, ways, [row], _places(railmap, row, slack_m, at_end=True))):
             raise RouteError(place, "cannot be run: no rail on the map joins its two ends.")
-    return _legs(min(ways.values(), key=lambda way: way.cost, default=None))
+    return ways[0].legs() if ways else []
 
 
 def _check(railmap: RailMap, place: int, row: RouteRow) -> None:
@@ -156,64 +135,48 @@ def _places(railmap: RailMap, row: RouteRow, slack_m: float, at_end: bool = Fals
     return [Heading(track, along, direction) for track, along in found]
 
 
-def _change_rows(railmap: RailMap, ways: Ways, last: RouteRow, row: RouteRow) -> Ways:
+def _change_rows(
+    railmap: RailMap, ways: list[Arrival], last: RouteRow, row: RouteRow
+) -> list[Arrival]:
     """From near the end of one row to near the start of the next."""
     goals = _places(railmap, row, JUNCTION_SLACK_M)
     if linked := _follow(railmap, ways, [last, row], goals, UNNAMED_M + 2 * JUNCTION_SLACK_M):
         return linked
     # The train turns back here, or the map lacks the link.
     ends = _follow(railmap, ways, [last], _places(railmap, last, 0, at_end=True))
-    starts: Ways = {}
-    for start in _places(railmap, row, 0):
-        for end, way in ends.items():
-            gap_m = apart_m(railmap, end[:2], start[:2])
-            cost = way.cost + UNNAMED_COST * gap_m
-            if gap_m <= UNLINKED_M and (start not in starts or cost < starts[start].cost):
-                starts[start] = way._replace(cost=cost)
+    starts = [
+        end.moved(start, UNNAMED_COST * gap_m)
+        for start in _places(railmap, row, 0)
+        for end in ends
+        if (gap_m := apart_m(railmap, end.at[:2], start[:2])) <= UNLINKED_M
+    ]
     return _follow(railmap, starts, [row], goals)
 
 
 def _follow(
     railmap: RailMap,
-    ways: Ways,
+    starts: list[Arrival],
     rows: Sequence[RouteRow],
     goals: Sequence[Heading],
     most_m: float = math.inf,
-) -> Ways:
-    """Dijkstra's search, from the ends of `ways` through the links to each of `goals`."""
+) -> list[Arrival]:
+    """The ways to the goals that keep to the rows' tracks, and are no longer than `most_m`."""
     named = {track for row in rows for track in railmap.tracks_of(row.line, row.track)}
-    order = count()
-    # After the cost come the metres run in this search, and those run since a named track.
-    waiting = sorted((way.cost, next(order), 0.0, 0.0, at, way) for at, way in ways.items())
-    entered: set[Heading] = set()
-    found: Ways = {}
-    while waiting:
-        _, _, gone_m, strayed_m, at, way = heappop(waiting)
-        if at in entered:
-            continue
-        entered.add(at)
-        if at in goals:
-            found[at] = way
-        for leave_m, onto in _exits(network_of(railmap), at, goals):
-            run_m = abs(leave_m - at.along_m)
-            stray_m = 0.0 if at.track in named else strayed_m + run_m
-            cost = run_m if at.track in named else UNNAMED_COST * run_m
-            cost += CHANGE_COST_M * (onto.track != at.track)
-            if stray_m <= UNNAMED_M and gone_m + run_m <= most_m:
-                longer = _Way(way.cost + cost, Leg(at.track, at.along_m, leave_m), way)
-                heappush(waiting, (longer.cost, next(order), gone_m + run_m, stray_m, onto, longer))
-        if len(found) == len(goals):
-            break
-    return found
+    firsts = set(map(id, starts))
 
+    def price(arrival: Arrival, to_m: float) -> float:
+        gone_m, strayed_m, is_astray = 0.0, 0.0, True
+        for step, left_m in chain([(arrival, to_m)], arrival.steps_back()):
+            is_astray &= step.at.track not in named
+            gone_m += metres(step, left_m)
+            strayed_m += metres(step, left_m) * is_astray
+            if id(step) in firsts or (not is_astray and most_m == math.inf):
+                break
+        if strayed_m > UNNAMED_M or gone_m > most_m:
+            return math.inf
+        return metres(arrival, to_m) * (1 if arrival.at.track in named else UNNAMED_COST)
 
-def _exits(network: Network, at: Heading, goals: Sequence[Heading]) -> list[tuple[float, Heading]]:
-    """Each link or goal ahead on a track: where it lies, and the place that it leads to."""
-    return [*network.exits(at)] + [
-        (goal.along_m, goal)
-        for goal in goals
-        if goal[::2] == at[::2] and at.direction * (goal.along_m - at.along_m) >= 0
-    ]
+    return list(cheapest(network_of(railmap), starts, goals, price, CHANGE_COST_M))
 
 
 def apart_m(railmap: RailMap, one: tuple[int, float], other: tuple[int, float]) -> float:
@@ -225,14 +188,3 @@ def ground_m(lat: float, lon: float, other_lat: float, other_lon: float) -> floa
     """Between two points that are near each other, to half a percent."""
     east = math.remainder(other_lon - lon, 360) * math.cos(math.radians(lat))
     return METRES_A_DEGREE * math.hypot(other_lat - lat, east)
-
-
-def _legs(way: _Way | None) -> list[Leg]:
-    legs: list[Leg] = []
-    while way is not None:
-        if (leg := way.leg) is not None and leg.from_m != leg.to_m:
-            if legs and (leg.track, leg.to_m, leg.direction) == (*legs[-1][:2], legs[-1].direction):
-                leg = leg._replace(to_m=legs.pop().to_m)
-            legs.append(leg)
-        way = way.before
-    return legs[::-1]

@@ -6,7 +6,7 @@ tracks, not as much as it has ways through.
 """
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import heappop, heappush
@@ -27,6 +27,18 @@ class Heading(NamedTuple):
 
     def turned(self) -> "Heading":
         return Heading(self.track, self.along_m, -self.direction)
+
+
+class Leg(NamedTuple):
+    """A track's number, and metres along it in running order. It has a length."""
+
+    track: int
+    from_m: float
+    to_m: float
+
+    @property
+    def direction(self) -> int:
+        return 1 if self.to_m > self.from_m else -1
 
 
 class Piece(NamedTuple):
@@ -91,12 +103,6 @@ class Network:
         ]
         self._onwards = _graph(links)
         self._backwards = _graph((to.turned(), start.turned()) for start, to in links)
-
-    def next_junction(self, at: Heading) -> float | None:
-        """Metres along of the first place beyond `at` where a train can leave its track."""
-        keys = self._onwards.get((at.track, at.direction), _NO_JUNCTIONS).keys
-        place = bisect_right(keys, at.direction * at.along_m)
-        return at.direction * keys[place] if place < len(keys) else None
 
     def ways_on(self, at: Heading) -> list[Heading]:
         """Each way on from a place: `at` itself first, if its track goes on, then its links."""

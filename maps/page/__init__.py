@@ -16,11 +16,11 @@ from pyproj import Proj
 
 from maps.check import summary
 from maps.outline import chosen_tracks, outline, round_coordinates
+from maps.picket import PICKET_M
 from maps.railmap import RailMap
 from maps.route import Leg
 from maps.routing.rows import describe
 
-PICKET_M = 100.0
 # How a finding says where it is: in degrees, on a track, or by a post.
 AT_DEGREES = re.compile(r" at (-?\d+\.\d+),(-?\d+\.\d+):")
 ON_TRACK = re.compile(r" near (\S+):(-?\d+)\b")

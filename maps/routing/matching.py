@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from drivers.readings import Fix
 from maps.ahead.pieces import Heading
+from maps.ahead.search import Arrival, arrivals, joined
 from maps.railmap import RailMap
 from maps.route import Leg, ground_m, network_of
-from maps.routing.search import Arrival, arrivals
 
 # Fixes closer together add nothing, and at rest would wander to and fro.
 STEP_M = 20.0
@@ -158,10 +158,7 @@ def _step_cost(last: Match, match: Match, way: Arrival, chord_m: float, sigma_m:
     cost = _cost(match.offset_m - kept * last.offset_m, spread_m)
     slack_m = LENGTH_M + WINDING * chord_m
     cost += _cost(way.cost - chord_m, slack_m) - math.log(slack_m)
-    entry = way.before
-    while entry is not None and (entry := entry.before) is not None:
-        cost += CHANGE
-    return cost
+    return cost + CHANGE * (len(list(way.steps_back())) - 1)
 
 
 def _cost(error_m: float, sigma_m: float) -> float:
@@ -178,17 +175,13 @@ def _traced(path: _Path | None, tried: list[int]) -> Matched:
     steps.reverse()
     parts: list[OneWay] = []
     for last, step in pairwise(steps):
-        start = way = step.way
-        assert way is not None and start is not None
-        while start.before is not None:
-            start = start.before
+        way = step.way
+        assert way is not None
+        *_, (start, _) = way.steps_back()
         if not parts or start.at != last.match.at:
             parts.append(OneWay([], [last.match.fix], [0.0]))
         legs, fixes, x_m = parts[-1]
         fixes.append(step.match.fix)
         x_m.append(x_m[-1] + way.cost)
-        for leg in way.legs():
-            if legs and (*leg[:2], leg.direction) == (*legs[-1][::2], legs[-1].direction):
-                leg = leg._replace(from_m=legs.pop().from_m)
-            legs.append(leg)
+        legs[-1:] = joined(legs[-1:] + way.legs())
     return Matched(parts, [step.match for step in steps], tried)

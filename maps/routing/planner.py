@@ -3,17 +3,17 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
 from drivers.common.arrays import Floats
 from drivers.errors import InputError
 from maps.ahead.pieces import Heading
+from maps.ahead.search import Arrival, arrivals, cheapest
 from maps.railmap import RailMap
 from maps.route import Leg, apart_m, network_of
 from maps.routing.places import Spot, find_place, place_name
-from maps.routing.search import Arrival, arrivals
 
 # What a metre costs beyond itself, on a siding and on the wrong track of a double line.
 SIDING, WRONG_SIDE = 4.0, 3.0
@@ -43,7 +43,7 @@ class Planner:
         for number, (start, goal) in enumerate(pairwise(places), 1):
             if set(spots[number - 1]) & set(spots[number]):
                 raise InputError(f"{start!r} and {goal!r} are the same place.")
-            turned = [Arrival(a.cost + REVERSAL_M, a.at.turned(), a, a.at.along_m) for a in reached]
+            turned = [arrival.moved(arrival.at.turned(), REVERSAL_M) for arrival in reached]
             starts = reached + turned * (number > 1)
             if not (reached := self._onwards(starts, spots[number], number == len(places) - 1)):
                 raise InputError(
@@ -51,7 +51,7 @@ class Planner:
                     f"stop. {self._nearest(starts, spots[number][0])} "
                     "If the train turns back, name that place with --via."
                 )
-        return min(reached, key=lambda arrival: arrival.cost).legs()
+        return reached[0].legs()
 
     def undecided_m(self, legs: Sequence[Leg]) -> float:
         """How much of a route is double track on which nothing says which side is right."""
@@ -62,18 +62,10 @@ class Planner:
                 total_m += SAMPLE_M * np.count_nonzero(self._lies(leg.track, along))
         return total_m
 
-    def _onwards(self, starts: list[Arrival], goals: list[Spot], is_last: bool) -> list[Arrival]:
-        best: dict[Heading, Arrival] = {}
-        for arrival in arrivals(network_of(self.railmap), starts, self._price, CHANGE_M):
-            if is_last and any(found.cost < arrival.cost for found in best.values()):
-                break
-            for track, along_m in goals:
-                if track == arrival.at.track and arrival.leads_to(along_m):
-                    goal = arrival.at._replace(along_m=along_m)
-                    cost = arrival.cost + self._price(arrival.at, along_m)
-                    if cost < (best[goal].cost if goal in best else math.inf):
-                        best[goal] = Arrival(cost, goal, arrival, along_m)
-        return list(best.values())
+    def _onwards(self, starts: list[Arrival], spots: list[Spot], is_last: bool) -> list[Arrival]:
+        goals = [Heading(*spot, sense) for spot in spots for sense in (1, -1)]
+        found = cheapest(network_of(self.railmap), starts, goals, self._price, CHANGE_M)
+        return list(islice(found, 1 if is_last else None))
 
     def _nearest(self, starts: list[Arrival], goal: Spot) -> str:
         network, spots = network_of(self.railmap), set()
@@ -94,7 +86,8 @@ class Planner:
         ]
         return sense * min(ahead) if ahead else network_of(self.railmap).end_m(at)
 
-    def _price(self, at: Heading, to_m: float) -> float:
+    def _price(self, arrival: Arrival, to_m: float) -> float:
+        at = arrival.at
         if self._stops[at.track] and at.direction * (to_m - self._open_to_m(at)) > 0:
             return math.inf
         start, end = np.interp([at.along_m, to_m], *self._costs(at.track, at.direction))

@@ -43,29 +43,27 @@ class Run(NamedTuple):
 
 
 def read_run(journey: Journey, config: Config) -> Run:
-    frames = list(_speeds(journey_frames(journey, Given(None, Settings.read(config)), RATE_HZ)))
+    speeds = speeds_of(journey_frames(journey, Given(None, Settings.read(config)), RATE_HZ))
     # The journey's warnings have been given.
     disabled = logging.root.manager.disable
     logging.disable(logging.WARNING)
     try:
-        return _run(journey.path, journey, np.reshape(frames, (-1, 4)), config)
+        return run_of(journey.path, journey, speeds, config)
     finally:
         logging.disable(disabled)
 
 
-def run_of(path: Path, readings: Iterable[Reading], frames: Iterable[Frame]) -> Run:
-    """From a simulation, with no files in between."""
-    return _run(path, readings, np.array(list(_speeds(frames))), Config())
+def speeds_of(frames: Iterable[Frame]) -> Floats:
+    """Rows of time, speed, the width of its interval, and whether the fixes are rejected."""
+    rows = [
+        (frame["t"], frame["speed_mps"], most - frame["speed_min_mps"], frame["gnss"] == "rejected")
+        for frame in frames
+        if frame["speed_mps"] is not None and (most := frame["speed_max_mps"]) is not None
+    ]
+    return np.reshape(rows, (-1, 4))
 
 
-def _speeds(frames: Iterable[Frame]) -> Iterable[tuple[float, float, float, bool]]:
-    for frame in frames:
-        if frame["speed_max_mps"] is not None and frame["speed_mps"] is not None:
-            width = frame["speed_max_mps"] - frame["speed_min_mps"]
-            yield frame["t"], frame["speed_mps"], width, frame["gnss"] == "rejected"
-
-
-def _run(path: Path, readings: Iterable[Reading], frames: Floats, config: Config) -> Run:
+def run_of(path: Path, readings: Iterable[Reading], speeds: Floats, config: Config) -> Run:
     fixes: dict[int, list[Fix]] = {}
     turns: dict[int, list[tuple[float, float]]] = {}
     forces: dict[int, list[tuple[float, float]]] = {}
@@ -82,7 +80,7 @@ def _run(path: Path, readings: Iterable[Reading], frames: Floats, config: Config
     own = sorted(_busiest(fixes), key=lambda fix: fix.t)
     taken_t = np.array([fix.t - config.gnss.delay_s * (not fix.self_timed) for fix in own])
     turn, force_rows = (np.reshape(sorted(_busiest(ports)), (-1, 2)) for ports in (turns, forces))
-    return Run(path, own, taken_t, _believed(own, frames), frames[:, :3], turn, force_rows)
+    return Run(path, own, taken_t, _believed(own, speeds), speeds[:, :3], turn, force_rows)
 
 
 def _busiest(ports: dict[int, list[Item]]) -> list[Item]:
@@ -100,12 +98,12 @@ def _inertial(
     return reading.accel_mps2["xyz".index(imu.forward[-1])], turn_dps and upright * turn_dps
 
 
-def _believed(fixes: list[Fix], frames: Floats) -> Flags:
+def _believed(fixes: list[Fix], speeds: Floats) -> Flags:
     t, good = np.array([fix.t for fix in fixes]), np.array([not f.estimated for f in fixes], bool)
     if len(fixes) < 2:
         return good
-    if len(frames):
-        rejected = frames[np.minimum(np.searchsorted(frames[:, 0], t), len(frames) - 1), 3] > 0
+    if len(speeds):
+        rejected = speeds[np.minimum(np.searchsorted(speeds[:, 0], t), len(speeds) - 1), 3] > 0
         spells = np.count_nonzero(np.diff(rejected))
         good &= ~rejected | (spells > NOISY_SHARE * len(t))
     motion = np.array([(fix.speed_mps, fix.course_deg) for fix in fixes], float)

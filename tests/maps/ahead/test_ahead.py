@@ -83,10 +83,10 @@ def test_the_lowest_value_under_a_train_is_found_at_every_place(rows, length_m):
 
 def test_the_ways_on_from_a_switch_and_from_a_buffer_stop():
     network, main = Network(junction().tracks), number_of(junction(), "main")
-    switch_m = network.next_junction(Heading(main, 100.0, 1))
+    ((switch_m, _),) = network.exits(Heading(main, 100.0, 1))
     assert switch_m == pytest.approx(SWITCH_M, abs=1)
     assert [way.track for way in network.ways_on(Heading(main, switch_m, 1))] == [main, 1 - main]
-    assert network.next_junction(Heading(main, switch_m, 1)) is None
+    assert not list(network.exits(Heading(main, switch_m + 1, 1)))
     assert network.ways_on(Heading(main, 0.0, -1)) == []
 
 

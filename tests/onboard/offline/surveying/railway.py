@@ -18,7 +18,7 @@ from onboard.offline.simulation.stream import Stream
 from onboard.offline.simulation.survey import posts
 from onboard.offline.simulation.trial import frames_of
 from onboard.offline.simulation.way import GEOD, made_up_way
-from onboard.offline.surveying.runs import RATE_HZ, run_of
+from onboard.offline.surveying.runs import RATE_HZ, run_of, speeds_of
 
 ASIDE_M = 5.0
 ERRORS = {
@@ -64,7 +64,7 @@ class Railway:
             readings = [self._moved(journey, each, aside) for each in journey.readings]
             journey = replace(journey, readings=readings)
         frames = frames_of(journey, None, Config(rate_hz=RATE_HZ))
-        return run_of(Path(f"run{number}"), journey.readings, frames)
+        return run_of(Path(f"run{number}"), journey.readings, speeds_of(frames), Config())
 
     def _moved(self, journey, fix, aside):
         if not isinstance(fix, Fix):
