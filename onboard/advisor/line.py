@@ -87,6 +87,7 @@ class Line:
     rails: tuple[Rail, ...] = ()
     no_gradient: tuple[tuple[float, float], ...] = ()  # stretches that are taken as level
     attribution: tuple[str, ...] = ()
+    lines: tuple[tuple[float, float, str], ...] = ()  # the stretch of each of a map's lines
 
     def limits_ahead(self) -> list[SpeedLimit]:
         """Those that hold for a train running towards greater distances."""
@@ -165,4 +166,5 @@ class Line:
             ),
             tuple(seen(*stretch) for stretch in self.no_gradient),
             self.attribution,
+            tuple((*seen(from_m, to_m), name) for from_m, to_m, name in self.lines)[::way],
         )

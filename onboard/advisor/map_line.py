@@ -58,6 +58,7 @@ def line_on_map(
         ),
         tuple((span.from_m, span.to_m) for span in gradients if not span.source),
         railmap.attribution,
+        tuple((run.x_m[0], run.x_m[-1], run.line) for run in labels),
     )
     start_m = abs(first.from_m - behind_m)
     unknown_m = sum(max(to_m - max(from_m, start_m), 0) for from_m, to_m in line.no_gradient)

@@ -2,7 +2,9 @@
 
 import logging
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 from drivers.common.tables import DATED_S, Column, Layout, Numbering, Table, read_table
@@ -17,44 +19,69 @@ DAY_S = 86_400
 LONGEST_LEG_S, SLOWEST_MPS = 3600, 3.0
 
 _ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?:z|utc|gmt|[+-]\d)", re.I)
-_TIME_WORDS = (
-    *("{}", "{} time", "time {}", "time of {}", "scheduled {}", "planned {}"),
-    *("{} zeit", "{}szeit", "час {}", "время {}"),
+# 8.04 and 0804 are times of day. As seconds, the first would be no journey.
+_DOTTED, _PACKED = (
+    re.compile(r"([01]?\d|2[0-3])(?:[.,]([0-5]\d?))?"),
+    re.compile(r"(\d\d)([0-5]\d)"),
+)
+
+# How a heading is built round its word: in English, Ukrainian, Russian and German.
+_FORMS = (
+    (("", "time", "time of", "scheduled", "planned", "booked"), ("", "time", "hh mm", "hh mm ss")),
+    (("", "час"), ("", "за графіком", "за розкладом", "год хв")),
+    (("", "время"), ("", "по графику", "по расписанию", "ч мин", "чч мм", "чч мм сс")),
+    (("", "soll", "planmäßige"), ("", "zeit", "szeit")),
 )
 _DWELL_WORDS = (
-    *("dwell time", "stop time", "stop duration", "stopping time"),
+    *("dwell time", "stop time", "stop duration", "stopping time", "wait", "waiting time"),
     *("стоянка", "время стоянки", "час стоянки", "тривалість стоянки"),
     *("haltezeit", "haltedauer", "aufenthalt", "aufenthaltszeit"),
 )
+_NAME_WORDS = (
+    *("station", "station name", "location", "bahnhof", "betriebsstelle"),
+    *("станція", "роздільний пункт", "станция", "раздельный пункт"),
+)
 
 
-def _time_column(name: str, words: str) -> Column:
-    spellings = (form.format(word) for word in (name, *words.split(", ")) for form in _TIME_WORDS)
+def _time_column(name: str, *languages: str) -> Column:
+    spellings = (
+        " ".join(parts)
+        for words, (before, after) in zip(languages, _FORMS, strict=True)
+        for parts in product(before, words.split(), after)
+    )
     return Column(name, "time", required=False, synonyms=tuple(spellings))
 
 
+_DWELL = Column(
+    "dwell_s", required=False, low=0, high=DAY_S, synonyms=_DWELL_WORDS, needs_unit=True
+)
 TIMETABLE = Layout(
     "timetable",
     (
         Column("position_m", "coordinate", synonyms=("coordinate", "stop", "km", "координата", "")),
         _time_column(
-            "arrival", "arr, arrive, arrives, прибуття, прибытие, прибытия, приб, ankunft"
+            "arrival",
+            "arrival arr arrive arrives eta",
+            "прибуття приб",
+            "прибытие прибытия приб",
+            "ankunft an",
         ),
         _time_column(
             "departure",
-            "dep, depart, departs, відправлення, відпр, отправление, отправления, отпр, abfahrt",
+            "departure dep depart departs etd",
+            "відправлення відпр",
+            "отправление отправления отпр",
+            "abfahrt ab",
         ),
         _time_column(
             "pass",
-            "passing, passes, прослідування, проходження, проследование, проследования, проход, "
+            "pass passing passes",
+            "прослідування проходження",
+            "проследование проследования проход прохода",
             "durchfahrt",
         ),
-        Column(
-            "dwell_s", required=False, low=0, high=DAY_S, synonyms=_DWELL_WORDS, needs_unit=True
-        ),
-        Column(
-            "name", "text", required=False, synonyms=("station", "станція", "станция", "bahnhof")
-        ),
+        _DWELL,
+        Column("name", "text", required=False, synonyms=_NAME_WORDS),
     ),
 )
 TIMES = ("departure", "pass", "arrival")
@@ -165,7 +192,7 @@ def read_timetable(
     path: Path, numbering: Numbering | None = None, departure_s: float | None = None
 ) -> Timetable:
     """`departure_s` is a time of day, for a table whose first row has none."""
-    table = read_table(path, replace(TIMETABLE, numbering=numbering))
+    table = _with_colons(_read(path, replace(TIMETABLE, numbering=numbering)))
     if len(table) < 2:
         raise InputError("needs a row for the start and one for the end.", path)
     given = None if departure_s is None else Clock(departure_s)
@@ -183,3 +210,39 @@ def read_timetable(
     follows = departure_s is not None and (first_s - departure_s) % DAY_S < first_s
     is_clock = follows and any(":" in cell for cell in cells)
     return Timetable(table, departure_s if is_clock and departure_s else 0.0, given)
+
+
+def _read(path: Path, layout: Layout) -> Table:
+    """A dwell is a number, or else `0:02:00`. `2:00` may be hours or minutes, and is refused."""
+    try:
+        return read_table(path, layout)
+    except InputError:
+        columns = (replace(it, kind="time") if it is _DWELL else it for it in layout.columns)
+        with suppress(InputError):
+            table = read_table(path, replace(layout, columns=tuple(columns)))
+            given = (row for row, dwell_s in enumerate(table["dwell_s"]) if dwell_s)
+            if all(table.written("dwell_s", row).count(":") == 2 for row in given):
+                return table
+        raise
+
+
+def _with_colons(table: Table) -> Table:
+    """The table as if times of day such as 8.04 or 0804 had been written 8:04."""
+    given = [(key, row) for key in TIMES for row, t in enumerate(table[key]) if t is not None]
+    texts = [table.written(key, row) for key, row in given]
+    pattern = _PACKED if any(re.fullmatch(r"0\d{3}", text) for text in texts) else _DOTTED
+    found = [parts for text in texts if (parts := pattern.fullmatch(text))]
+    departs = any(table[key][0] for key in TIMES)
+    if len(found) < len(given) or not (departs and any(parts[2] for parts in found)):
+        return table
+    cells, values = [list(row) for row in table.cells], {key: [*table[key]] for key in TIMES}
+    for (key, row), parts in zip(given, found, strict=True):
+        if values[key][row] != float(parts[0].replace(",", ".")):
+            # Its heading gave a unit, such as minutes.
+            return table
+        hours, minutes = int(parts[1]), int((parts[2] or "").ljust(2, "0"))
+        values[key][row], cells[row][table.places[key]] = (
+            60.0 * (60 * hours + minutes),
+            f"{hours}:{minutes:02}",
+        )
+    return replace(table, cells=cells, values=table.values | values)

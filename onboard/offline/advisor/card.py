@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
@@ -26,7 +28,7 @@ LONGEST_TEXT = 30
 MARKS = {"coast": ("o", "#1b7837"), "brake": ("v", "#b2182b")}
 TEMPORARY, TEMPORARY_INK = "#ffe699", "#8c5100"
 # A note at the foot has this many letters in a line. Shorter gaps in the map are not named.
-NOTE_LETTERS, SHORTEST_GAP_M, MOST_GAPS = 200, 50.0, 6
+NOTE_LETTERS, SHORTEST_GAP_M, MOST_GAPS = 170, 50.0, 6
 INK, GREY = "#08306b", "#777777"
 STYLE = {
     "font.size": 8,
@@ -98,9 +100,18 @@ class _Card:
         ]
         passes = [(it.distance_m, words("pass", name=it.name or "")) for it in trip.passes]
         found = notices(profile, "temporary", limits) + notices(profile, "pass", passes)
+        found += notices(profile, "line", self._changes_of_line())
         found += cues(profile, dict(self.places), words)
         found.sort(key=lambda cue: cue.row["time_s"])
         self.sheets = _sheets(found, profile[-1]["distance_m"])
+
+    def _changes_of_line(self) -> list[tuple[float, str]]:
+        """Each line has kilometres of its own. A run on one line needs no name for it."""
+        line = self.line
+        run_over = (it for it in line.lines if it[1] > 1 and it[0] < line.length_m - 1)
+        firsts = [next(same) for _, same in groupby(run_over, itemgetter(2))]
+        named = [(max(from_m, 0.0), self.words("line", name=name)) for from_m, _, name in firsts]
+        return named if len(named) > 1 else []
 
     def _ends(self, limit: SpeedLimit) -> dict[str, int]:
         """The kilometre and the picket in which it ends."""
@@ -122,7 +133,7 @@ class _Card:
         axes[1].autoscale_view(scalex=False)
         for part, gaps in ((axes[0], self.line.no_limit()), (axes[1], self.line.no_gradient)):
             for from_m, to_m in gaps:
-                part.axvspan(from_m, to_m, fc="none", ec="#bbbbbb", hatch="xx", lw=0)
+                part.axvspan(from_m, to_m, fc="none", ec="#d0d0d0", hatch="//", lw=0, zorder=0)
         self._notch(axes[2], column)
         if "motor_rise_c" in column:
             axes[3].plot(along, column["motor_rise_c"], color=INK)
@@ -223,7 +234,7 @@ class _Card:
             if named:
                 places = "; ".join(named[:MOST_GAPS]) + "; …" * (len(named) > MOST_GAPS)
                 notes.append(words(key, places=places))
-        rows = wrap(" ".join(notes), NOTE_LETTERS, max_lines=3, placeholder=" …")
+        rows = wrap(" ".join(notes), NOTE_LETTERS, max_lines=4, placeholder=" …")
         if line.attribution:
             credit = words("map", credit="; ".join(line.attribution))
             rows += wrap(credit, NOTE_LETTERS, max_lines=2, placeholder=" …")

@@ -16,6 +16,7 @@ _TEXTS = {
     "stop": ("Stop", "Зупинка", "Остановка"),
     "stop_for": ("Stop {seconds} s", "Стоянка {seconds} с", "Стоянка {seconds} с"),
     "pass": ("Pass {name}", "Прослідувати {name}", "Проследовать {name}"),
+    "line": ("Line {name}", "Лінія {name}", "Линия {name}"),
     "temporary_cue": (
         "Limit {kmh} to km {km} pk {pk}",
         "Обмеж. {kmh} до {km} км {pk} пк",

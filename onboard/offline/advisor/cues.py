@@ -1,9 +1,11 @@
 """What a driving card tells the driver to do, and where."""
 
+from bisect import bisect_left
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from drivers.common.units import KMH_PER_MPS
+from onboard.advisor.course import SAME_PLACE_M
 from onboard.offline.advisor.card_words import Words
 
 # A step or two between two ways of driving is no instruction. Nor is a touch of the brake.
@@ -70,9 +72,9 @@ def notices(
     profile: list[dict[str, Any]], regime: str, texts: list[tuple[float, str]]
 ) -> list[Cue]:
     """Things to be told at given distances, which are no change in the driving."""
-    first_m, last_m = profile[0]["distance_m"], profile[-1]["distance_m"]
+    distances_m = [row["distance_m"] for row in profile]
     return [
-        Cue(min(profile, key=lambda row: abs(row["distance_m"] - at_m)), regime, text)
+        Cue(profile[bisect_left(distances_m, at_m - SAME_PLACE_M)], regime, text)
         for at_m, text in texts
-        if first_m <= at_m < last_m
+        if distances_m[0] <= at_m < distances_m[-1]
     ]

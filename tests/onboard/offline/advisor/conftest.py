@@ -24,6 +24,13 @@ def advise(chainage, tmp_path):
     return run
 
 
+@pytest.fixture
+def roughly(monkeypatch):
+    """Steps of 50 m on any line, and three terms of mass, for tests that need no finer."""
+    monkeypatch.setattr("onboard.advisor.course.FEWEST_STEPS", 1)
+    monkeypatch.setattr("onboard.advisor.wang_mendel.MASS_PEAKS_T", (-300, 0, 300))
+
+
 @pytest.fixture(scope="session")
 def hilly_rules(tmp_path_factory):
     """For the intercity train on the hilly track in 500 s."""

@@ -170,6 +170,7 @@ def test_on_a_track_with_no_geography_a_journey_starts_at_its_start(advise, tmp_
     assert halt["dwell_s"] == pytest.approx(30, abs=4)
 
 
+@pytest.mark.usefixtures("roughly")
 def test_rules_for_a_recorded_reference_fire_along_that_reference(advise, tmp_path, monkeypatch):
     monkeypatch.setattr("onboard.advisor.trials.RUNS_FOR_A_MASS", 4)
     journey, track = write_journey(tmp_path / "run.log", WASTEFUL), Track(5000, [(0, 100)])

@@ -133,12 +133,14 @@ def test_a_curve_resists_as_a_gradient_of_700_over_its_radius(advise, tmp_path):
     assert net_kwh == pytest.approx(1e6 * 9.81 * 0.002 * 1000 / 3.6e6, rel=1e-3)
 
 
+@pytest.mark.usefixtures("roughly")
 def test_energy_falls_as_the_time_grows(advise):
     times_s = (425, 440, 470, 520, 600, 800, 1400)
     energies = [advise("plan", HILLY, INTERCITY, "--time", time)["energy_kwh"] for time in times_s]
     assert (np.diff(energies) < 0).all()
 
 
+@pytest.mark.usefixtures("roughly")
 def test_a_timetable_is_kept_at_every_stop_across_midnight(advise, tmp_path):
     timetable = tmp_path / "timetable.csv"
     timetable.write_text(

@@ -34,6 +34,9 @@ def rows_at(run, position_m):
         "Время прибытия,Время отправления,Проследование",
         "Час прибуття,Час відправлення,Прослідування",
         "Ankunftszeit,Abfahrt,Durchfahrt",
+        "Scheduled arrival time,ETD,pass",
+        'Прибытие по графику,"Отправление, ч:мин",Время прохода',
+        "An,Ab,Soll-Durchfahrt",
     ],
 )
 def test_the_headings_of_times_are_read_in_four_languages(table, headings):
@@ -41,6 +44,22 @@ def test_the_headings_of_times_are_read_in_four_languages(table, headings):
     timetable = read_timetable(table(f"position_m,{headings} / {rows}"))
     assert (timetable.time_s, timetable.clock) == (900, Clock(86_100))
     assert all(map(timetable.table.has, ("arrival", "departure", "pass")))
+
+
+@pytest.mark.parametrize(
+    ("headings", "times", "time_s", "clock"),
+    [
+        ("departure,arrival", "23.55, / 9000,,0.1", 900, Clock(86_100)),
+        ("departure,arrival", "0955, / 9000,,1010", 900, Clock(35_700)),
+        ("departure (min),arrival (min)", "1.5, / 9000,,16.50", 900, None),
+        ("departure,arrival", "0, / 200,,20.50", 20.5, None),
+    ],
+)
+def test_times_of_day_need_no_colon_and_other_numbers_stay_numbers(
+    table, headings, times, time_s, clock
+):
+    timetable = read_timetable(table(f"position_m,{headings} / 0,{times}"))
+    assert (timetable.time_s, timetable.clock) == (time_s, clock)
 
 
 def test_a_passing_time_is_kept_at_speed_and_for_the_least_energy(advise, table):
@@ -68,6 +87,7 @@ def test_a_passing_time_is_kept_at_speed_and_for_the_least_energy(advise, table)
         ("position_m,Стоянка / 0, / 3000,2 / 9000,", 0, "'2' is taken as 2 s"),
         ("position_m,departure / 0,0 / 3000,300 / 9000,", 0, "taken as a stop"),
         ("position_m,arrival / 0, / 3000,08:04:00 / 9000,", 2, "--depart"),
+        ("position_m,dwell / 0, / 3000,2:00 / 9000,", 2, "'2:00' is not a number"),
         ("position_m,dwell_s,pass / 0,, / 3000,30,300 / 9000,,", 2, "passes has no"),
     ],
 )
@@ -76,7 +96,10 @@ def test_what_may_be_meant_in_two_ways_is_named(advise, table, rows, status, sai
     assert run["status"] == status and said in run["said"] and "table.csv" in run["said"]
 
 
-@pytest.mark.parametrize("column", ['"Стоянка, мин" / 0, / 3000,2', "dwell / 0, / 3000,2 min"])
+@pytest.mark.parametrize(
+    "column",
+    ['"Стоянка, мин" / 0, / 3000,2', "dwell / 0, / 3000,2 min", "wait / 0, / 3000,0:02:00"],
+)
 def test_a_dwell_with_its_unit_needs_no_warning(advise, table, column):
     rows = table(f"position_m,{column} / 9000,")
     run = advise("plan", LEVEL, INTERCITY, "--time", "fastest", "--timetable", rows)
@@ -114,6 +137,7 @@ def test_one_of_several_paths_is_chosen_by_its_name(advise, tmp_path):
     assert run["profile"][-1]["position_m"] == 3000
 
 
+@pytest.mark.usefixtures("roughly")
 def test_a_drivers_card_has_his_language_his_clock_and_what_the_map_lacks(advise, table, tmp_path):
     railmap = write_map(tmp_path, length_m=4000)
     sources = [
