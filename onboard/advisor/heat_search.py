@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from drivers.common.arrays import Floats
 from drivers.common.jit import kernel, subkernel
+from onboard.advisor.dynamics import Dynamics
 from onboard.advisor.layout import (
     COAST,
     CONTROL,
@@ -36,6 +37,7 @@ from onboard.advisor.optimiser import (
     place_on_grid,
     worth_trying,
 )
+from onboard.advisor.runs import blank_states
 
 BANDS = 128
 # Slots of `labels[node % 2, band × controls + control]`, after those of a run up to its RISE. Its
@@ -95,10 +97,10 @@ def _cheapest(labels: Floats, node: int, first: int, count: int) -> int:
 
 
 @kernel(
-    f"b1({MODEL}, f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1], "
-    "f8[:, :, ::1], i2[:, ::1], i8[::1])"
+    f"void({MODEL}, f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1], "
+    "f8[:, :, ::1], i2[:, ::1], i8)"
 )
-def search(
+def _advance(
     train: Floats,
     controls: Floats,
     course: Floats,
@@ -108,36 +110,42 @@ def search(
     best: Floats,
     labels: Floats,
     parents: NDArray[np.int16],
-    chosen: Integers,
-) -> bool:
-    """Fill `chosen` with the cheapest controls from the state in `run[0]`, if any reach the end.
+    node: int,
+) -> None:
+    """Fill the labels of the next node, and their `parents[node + 1, label]`."""
+    count = len(controls)
+    labels[(node + 1) % 2, :, RANK] = math.inf
+    for band in range(BANDS):
+        # A change costs the same from any control, so only a band's cheapest run makes one.
+        leader = _cheapest(labels, node, band * count, count)
+        for label in range(band * count, (band + 1) * count):
+            if labels[node % 2, label, RANK] == math.inf:
+                continue
+            first = 0 if label == leader else label % count
+            for control in range(first, count if label == leader else first + 1):
+                won = _extend(
+                    train, controls, course, run, prices, costs, best, labels, node, label, control
+                )
+                if won >= 0:
+                    parents[node + 1, won] = label
 
-    The rest of `run`, `labels` and `parents[node, label]` are scratch space.
-    """
-    count, last = len(controls), len(course) - 1
-    labels[0, :, RANK] = math.inf
-    for slot in range(RANK):
-        labels[0, COAST, slot] = run[0, slot]
-    labels[0, COAST, RANK] = 0.0
+
+def search(
+    dynamics: Dynamics, course: Floats, start: Floats, prices: Floats, costs: Floats, best: Floats
+) -> Integers | None:
+    """The cheapest controls from the state `start`, if any reach the end."""
+    count, last = len(dynamics.controls), len(course) - 1
+    labels = np.full((2, BANDS * count, LABEL_COLUMNS), math.inf)
+    labels[0, COAST] = *start[:RANK], 0.0
+    parents = np.empty((len(course), BANDS * count), np.int16)
+    model = dynamics.train, dynamics.controls, course, blank_states(course, start)
+    # A node a call, since a kernel holds up the process's other threads.
     for node in range(last):
-        labels[(node + 1) % 2, :, RANK] = math.inf
-        for band in range(BANDS):
-            # A change costs the same from any control, so only a band's cheapest run makes one.
-            leader = _cheapest(labels, node, band * count, count)
-            for label in range(band * count, (band + 1) * count):
-                if labels[node % 2, label, RANK] == math.inf:
-                    continue
-                first = 0 if label == leader else label % count
-                for control in range(first, count if label == leader else first + 1):
-                    won = _extend(
-                        train, controls, course, run, prices, costs, best, labels, node, label,
-                        control,
-                    )  # fmt: skip
-                    if won >= 0:
-                        parents[node + 1, won] = label
-    label = _cheapest(labels, last, 0, labels.shape[1])
+        _advance(*model, prices, costs, best, labels, parents, node)
+    label = int(labels[last % 2, :, RANK].argmin())
     if labels[last % 2, label, RANK] == math.inf:
-        return False
+        return None
+    chosen = np.empty(len(course), np.int64)
     for node in range(last, 0, -1):
-        chosen[node - 1], label = label % count, parents[node, label]
-    return True
+        chosen[node - 1], label = label % count, int(parents[node, label])
+    return chosen

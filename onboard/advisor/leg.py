@@ -81,7 +81,8 @@ class Leg:
         self.full_power_w = full_power_w(dynamics)
         self.price_w = DEAREST * self.full_power_w
         self.onward = np.zeros((2, 1))
-        self._searches = False
+        # Whether `heat_search` may be used, and whether it has been found worth its time.
+        self.may_search, self._searches = True, False
         self._costs = np.empty((len(course), speeds, len(dynamics.controls)))
         self._best = np.empty((len(course), speeds, optimiser.BEST_COLUMNS))
 
@@ -148,18 +149,11 @@ class Leg:
         hot_c = self.dynamics.train[at.MAX_RISE] - NEAR_HEAT_LIMIT_C
         if not self._searches or run.states[:, at.RISE].max() < hot_c:
             return run
-        spared = self._spare_motors(self.prices(price_w))
-        return min(run, spared or run, key=lambda each: self._cost_j(each, price_w))
-
-    def _spare_motors(self, prices: Floats) -> Run | None:
-        dynamics, course = self.dynamics, self.course
-        count = heat_search.BANDS * len(dynamics.controls)
-        labels = np.empty((2, count, heat_search.LABEL_COLUMNS))
-        parents, chosen = np.empty((len(course), count), np.int16), np.empty(len(course), np.int64)
-        model = dynamics.train, dynamics.controls, course, blank_states(course, self.start)
-        if not heat_search.search(*model, prices, self._costs, self._best, labels, parents, chosen):
-            return None
-        return drive(dynamics, course.copy(), self.start, chosen)
+        tables = self.prices(price_w), self._costs, self._best
+        if (chosen := heat_search.search(self.dynamics, self.course, self.start, *tables)) is None:
+            return run
+        spared = drive(self.dynamics, self.course.copy(), self.start, chosen)
+        return min(run, spared, key=lambda each: self._cost_j(each, price_w))
 
     def _steer(self, dynamics: Dynamics, prices: Floats) -> Run:
         states = blank_states(self.course, self.start)
@@ -187,9 +181,8 @@ class Leg:
 
     def _merit(self, run: Run, arrival_s: float) -> tuple[float, float]:
         """Runs near the time rank by their cost, and others by their miss."""
-        return max(abs(self._arrival_s(run) - arrival_s), NEAR_ENOUGH_S), self._cost_j(
-            run, self.price_w
-        )
+        miss_s = abs(self._arrival_s(run) - arrival_s)
+        return max(miss_s, NEAR_ENOUGH_S), self._cost_j(run, self.price_w)
 
     def first_price(self, arrival_s: float, fastest: Run) -> float:
         """A guess: the price is a train's mean power, which falls as the cube of its speed."""
@@ -336,12 +329,14 @@ class Leg:
         # The least price marks the course as one on which heat binds.
         unpriced = (-len(best.course), self._cost_j(best, price_w)), 1e-9, best
         plain = min(unpriced, *map(priced, HEAT_PRICES_S), key=itemgetter(0))
+        if not self.may_search:
+            self.course[:, at.HEAT_PRICE] = plain[1] * shape
+            return plain[2]
         self._searches = True
         found = priced(plain[1])
         # A train that stalls with no price on its heat is one that has little to spare.
-        is_hard = found[0][1] <= (1 - SEARCH_GAIN) * plain[0][1] or len(best.course) < len(
-            self.course
-        )
+        stalls = len(best.course) < len(self.course)
+        is_hard = stalls or found[0][1] <= (1 - SEARCH_GAIN) * plain[0][1]
         for stride in HEAT_PRICE_STRIDES if is_hard else ():
             for factor in (stride, 1 / stride):
                 while (tried := priced(max(found[1], HEAT_PRICES_S[0]) * factor))[0] < found[0]:

@@ -24,14 +24,16 @@ EARLY_S = 6.0
 SPEEDS, RUNGS = 40, (0, 2, 4, 6, 9)
 
 
-def replan(trip: Trip, dynamics: Dynamics, arrival_s: float, start_s: float) -> RuleBase:
+def replan(
+    trip: Trip, dynamics: Dynamics, arrival_s: float, start_s: float
+) -> tuple[Run, RuleBase]:
     """A time that cannot be kept is missed by as little as can be.
 
     The steps are coarse, and the rules are for this train alone, so that it takes no longer than
     a plan. Raises `InfeasibleError` if no driving gets over the line.
     """
     nodes_m = place_nodes(trip, dynamics, coarse=True)
-    trip = within_limits(trip, dynamics, nodes_m)
+    trip = _within_limits(trip, dynamics, nodes_m)
     course = passable_course(trip, dynamics, nodes_m)
     peaks_m = position_peaks(trip.stops_m(), nodes_m)
     trials: list[Trial] = []
@@ -45,10 +47,11 @@ def replan(trip: Trip, dynamics: Dynamics, arrival_s: float, start_s: float) -> 
     start = first_state(trip, dynamics, start_s)
     run = drive_legs(trip, dynamics, course, start, arrival_s, drive_leg, speeds=SPEEDS)
     terms = make_terms(peaks_m, mass_span_t=None)
-    return rules_from([trials], trip, dynamics, as_reference(run, dynamics), terms, "simulated")
+    reference = as_reference(run, dynamics)
+    return run, rules_from([trials], trip, dynamics, reference, terms, "simulated")
 
 
-def within_limits(trip: Trip, dynamics: Dynamics, nodes_m: Floats) -> Trip:
+def _within_limits(trip: Trip, dynamics: Dynamics, nodes_m: Floats) -> Trip:
     """A train that is too fast for what lies ahead is planned for as if it had slowed down."""
     course = build_course(trip, dynamics, nodes_m)
     bound_speeds(dynamics, course)

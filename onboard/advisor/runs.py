@@ -111,6 +111,10 @@ class Run:
         passes = (replace(it, time_s=self.arrival_s(it.distance_m)) for it in trip.passes)
         return replace(trip, halts=tuple(map(made, trip.halts)), passes=tuple(passes))
 
+    def beyond(self, distance_m: float) -> "Run":
+        node = node_at(self.course, distance_m)
+        return Run(self.course[node:], self.states[node:])
+
     def then(self, following: "Run") -> "Run":
         return Run(
             np.vstack([self.course[:-1], following.course]),

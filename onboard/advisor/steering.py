@@ -34,14 +34,14 @@ PATIENCE = 0.012
 
 class Step(NamedTuple):
     """`forecast` runs from `node` to the end of the `leg`, where it is `miss_s` behind the
-    reference. `is_free` says that the train is not near the reference."""
+    reference. `is_off_plan` says that the train is not near the reference."""
 
     advice: Advice
     node: int
     leg: int
     forecast: Run
     miss_s: float
-    is_free: bool
+    is_off_plan: bool
 
 
 class Steering:
@@ -94,21 +94,23 @@ class Steering:
         return Step(advice._replace(notch=notch), node, leg, forecast, miss_s, not is_near)
 
     def outlook(self, step: Step) -> Run:
-        """The run to expect: the advised notch until the miss is made good, then the reference."""
-        forecast, notch = step.forecast, step.advice.notch
-        if notch == self._notches[step.node]:
-            return forecast
+        """The run to expect to the end of the trip: the advised notch until the miss is made good,
+        then the reference."""
+        forecast, notch, last_leg = step.forecast, step.advice.notch, len(self._timed) - 1
         start = forecast.distances_m[0], forecast.states[0]
 
-        def holding(steps: int) -> Run:
-            return self._forecast(step.node, step.leg, *start, (notch, steps))
+        def holding(steps: int, leg: int = step.leg) -> Run:
+            return self._forecast(step.node, leg, *start, (notch, steps))
+
+        if notch == self._notches[step.node]:
+            return forecast if step.leg == last_leg else holding(0, last_leg)
 
         def is_made_good(steps: int) -> bool:
             return math.copysign(1.0, step.miss_s) * self._miss_s(holding(steps), step.leg) <= HIT_S
 
         planned = self._notches[step.node : self._timed[step.leg]]
         most = int(np.argmax(np.r_[planned != planned[0], True]))
-        return holding(bisect_left(range(most), True, lo=1, key=is_made_good))
+        return holding(bisect_left(range(most), True, lo=1, key=is_made_good), last_leg)
 
     def _forecast(
         self, node: int, leg: int, distance_m: float, state: Floats, first: tuple[int, int] = (0, 0)

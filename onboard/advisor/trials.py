@@ -78,6 +78,8 @@ def trial_runs(
     def drive_leg(leg: Leg, due_s: float) -> Run:
         # The trial driver leaves when his delay says, early too.
         leg.course[0, at.DEPARTURE] = -np.inf
+        # Rules have no term for heat, so they could not follow a run that is searched for by it.
+        leg.may_search = False
         fastest = flat_out_run(trip, leg)
         early, _ = leg.settle(max(due_s - USUAL_DELAY_S, fastest.time_s), fastest)
         driver = TrialDriver(leg, due_s, peaks_m)

@@ -16,6 +16,7 @@ POSITION_STEP_M = 200.0
 FEWEST_POSITIONS, MOST_POSITIONS = 60, 1000
 
 # The published terms of mass. They are scaled so that the last peak lies at the span asked for.
+# The paper's example puts 80 t in the term at 0. Its table, which is taken, puts it in that at 100.
 MASS_PEAKS_T = (-320, -258, -200, -150, -100, -50, 0, 50, 100, 150, 200, 250, 300)
 MASS_HALF_WIDTH_T = 100
 # Close together where a second, or a km/h, decides the notch.

@@ -74,33 +74,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     rules.add_argument("--at", type=_position, metavar="POSITION", help="only the table nearest it")
     rules.add_argument("--mass", type=_tonnes, metavar="TONNES", help="default: the reference's")
     rules.add_argument(
-        "-o", "--output", type=Path, metavar="CSV", help="write every rule, a row each"
+        "-o", "--output", type=Path, metavar="CSV", help="every rule's terms, change and degree"
     )
 
-    example = action("example", "write an electric and a diesel train, and a 63 km section", "vl10")
+    example = action("example", "write three trains and a 63 km section", "vl10")
     example.add_argument("folder", type=Path, metavar="FOLDER", help="made if it is not there")
 
 
 def _add_trip(parser: argparse.ArgumentParser, timed: bool) -> None:
     add = parser.add_argument
-    kinds = "TTOBench, railtoolkit or a map"
+    kinds = "a TTOBench track, a railtoolkit path or a map"
     add("--track", "--map", type=Path, required=True, metavar="FILE", help=kinds)
     add("--path", metavar="NAME", help="which of a railtoolkit file's paths, if it has several")
     add("--train", type=Path, required=True, metavar="FILE", help="TOML or railtoolkit")
     if timed:
-        add("--time", type=_time, help="the running time: 3900, 1:05:00 or `fastest`")
+        add("--time", type=_time, help="3900, 1:05:00 or `fastest`; replaces the last arrival")
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
-    add(
-        "--from", dest="from_m", type=_position, metavar="POSITION", help="in metres, or as 204+750"
-    )
-    add("--to", dest="to_m", type=_position, metavar="POSITION", help="may lie before --from")
+    start = "metres or 204+750; alone at the far end, it runs the track backwards"
+    add("--from", dest="from_m", type=_position, metavar="POSITION", help=start)
+    add("--to", dest="to_m", type=_position, metavar="POSITION", help="default: the track's end")
     add("--timetable", type=Path, metavar="CSV", help="position_m,arrival,departure,pass")
     add("--depart", type=_time_of_day, metavar="HH:MM:SS", help="in place of the timetable's")
-    add("--margin", type=_within(0, 50), metavar="KMH", help="to keep under each limit")
+    add("--margin", type=_within(0, 50), metavar="KMH", help="under each limit, down to half of it")
     add("--end-speed", type=_within(0, 170), metavar="MPS", help="at both ends (default: 0)")
     add("--route", type=Path, metavar="CSV", help="the way over a map: line,from_m,to_m")
     add("--limits", type=Path, metavar="CSV", help="temporary ones: from_m,to_m,limit_kmh")
-    add("--mass", type=_tonnes, metavar="TONNES", help="of the whole train, in place of the file's")
+    add("--mass", type=_tonnes, metavar="TONNES", help="of the whole train; wagons take the change")
     add("--voltage", type=_within(100, 1e5), metavar="VOLTS", help="default: the nominal one")
     add(
         "--numbering",
@@ -131,22 +130,39 @@ def _add_live(parser: argparse.ArgumentParser) -> None:
 
 def _add_learning(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--runs", type=Path, nargs="+", default=[], metavar="JOURNEY", help="recorded trial runs")
-    add("--masses", type=_tonnes, nargs="+", metavar="TONNES", help="of each of --runs")
     add(
-        "--delays", type=_delay, nargs="+", metavar="SECONDS", help="of each of --runs at its start"
+        "--runs",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="JOURNEY",
+        help="in place of simulated runs",
     )
-    add("--reference", type=Path, metavar="JOURNEY", help="a recorded run, in place of the plan")
+    add(
+        "--masses",
+        type=_tonnes,
+        nargs="+",
+        metavar="TONNES",
+        help="of --runs (default: the file's)",
+    )
+    add(
+        "--delays",
+        type=_delay,
+        nargs="+",
+        metavar="SECONDS",
+        help="of --runs at the start (default: 0)",
+    )
+    add("--reference", type=Path, metavar="JOURNEY", help="gives the run, its stops and its times")
     add(
         "--mass-span",
         type=_tonnes,
         metavar="TONNES",
-        help="of the terms (default: 25 %% of the mass)",
+        help="the last peak of mass (default: 25 %% of the mass; 300 gives the published terms)",
     )
 
 
-def _within(low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
+def _within(low: float, high: float) -> Callable[[str | float], float]:
+    def number(text: str | float) -> float:
         if not low <= (value := float(text)) <= high:
             raise argparse.ArgumentTypeError(f"{text} is not between {low:g} and {high:g}")
         return value
@@ -154,7 +170,7 @@ def _within(low: float, high: float) -> Callable[[str], float]:
     return number
 
 
-_tonnes, _delay = _within(1, 100_000), _within(-WEEK_S, WEEK_S)
+_tonnes, _running_time, _delay = _within(1, 100_000), _within(1, WEEK_S), _within(-WEEK_S, WEEK_S)
 
 
 def _time(text: str) -> float | str:
@@ -163,21 +179,21 @@ def _time(text: str) -> float | str:
         either = f"{text}:00 for hours and minutes, or 0:{int(parts[1]):02}:{parts[2]} for minutes"
         raise argparse.ArgumentTypeError(f"{text!r} may mean two things. Write {either}")
     try:
-        return text if text == "fastest" else _within(1, WEEK_S)(_seconds(parts) or text)
+        return text if text == "fastest" else _running_time(_seconds(parts) if parts else text)
     except ValueError:
         cause = "is neither seconds, nor like 1:05:00, nor `fastest`"
         raise argparse.ArgumentTypeError(f"{text!r} {cause}") from None
 
 
 def _time_of_day(text: str) -> float:
-    seconds = _seconds(HOURS.fullmatch(text.strip()))
-    if seconds is None or float(seconds) >= DAY_S:
+    parts = HOURS.fullmatch(text.strip())
+    if parts is None or _seconds(parts) >= DAY_S:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time of day, like 08:15 or 08:15:30")
-    return float(seconds)
+    return _seconds(parts)
 
 
-def _seconds(parts: re.Match[str] | None) -> str | None:
-    return parts and str(3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3] or 0))
+def _seconds(parts: re.Match[str]) -> float:
+    return 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3] or 0)
 
 
 def _position(text: str) -> float:

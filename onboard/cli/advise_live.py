@@ -71,7 +71,9 @@ def duty_of(args: argparse.Namespace) -> "Duty":
     if args.late and (args.depart is not None or (timetable and timetable.clock)):
         raise InputError("--late has no use with times of day: the frames' clock says how late.")
     either_way = not (inputs.names_its_ends(args) or args.route or base)
-    return Duty(railway, dynamics, describe, service, _zone(args.time_zone), args.late, either_way)
+    start_is_given = any(flag is not None for flag in (args.from_m, timetable, base))
+    zone = _zone(args.time_zone)
+    return Duty(railway, dynamics, describe, service, zone, args.late, either_way, start_is_given)
 
 
 def _zone(name: str | None) -> ZoneInfo | None:

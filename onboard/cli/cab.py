@@ -2,6 +2,7 @@
 
 With no JOURNEY it shows the frames that the daemon, `brake` and `advise live` send. With one, it
 plays it, with pause, seek and speed; a map and a train add the braking curves.
+The page's address takes ?language=uk, and in the player ?at=SECONDS and ?paused.
 
 Examples:
   chainage cab --language uk
@@ -33,20 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="JOURNEY",
         help="a journey, a recording or a file of position frames to play",
     )
-    add("--http", default=HTTP, metavar="ADDR", help=f"where the page is served (default: {HTTP})")
+    add("--http", default=HTTP, metavar="ADDR", help=f"the page (default: {HTTP}; port 0: any)")
     add("--language", choices=LANGUAGES, default="en", help="until the driver picks another")
     add(
         "--max-clients",
         type=int,
         default=MAX_CLIENTS,
         metavar="N",
-        help=f"how many pages may be open at once (default: {MAX_CLIENTS})",
+        help=f"how many pages may be open at once, up to {MOST_CLIENTS} (default: {MAX_CLIENTS})",
     )
     add("--map", type=Path, help="the journey's map; live, limits from any other are not shown")
     add("--config", type=Path, metavar="TOML", help="to replay with; live, its [entry] is offered")
     add = parser.add_argument_group("live").add_argument
     add("--listen", metavar="ADDR", help=f"where the frames arrive (default: {LISTEN})")
-    add("--key-file", type=Path, metavar="FILE", help="the key that the frames are signed with")
+    add("--key-file", type=Path, metavar="FILE", help="the frames' key, needed beyond loopback")
     add = parser.add_argument_group("with a JOURNEY").add_argument
     add("--train", type=Path, metavar="TOML", help="the train, for speed supervision")
     add("--limits", type=Path, metavar="CSV", help="temporary speed limits")

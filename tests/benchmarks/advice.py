@@ -5,6 +5,7 @@ import math
 import sys
 import time
 from collections import defaultdict
+from contextlib import suppress
 from statistics import median
 from typing import NamedTuple
 
@@ -33,16 +34,17 @@ def main(argv):
     )
     args = parser.parse_args(argv)
     by_kind = defaultdict(list)
-    for seed in range(args.first, args.first + args.runs):
-        day = Day(seed)
-        result = _result(day, seed % COMPARED_EVERY == 0)
-        by_kind[day.events.kind].append(result)
-        if not _meets_targets(result):
-            outcome = result.outcome
+    # Ctrl-C ends it early, with the figures of the runs so far.
+    with suppress(KeyboardInterrupt):
+        for seed in range(args.first, args.first + args.runs):
+            day = Day(seed)
+            result = _result(day, seed % COMPARED_EVERY == 0)
+            by_kind[day.events.kind].append(result)
+            outcome, verdict = result.outcome, "" if _meets_targets(result) else ": MISSED"
             print(
                 f"run {seed} ({day.kind}, {day.events.kind}): {outcome.late_s:+.1f} s, "
                 f"{result.excess:+.1%}, {outcome.changes} changes for {result.planned_changes}, "
-                f"{outcome.interventions} frames of intervention",
+                f"{outcome.interventions} frames of intervention{verdict}",
                 flush=True,
             )
     results = [result for kind in by_kind.values() for result in kind]

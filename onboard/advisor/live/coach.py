@@ -36,13 +36,13 @@ class Coach:
         self._cue: Cue | None = None
         self._stage = -1
 
-    def lose_sight(self) -> None:
+    def forget_advice(self) -> None:
         """The driver has no advice, and goes his own way."""
         self._advised.clear()
         self._cue = None
 
     def cue(self, position: Frame, supervision: Frame, front_m: float, time_s: float) -> Cue | None:
-        """None while there is no plan."""
+        """None while there is no plan, unless the train only has to wait."""
         duty, planning, t = self.duty, self.planning, position["t"]
         assert duty.service
         if self.condition.declared is not duty.dynamics:
@@ -53,18 +53,24 @@ class Coach:
         planning.collect(t)
         speed_mps = position["speed_mps"] if position["speed_mps"] >= STANDING_MPS else 0.0
         self._observe(position, front_m, speed_mps)
+        if duty.is_waiting(front_m, time_s):
+            speed_mps = 0.0
         now = Moment(front_m, speed_mps, time_s, self.condition.rise_c)
         restrictions = restrictions_in(supervision, front_m, duty.service.trip.line, duty.dynamics)
         soon, guidance = self._reacted(now, t), planning.guidance
-        cue = guidance.cue(soon, self._cue.now if self._cue else None) if guidance else None
+        last = self._cue.now if self._cue else None
+        shown_s = t - self._advised[-1][0] if self._advised else math.inf
+        cue = guidance.cue(soon, last, shown_s) if guidance else None
         room_m = self._room_m(soon, restrictions)
         if room_m > 2 * SHORTEST_RUN_M or (speed_mps == 0 and duty.to_stop_m(front_m) > room_m):
-            is_astray = cue is not None and cue.is_astray
-            planning.review(t, soon, restrictions, self.condition.mass_t, is_astray)
+            is_off_plan = cue is not None and cue.is_off_plan
+            planning.review(t, soon, restrictions, self.condition.mass_t, is_off_plan)
         if guidance is not None and cue is not None:
             cue = cue._replace(now=self._at_a_stop(guidance, now, room_m, restrictions) or cue.now)
-            if not self._advised or self._advised[-1][1] != cue.now.notch:
-                self._advised.append((t, cue.now.notch))
+        elif duty.is_waiting(front_m, time_s):
+            cue = Cue(Phase("stand", 0, front_m, 0.0), None, None, None)
+        if cue and (not self._advised or self._advised[-1][1] != cue.now.notch):
+            self._advised.append((t, cue.now.notch))
         self._cue = cue
         return cue
 

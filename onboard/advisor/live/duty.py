@@ -7,6 +7,8 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
+import numpy as np
+
 from drivers.errors import InputError
 from maps.limits import LimitRow
 from onboard.advisor.course import Halt, Trip
@@ -25,6 +27,8 @@ log = logging.getLogger(__name__)
 AT_STOP_M = 100.0
 # A train may begin this far before its first station, as at the far end of a yard.
 BEFORE_START_M = 2000.0
+# One that is first seen this far beyond it has already left.
+UNDER_WAY_M = 1000.0
 # A train that runs this long before its departure is not the one in the timetable.
 TOO_EARLY_S = 1800.0
 
@@ -42,6 +46,7 @@ class Duty:
 
     `service` is that on the `railway` as it is given, or None until a route is set.
     `either_way` says that no flag gave the direction, so that the train's own is taken.
+    Unless `start_is_given`, the running time counts from wherever the train is.
     """
 
     def __init__(
@@ -53,9 +58,11 @@ class Duty:
         zone: tzinfo | None = None,
         late_s: float = 0.0,
         either_way: bool = False,
+        start_is_given: bool = True,
     ) -> None:
         self._railway, self._own_dynamics, self._describe = railway, dynamics, describe
         self._zone, self._late_s, self._either_way = zone, late_s, either_way
+        self._start_is_given = start_is_given
         assert railway.railmap
         self.railmap, self.dynamics, self.service = railway.railmap, dynamics, service
         # Count the changes that outdate a plan, and those after which it cannot even stand in.
@@ -64,7 +71,7 @@ class Duty:
         self._sent: SentTrip | None = SentTrip()
         # The limits, the route that was set, the class and the way that `service` is for.
         own = tuple(railway.limits), None, railway.train_class, False
-        self._laid_for: object = service and own
+        self._service_for: object = service and own
         self._way: object = railway.route, False
         self._fault: str | None = None
         self._reversed = False
@@ -74,8 +81,10 @@ class Duty:
         """From the start, as when the frames' time has run backwards."""
         self.stages += 1
         self.has_arrived = False
-        # When the train may leave the stop that it last came to.
-        self.leaves_s = -math.inf
+        # When the train may leave the stop that it last came to, and where that is.
+        self.leaves_s, self._called_m = -math.inf, 0.0
+        # False if time had to be counted from a guess, so that the lateness is not known.
+        self.knows_lateness = True
         self._calls_made = 0
         # The frames' `t` at the timetabled departure, and whether that is now fixed.
         self._origin_t, self._is_timed = math.nan, False
@@ -92,8 +101,8 @@ class Duty:
             return "bad_trip"
         limits = _in_force((*self._railway.limits, *(self._sent.limits or ())), position["utc"])
         wanted = limits, self._sent.route, self.dynamics.description.train_class, self._reversed
-        if wanted != self._laid_for:
-            self._laid_for, self._fault = wanted, self._lay(limits, self._sent)
+        if wanted != self._service_for:
+            self._service_for, self._fault = wanted, self._renew_service(limits, self._sent)
         return self._fault
 
     def _take(self, trip: object) -> None:
@@ -113,7 +122,7 @@ class Duty:
         check_train(train, SET_TRAIN)
         return build_dynamics(train, self._own_dynamics.voltage_share)
 
-    def _lay(self, limits: tuple[LimitRow, ...], sent: SentTrip) -> str | None:
+    def _renew_service(self, limits: tuple[LimitRow, ...], sent: SentTrip) -> str | None:
         railway = replace(
             self._railway,
             route=sent.route or self._railway.route,
@@ -158,13 +167,18 @@ class Duty:
             return front_m if front_m >= -BEFORE_START_M else None
         return None
 
-    def time_s(self, position: Frame, is_standing: bool) -> float | None:
-        """Since the timetabled departure. With no clock, that was when the train moved off."""
+    def time_s(self, position: Frame, front_m: float, is_standing: bool) -> float | None:
+        """Since the timetabled departure. With no clock, that was when the train moved off.
+
+        A train that is first seen on its way, as after a restart, is taken to be keeping time.
+        """
         assert self.service
         t, clock = position["t"], self.service.clock
         if clock is None:
             if not self._is_timed:
-                self._origin_t, self._is_timed = t - self._late_s, not is_standing
+                self.knows_lateness = not (self._start_is_given and front_m > UNDER_WAY_M)
+                run_s = 0.0 if self.knows_lateness else _scheduled_s(self.service, front_m)
+                self._origin_t, self._is_timed = t - self._late_s - run_s, not is_standing
         elif (utc := position["utc"]) is not None:
             middle_s = (self.service.time_s or 0.0) / 2
             self._origin_t = t - utc + _nearest(clock, self._zone, utc - middle_s)
@@ -185,9 +199,13 @@ class Duty:
                 return
             if to_go_m >= -AT_STOP_M:
                 arrival_s = time_s if halt.arrival_s is None else max(time_s, halt.arrival_s)
-                self.leaves_s = arrival_s + halt.dwell_s
+                self.leaves_s, self._called_m = arrival_s + halt.dwell_s, halt.distance_m
             self._calls_made, self.stages = self._calls_made + 1, self.stages + 1
             self.has_arrived = self._calls_made > len(trip.halts)
+
+    def is_waiting(self, front_m: float, time_s: float) -> bool:
+        """Whether the train is at a stop before its departure, even if it draws up the platform."""
+        return time_s < self.leaves_s and abs(front_m - self._called_m) <= AT_STOP_M
 
     def to_stop_m(self, front_m: float) -> float:
         assert self.service
@@ -217,6 +235,17 @@ class Duty:
 def _in_force(limits: tuple[LimitRow, ...], utc: float | None) -> tuple[LimitRow, ...]:
     """As for the braking module, a limit with dates also holds whenever UTC is not known."""
     return tuple(row for row in limits if not row.period or utc is None or row.period.holds(utc))
+
+
+def _scheduled_s(service: Service, distance_m: float) -> float:
+    """When a train at a steady speed between its timed places would be there."""
+    trip = service.trip
+    dwells_s = {halt.distance_m: halt.dwell_s for halt in trip.halts}
+    places_m, times_s = [0.0], [0.0]
+    for place_m, time_s, _ in trip.timings(service.time_s or 0.0):
+        places_m += [place_m, place_m]
+        times_s += [time_s, time_s + dwells_s.get(place_m, 0.0)]
+    return float(np.interp(distance_m, places_m, times_s))
 
 
 def _nearest(clock: Clock, zone: tzinfo | None, utc: float) -> float:

@@ -70,7 +70,7 @@ class LiveAdvisor:
     def withheld(self, t: float | None, reason: str) -> Frame:
         """A frame with no advice."""
         self._cue, self._decided_t = None, -math.inf
-        self.coach.lose_sight()
+        self.coach.forget_advice()
         return self._headed(t) | {"reason": reason}
 
     def _headed(self, t: float | None) -> Frame:
@@ -87,7 +87,7 @@ class LiveAdvisor:
         if (front_m := duty.front_m(position)) is None:
             return self.withheld(t, "off_route")
         is_standing = position["speed_mps"] < STANDING_MPS
-        if (time_s := duty.time_s(position, is_standing)) is None:
+        if (time_s := duty.time_s(position, front_m, is_standing)) is None:
             return self.withheld(t, "no_clock")
         if duty.is_out_of_time(time_s, is_standing):
             return self.withheld(t, "off_timetable")
@@ -116,16 +116,18 @@ class LiveAdvisor:
 
     def _advice(self, cue: Cue, t: float, front_m: float, time_s: float) -> Frame:
         frame, now, names = self._headed(t), cue.now, self.duty.dynamics.notch_names
-        frame["action"], frame["notch"], frame["speed_mps"] = now.action, now.notch, now.speed_mps
+        # A step of the brake is told by the speed to come down to.
+        frame["action"], frame["notch"] = now.action, max(now.notch, 0)
+        frame["speed_mps"] = now.speed_mps
         frame["notch_name"] = names[now.notch - 1] if now.notch > 0 else None
         if now.action == "stand":
             wait_s = self.duty.leaves_s - time_s
             frame["depart_in_s"] = wait_s if wait_s > 0 else None
         elif (following := cue.next) is not None:
-            frame["next_action"], frame["next_notch"] = following.action, following.notch
+            frame["next_action"], frame["next_notch"] = following.action, max(following.notch, 0)
             frame["next_distance_m"] = max(float(following.distance_m) - front_m, 0.0)
             frame["next_speed_mps"] = float(following.speed_mps)
-        if self.duty.service and self.duty.service.time_s is not None:
+        if self.duty.service and self.duty.service.time_s is not None and self.duty.knows_lateness:
             frame["late_s"], frame["timing_name"] = cue.late_s, cue.timing_name
         frame["basis"], frame["plan"] = cue.basis, self.coach.planning.count
         frame["mass_t"], frame["age_s"] = float(self.coach.condition.mass_t), t - self._decided_t

@@ -14,8 +14,8 @@ from onboard.advisor.inference import Advisor, nearest_notch
 from onboard.advisor.layout import COAST
 from onboard.advisor.live.duty import Stage
 from onboard.advisor.live.restrictions import Restrictions
-from onboard.advisor.replanning import replan, within_limits
-from onboard.advisor.runs import Run, first_state, passable_course
+from onboard.advisor.replanning import replan
+from onboard.advisor.runs import Run, first_state
 from onboard.advisor.steering import Steering
 from onboard.train.braked import BrakedTrain, braked_train
 from onboard.train.description import Train
@@ -26,6 +26,8 @@ PLANNED_BRAKING = 0.8
 SHORTEST_PHASE_S = 4.0
 # Twice a driver's reaction. No notch is advised for less.
 SHORTEST_NOTCH_S = 8.0
+# The slowest driver's reaction. Advice stands this long before it is changed to keep time.
+SHOWN_S = 5.0
 # In a step of the regenerative brake, the advised speed is that of so many seconds on.
 BRAKING_AHEAD_S = 2.0
 # A train that brakes or holds is still at its ceiling when it is this far under it.
@@ -58,7 +60,7 @@ class Cue(NamedTuple):
     late_s: float | None
     timing_name: str | None
     basis: str | None = None
-    is_astray: bool = False
+    is_off_plan: bool = False
 
 
 def as_driven(declared: Dynamics, mass_t: float, rise_c: float) -> Dynamics:
@@ -97,15 +99,14 @@ class Guidance:
         mass_t: float,
         start: Moment,
     ) -> None:
-        self.restrictions, self.mass_t, self.from_m = restrictions, mass_t, start.distance_m
+        self.mass_t, self.from_m = mass_t, start.distance_m
         self.dynamics = dynamics = as_driven(declared, mass_t, start.rise_c)
         trip = restrictions.imposed_on(stage.trip, start.distance_m)
         braked = supervised(declared.description)
-        trip = replace(trip, start_speed_mps=start.speed_mps, supervised=braked)
-        base = replan(trip, dynamics, stage.due_s, start.time_s)
-        nodes_m = np.unique(base.reference.distance_m)
-        self._trip = trip = within_limits(trip, dynamics, nodes_m)
-        self._course = passable_course(trip, dynamics, nodes_m)
+        self._trip = trip = replace(trip, start_speed_mps=start.speed_mps, supervised=braked)
+        run, base = replan(trip, dynamics, stage.due_s, start.time_s)
+        # Its ceiling is also the speed at which a train with time to spare is held on a descent.
+        self._course = run.course
         self.steering = Steering(Advisor(base, dynamics), trip, self._course)
         self.arrival_s = base.section.time_s
         self._timings = [*((it.time_s, it.name) for it in trip.passes), (stage.due_s, stage.name)]
@@ -120,8 +121,8 @@ class Guidance:
         square = np.interp(distance_m - self.from_m, places_m[part], ceilings_mps[part] ** 2)
         return float(np.sqrt(square))
 
-    def cue(self, moment: Moment, last: Phase | None) -> Cue:
-        """`last` is what was advised before."""
+    def cue(self, moment: Moment, last: Phase | None, shown_s: float) -> Cue:
+        """`last` is what has been advised for the last `shown_s`."""
         action = last.action if last else ""
         distance_m = min(max(moment.distance_m - self.from_m, 0.0), self._trip.line.length_m)
         state = first_state(self._trip, self.dynamics, moment.time_s)
@@ -131,17 +132,40 @@ class Guidance:
         state[[at.SPEED, at.RISE]] = speed_mps, moment.rise_c
         step = self.steering.step(distance_m, state)
         advice = step.advice
-        now, following = self._phases(self.steering.outlook(step), advice.notch, speed_mps)
+        outlook = self.steering.outlook(step)
+        notch = self._within_heat(advice.notch, outlook, last)
+        now, following = self._phases(outlook, notch, speed_mps)
         if last and following and now.action != "brake" and now.notch != last.notch:
             now = self._drivable(last, now, following, speed_mps)
-            self.steering.notch = now.notch
+            if (now.action, now.notch) == (following.action, following.notch):
+                rest = outlook.beyond(following.distance_m - self.from_m)
+                merged, following = self._phases(rest, now.notch, speed_mps)
+                now = now._replace(speed_mps=max(now.speed_mps, merged.speed_mps))
+        if last and shown_s < SHOWN_S and self._can_wait(last, now, speed_mps):
+            following = now._replace(distance_m=now.distance_m + speed_mps * (SHOWN_S - shown_s))
+            now = Phase(last.action, last.notch, now.distance_m, min(last.speed_mps, ceiling_mps))
+        self.steering.notch = now.notch
         due_s, name = self._timings[step.leg]
         # A forecast by the reference's notches says little of a train that is far from it.
         miss_s = (
-            min(step.miss_s, advice.time_difference_s, key=abs) if step.is_free else step.miss_s
+            min(step.miss_s, advice.time_difference_s, key=abs) if step.is_off_plan else step.miss_s
         )
         late_s = self.steering.arrivals_s[step.leg] - due_s + miss_s
-        return Cue(now, following, float(late_s), name, advice.basis, step.is_free)
+        return Cue(now, following, float(late_s), name, advice.basis, step.is_off_plan)
+
+    def _within_heat(self, notch: int, outlook: Run, last: Phase | None) -> int:
+        """The rules have no term for heat. A notch in use stays until the motors are at their
+        limit, and another is not taken up if it would soon bring them there."""
+        rise_c, guard, control = outlook.states[0, [at.RISE, at.GUARD, at.CONTROL]]
+        stays = last and last.notch == notch and rise_c < self.dynamics.train[at.MAX_RISE]
+        return int(control) - COAST if guard == at.HEAT_GUARD and not stays else notch
+
+    def _can_wait(self, last: Phase, now: Phase, speed_mps: float) -> bool:
+        """A change that only keeps time can. To shut off or to brake for a limit cannot."""
+        is_usable = self.dynamics.at_speed(speed_mps)[last.notch + COAST, at.USABLE] > 0
+        is_for_time = now.action == "power" or (last.action == "coast" and now.notch < 0)
+        is_change = last.action in ("power", "coast") and now.notch != last.notch
+        return bool(is_change and is_for_time and is_usable and speed_mps > 0)
 
     def _drivable(self, last: Phase, now: Phase, following: Phase, speed_mps: float) -> Phase:
         """A notch for a moment is lost in a driver's reaction. On the way from one notch to another

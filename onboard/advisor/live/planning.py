@@ -92,16 +92,16 @@ class Planning:
         self.guidance, self.failure = None, cause
 
     def review(
-        self, t: float, start: Moment, restrictions: Restrictions, mass_t: float, is_astray: bool
+        self, t: float, start: Moment, restrictions: Restrictions, mass_t: float, is_off_plan: bool
     ) -> None:
         """Begin a new plan from `start`, if one is called for and none is being made."""
         wanted = _Basis(self._duty.edition, restrictions, mass_t, t, start.speed_mps == 0)
-        if self._pending is None and self._is_outdated(wanted, start, is_astray):
+        if self._pending is None and self._is_outdated(wanted, start, is_off_plan):
             stage = self._duty.stage(start.distance_m)
             job = partial(Guidance, stage, restrictions, self._duty.dynamics, mass_t, start)
             self._basis, self._pending = wanted, self._worker(job)
 
-    def _is_outdated(self, now: _Basis, start: Moment, is_astray: bool) -> bool:
+    def _is_outdated(self, now: _Basis, start: Moment, is_off_plan: bool) -> bool:
         if (made := self._basis) is None or made.edition != now.edition:
             return True
         if now.restrictions.differ(made.restrictions, start.distance_m):
@@ -110,4 +110,4 @@ class Planning:
             return now.t - made.t >= PAUSE_S
         pause_s = max(PAUSE_S, PAUSE_SHARE * (self.guidance.arrival_s - start.time_s))
         has_moved_off = made.was_standing and not now.was_standing
-        return is_astray and (has_moved_off or now.t - made.t >= pause_s)
+        return is_off_plan and (has_moved_off or now.t - made.t >= pause_s)

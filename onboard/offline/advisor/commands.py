@@ -28,7 +28,7 @@ from onboard.advisor.runs import InfeasibleError
 from onboard.advisor.timetable import time_of_day
 from onboard.config import load_config
 from onboard.offline.advisor import card, results
-from onboard.offline.advisor.following import follow
+from onboard.offline.advisor.following import follow, overheats
 from onboard.offline.advisor.results import Document
 
 log = logging.getLogger(__name__)
@@ -147,11 +147,13 @@ def _for_the_day(args: Namespace, trip: Trip, learned: Advisor) -> Advisor:
         where = args.train
     elif not is_for(base, trip, dynamics):
         cause, where = "was learned with other limits or gradients than these", args.rules
+    elif not args.journey and overheats(trip, learned, args.late):
+        cause, where = "would take this train's motors to their heating limit", args.rules
     else:
         return learned
     log.warning(located(f"{cause}, so the run is planned again, with rules of its own.", where))
-    start_s = 0.0 if args.journey else args.late
-    return Advisor(replan(trip, dynamics, base.section.time_s, start_s), dynamics)
+    _, fresh = replan(trip, dynamics, base.section.time_s, 0.0 if args.journey else args.late)
+    return Advisor(fresh, dynamics)
 
 
 def _simulated(trip: Trip, advisor: Advisor, learned: Advisor, late_s: float) -> Document:

@@ -52,6 +52,17 @@ def follow(trip: Trip, advisor: Advisor, late_s: float) -> Followed:
     return Followed(Run(course, states), advice)
 
 
+def overheats(trip: Trip, advisor: Advisor, late_s: float) -> bool:
+    """Whether the guard must cut the power that the rules ask for. They have no term for heat."""
+    if advisor.dynamics.description.heating is None:
+        return False
+    try:
+        guards = follow(trip, advisor, late_s).run.states[:-1, at.GUARD]
+    except InfeasibleError:
+        return False
+    return bool((guards == at.HEAT_GUARD).any())
+
+
 def repeat_notches(trip: Trip, advisor: Advisor, course: Floats, late_s: float) -> Run | None:
     """Each reference notch at its place, under the same guard. None if the train stops short."""
     dynamics, distances = advisor.dynamics, course[:, at.DISTANCE]

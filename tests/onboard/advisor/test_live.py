@@ -1,13 +1,18 @@
 import json
+import math
 from concurrent.futures import Future
+from itertools import groupby, pairwise
+from operator import itemgetter
 
 import jsonschema
 import pytest
 
+from onboard.advisor.live.planning import at_once
 from onboard.frames.files import frame_writer, read_frames
 from onboard.offline.frame_source import open_frames, with_advice
 from tests.onboard.advisor.day import Day, train_text
-from tests.onboard.advisor.rides import EIGHT_UTC, Ride, write_files
+from tests.onboard.advisor.rides import EIGHT_UTC, STEP_S, Ride, write_files
+from tests.onboard.offline.advisor.support import VL10
 from tests.support import ROOT
 
 TRIP = "--from", 500, "--to", 5500, "--time", 330
@@ -102,13 +107,62 @@ def test_a_timetable_by_the_clock_holds_the_train_until_each_departure(files, tm
     early = at(0, 500, 0)
     assert (early["action"], early["depart_in_s"]) == ("stand", 58)
     assert (at(60, 500, 0)["action"], early["timing_name"]) == ("power", "B")
-    assert at(280, 2990, 0)["depart_in_s"] == 78
+    assert at(280, 2920, 0)["depart_in_s"] == 78
+    assert at(290, 2960, 5)["action"] == "stand", "it draws up the platform"
     late = at(600, 2990, 0)
     assert (late["action"], late["timing_name"]) == ("power", "D") and 120 < late["late_s"] < 160
     assert at(800, 5480, 0)["reason"] == "arrived"
     assert Ride(files, "--timetable", timetable)(500, 0, utc=None)["reason"] == "no_clock"
     wrong_zone = Ride(files, "--timetable", timetable, "--time-zone", "UTC")
     assert wrong_zone(600, 40, utc=EIGHT_UTC)["reason"] == "off_timetable"
+
+
+def test_the_next_change_is_told_across_a_passing_place(files, tmp_path):
+    (timetable := tmp_path / "timetable.csv").write_text(
+        "position_m,arrival,pass\n500,0,\n3000,,155\n5500,380,\n"
+    )
+    advice = Ride(files, "--timetable", timetable)(2800, 60)
+    assert advice["next_action"] and advice["next_distance_m"] > 200
+
+
+def test_no_notch_is_advised_that_overheats_the_motors_of_a_train_that_gains_no_speed(
+    files, tmp_path
+):
+    brakes = train_text("freight").partition("safe_")[2]
+    text = VL10.read_text().replace("[brake]", f"[brake]\nsafe_{brakes}")
+    text = text.replace("start_rise_c = 15", "start_rise_c = 100")
+    (train := tmp_path / "vl10.toml").write_text(f"antenna_to_end_m = [4, 14]\n{text}")
+    plans = []
+
+    def only_once(job):
+        plans.append(Future() if plans else at_once(job))
+        return plans[-1]
+
+    ride = Ride((*files[:3], train), *TRIP[:4], "--time", "fastest", worker=only_once)
+    notch, hottest_c = 0, 0.0
+    for _ in range(1000):
+        notch = ride.step(1000, 30, notch=notch)["notch"] or 0
+        hottest_c = max(hottest_c, ride.advisor.coach.condition.rise_c)
+    assert 125 < hottest_c < 131.5
+
+
+def test_an_advisor_that_starts_on_the_way_with_no_clock_shares_the_time_out(files):
+    fresh = Ride(files, *TRIP[:2], "--to", 5500, "--time", 330)(3000, 40)
+    assert fresh["action"] == "power" and fresh["late_s"] is None
+    from_here = Ride(files, "--to", 5500, "--time", 330)(3000, 40)
+    assert from_here["notch"] == 0 and from_here["late_s"] == pytest.approx(0, abs=7)
+
+
+def test_advice_that_is_not_followed_still_stands_long_enough_to_be_read(files):
+    ride, shown = Ride(files, *TRIP[:4], "--time", 400), []
+    ride(500, 0)
+    for step in range(200):
+        kmh = 55 + 6 * math.sin(step / 5)
+        shown.append(ride.step(500 + 55 / 3.6 * STEP_S * step, kmh))
+    spells = [list(same) for _, same in groupby(shown, itemgetter("action", "notch"))]
+    before_power = [one for one, two in pairwise(spells[1:]) if two[0]["action"] == "power"]
+    assert len(before_power) > 2 and min(map(len, before_power)) * STEP_S >= 5
+    assert all((it["action"], it["notch"]) != (it["next_action"], it["next_notch"]) for it in shown)
 
 
 def test_a_train_that_is_set_replaces_the_files(files):

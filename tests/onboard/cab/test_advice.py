@@ -4,12 +4,14 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from drivers.recording.layout import numbered_files
+from drivers.recording.recorder import SYNC_S
+from onboard.frames.files import frame_writer
 from onboard.frames.sender import Sender
+from onboard.offline.frame_source import open_frames, with_advice
 from tests.onboard.advisor.rides import Ride, write_files
 from tests.onboard.cab.browser import pixels
 from tests.onboard.cab.frames import mps, position, supervision, unsupervised
-from tests.onboard.cab.processes import free_address, live_cab, running
+from tests.onboard.cab.processes import announced, free_address, live_cab, running
 
 ADVICE = {
     "action": "power",
@@ -43,6 +45,8 @@ def test_the_advice_is_one_row_in_the_drivers_language(display, language, row):
 
 def test_the_page_itself_keeps_advice_under_the_supervision(display):
     display.reopen("?language=en")
+    display.show(position(), supervision(), ADVICE | {"notch_name": "SP-WF4"})
+    assert display.text("#advice-action") == "Notch 12 (SP-WF4)"
     display.show(position(), supervision(permitted_mps=mps(99.9)), ADVICE)
     assert display.text("#advice-speed") == "99"
     statuses = "overspeed", "warning", "service_brake", "emergency_brake"
@@ -59,15 +63,17 @@ def test_frames_become_advice_on_the_screen_until_the_advisor_dies(new_page, tmp
     files, listen, done = write_files(tmp_path), free_address(), threading.Event()
     trip = "--from", 500, "--to", 5500, "--time", 330
     ride, page = Ride(files, *trip), new_page()
+    journey, record = tmp_path / "frames.msgpack", tmp_path / "record"
 
     def send(addresses):
-        with Sender(addresses) as sender:
+        with Sender(addresses) as sender, frame_writer(journey) as write:
             while not done.wait(0.05):
                 for frame in ride.frames(500, 0, t=time.monotonic()):
                     sender.send(frame)
+                    write(frame)
 
     with live_cab() as cab:
-        flags = "--listen", listen, "--send", cab.listen, "--record", tmp_path / "record"
+        flags = "--listen", listen, "--send", cab.listen, "--record", record
         train = threading.Thread(target=send, args=([listen, cab.listen],))
         train.start()
         try:
@@ -77,6 +83,7 @@ def test_frames_become_advice_on_the_screen_until_the_advisor_dies(new_page, tmp
             with running("advise", "live", *files, *trip, *flags) as advisor:
                 expect(page.locator("#advice-action")).to_have_text("Notch 15", timeout=120_000)
                 expect(page.locator("#advice-time")).to_have_text("On time")
+                time.sleep(2 * SYNC_S)
                 advisor.kill()
                 advisor.wait()
                 assert page.evaluate(WITHDRAWN_IN_HALF_A_SECOND)
@@ -85,4 +92,10 @@ def test_frames_become_advice_on_the_screen_until_the_advisor_dies(new_page, tmp
         finally:
             done.set()
             train.join()
-    assert numbered_files(tmp_path / "record", "advice")
+
+    # What was recorded up to its death plays with the journey.
+    played = list(with_advice(open_frames(journey), journey, record))
+    advised_t = next(placed["t"] for placed, _, advice in played if advice and advice["action"])
+    with running("cab", journey, "--advice", record, "--http", "127.0.0.1:0") as player:
+        page.goto(f"{announced(player)}?paused&at={advised_t - played[0][0]['t'] + 0.2}")
+        expect(page.locator("#advice-action")).to_have_text("Notch 15")

@@ -23,7 +23,7 @@ export function drawAdvice({ position, status, limits }, { advice, hasAdvisor: i
   }
   const speedKmh = Math.min(Math.round(kmh(advice.speed_mps)), limitDigits(limits.permittedKmh));
   draw(byId("advice"), [
-    cell(words(named(advice.action, advice.notch), { id: "advice-action" })),
+    cell(words(named(advice.action, advice.notch) + marking(advice), { id: "advice-action" })),
     cell(node("b", { id: "advice-speed" }, String(speedKmh)), node("small", {}, text("unit.kmh"))),
     cell(words(following(advice), { id: "advice-next" })),
     cell(words(timekeeping(advice.late_s), { id: "advice-time" })),
@@ -33,6 +33,9 @@ export function drawAdvice({ position, status, limits }, { advice, hasAdvisor: i
 const cell = (...content) => node("div", {}, content);
 
 const named = (action, notch) => text(action === "hold" && notch > 0 ? "advice.hold_notch" : `advice.${action}`, { notch });
+
+// What the controller calls the notch, if that is not its number.
+const marking = ({ notch, notch_name }) => (notch_name && notch_name !== String(notch) ? ` (${notch_name})` : "");
 
 function following({ depart_in_s, next_action, next_notch, next_distance_m }) {
   if (known(depart_in_s)) return text("advice.depart", { time: duration(Math.ceil(depart_in_s)) });

@@ -147,6 +147,7 @@ def test_each_piece_of_advice_names_a_rule_of_the_printed_table(
     assert int(line.split("|")[1]) == int(rule["change"])
 
 
+@pytest.mark.usefixtures("roughly")
 def test_a_late_train_with_stops_makes_up_its_time_and_never_leaves_early(advise, tmp_path):
     timetable = tmp_path / "timetable.csv"
     timetable.write_text("position_m,arrival,departure\n0,,0\n2500,230,260\n5000,490,\n")
@@ -177,3 +178,15 @@ def test_rules_for_a_train_with_other_notches_are_refused(advise, hilly_rules, t
     train.write_text(VL10.read_text().rpartition("[[notch]]")[0])
     run = advise("follow", HILLY, train, "--rules", hilly_rules)
     assert (run["status"], "has 14 notches" in run["said"]) == (2, True)
+
+
+@pytest.mark.usefixtures("roughly")
+def test_a_train_that_the_rules_would_overheat_is_planned_for_again(advise, tmp_path):
+    track, train = Track(7000, [(0, 80)], [(0, 0), (2500, 9), (6000, 0)]), tmp_path / "hot.toml"
+    train.write_text(VL10.read_text().replace("rise_c = 130", "rise_c = 60"))
+    advise("learn", track, train, "--time", 640)
+    rules = "--rules", tmp_path / "learn.json"
+    assert not advise("follow", track, train, *rules)["replanned"]
+    run = advise("follow", track, train, *rules, "--mass", 4400, "--late", 60)
+    assert run["replanned"] and "heating limit" in run["said"]
+    assert run["late_s"] == pytest.approx(0, abs=3) and run["max_motor_rise_c"] <= 60
