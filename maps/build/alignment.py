@@ -222,7 +222,7 @@ def _expected_third(line: Centreline) -> Floats:
 
 def _wander(line: Centreline, open_country: Floats, power: int = 1) -> Floats:
     """Reweighting by the change seen makes the penalty its absolute value, which keeps arcs."""
-    curvature = line.frames(np.linspace(0, line.length_m, line.spans + 1)).curvature
+    curvature = line.frames(line.knots).curvature
     change = np.abs(np.diff(curvature)) / line.step_m
     learned = WANDER_PER_CHANGE * USUAL_CHANGE * (change / USUAL_CHANGE) ** power
     return np.maximum(learned, USUAL_WANDER * np.maximum(open_country, LEAST_WANDER))
@@ -262,5 +262,4 @@ def _in_long_gaps(along: Floats, places: Floats) -> Floats:
 def spacing_at(along: Floats, places: Floats) -> Floats:
     """The distance between the two survey points round each place."""
     ordered = np.sort(along)
-    after = np.clip(np.searchsorted(ordered, places), 1, len(ordered) - 1)
-    return ordered[after] - ordered[after - 1]
+    return (ordered[1:] - ordered[:-1])[ordered[1:-1].searchsorted(places)]

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from drivers.common.arrays import Floats, Ints
 from drivers.common.jit import READ_ONLY, kernel
-from maps.build.geometry import norms, onto_surface, running
+from maps.build.geometry import evenly, onto_surface
 from maps.earth import dot, minus
 from maps.kernels import frame_at
 
@@ -18,10 +18,6 @@ from maps.kernels import frame_at
 PROJECTION_STEPS = 5
 LONGEST_STRIDE_M = 200.0
 SEARCH_STEP_M = 25.0
-
-# At each quarter of a span, the shares of the three steps between its controls in its slope.
-_T = np.linspace(0, 1, 5)
-_SLOPES = np.column_stack([(1 - _T) ** 2 / 2, 0.5 + _T * (1 - _T), _T**2 / 2])
 
 
 class Frames(NamedTuple):
@@ -55,7 +51,11 @@ class Centreline:
 
     def samples(self, step_m: float) -> Floats:
         """Even places from end to end, no further apart than this."""
-        return np.linspace(0, self.length_m, math.ceil(self.length_m / step_m) + 1)
+        return evenly(self.length_m, math.ceil(self.length_m / step_m))
+
+    @cached_property
+    def knots(self) -> Floats:
+        return evenly(self.length_m, self.spans)
 
     @cached_property
     def search_tree(self) -> KDTree:
@@ -64,18 +64,15 @@ class Centreline:
 
     def arc_lengths(self, parameters: Floats) -> Floats:
         """True metres from the start, by Simpson's rule on half spans."""
-        steps = self.controls[1:] - self.controls[:-1]
-        speed = norms(_SLOPES @ np.stack([steps[:-2], steps[1:-1], steps[2:]], axis=1))
-        halves = (speed[:, :-2:2] + 4 * speed[:, 1::2] + speed[:, 2::2]).ravel() / 12
-        fine = np.arange(2 * self.spans + 1) * (self.step_m / 2)
-        return parameters + np.interp(parameters, fine, running(halves) - fine)
+        fine, arcs = evenly(self.length_m, 2 * self.spans), np.zeros(2 * self.spans + 1)
+        _measure(self._alone[4:], arcs)
+        return parameters + np.interp(parameters, fine, arcs - fine)
 
     def in_true_metres(self) -> "Centreline":
         """The same line, on the ellipsoid, with its knots at equal steps of arc length."""
-        parameters = np.linspace(0, self.length_m, self.spans + 1)
-        fine = np.linspace(0, self.length_m, 2 * self.spans + 1)
+        fine = evenly(self.length_m, 2 * self.spans)
         arcs = self.arc_lengths(fine)
-        along = parameters * arcs[-1] / self.length_m
+        along = fine[::2] * arcs[-1] / self.length_m
         frames = self.frames(np.interp(along, arcs, fine))
         points, step_m = onto_surface(frames.points), arcs[-1] / self.spans
         # Each knot's point is (1, 4, 1) / 6 of three controls. At an end the heading gives one.
@@ -93,11 +90,35 @@ class Centreline:
 
 def basis(along: Floats, spans: int, step_m: float) -> tuple[Ints, Floats]:
     """The first control point that bears on each place, and the shares of the four that do."""
-    first = np.clip((along / step_m).astype(np.intp), 0, spans - 1)
-    t = along / step_m - first
-    s = 1 - t
-    shares = [s**3, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t**3]
-    return first, np.column_stack(shares) / 6
+    first, shares = np.empty(len(along), np.intp), np.empty((len(along), 4))
+    _basis(along / step_m, spans, first, shares)
+    return first, shares
+
+
+@kernel(f"void({READ_ONLY}, int64, intp[::1], float64[:, ::1])")
+def _basis(steps: Floats, spans: int, first: Ints, shares: Floats) -> None:
+    for n in range(len(steps)):
+        first[n] = min(max(int(steps[n]), 0), spans - 1)
+        t = steps[n] - first[n]
+        s = 1 - t
+        shares[n, 0], shares[n, 1] = s**3 / 6, (4 - 3 * t * t * (1 + s)) / 6
+        shares[n, 2], shares[n, 3] = (4 - 3 * s * s * (1 + t)) / 6, t**3 / 6
+
+
+@kernel(f"void({READ_ONLY}, float64[::1])")
+def _measure(controls: Floats, arcs: Floats) -> None:
+    """The length up to the end of each half span. `controls` is flat."""
+    for half in range(len(arcs) - 1):
+        total = 0.0
+        for place in range(3):
+            t, squared = (half % 2) / 2 + place / 4, 0.0
+            for at in range(3 * (half // 2), 3 * (half // 2) + 3):
+                slope = (controls[at + 3] - controls[at]) * (1 - t) ** 2 / 2
+                slope += (controls[at + 6] - controls[at + 3]) * (0.5 + t * (1 - t))
+                slope += (controls[at + 9] - controls[at + 6]) * t**2 / 2
+                squared += slope**2
+            total += (4 if place == 1 else 1) * math.sqrt(squared)
+        arcs[half + 1] = arcs[half] + total / 12
 
 
 @kernel(f"void({READ_ONLY}, {READ_ONLY}, float64[:, ::1])")

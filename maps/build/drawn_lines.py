@@ -85,9 +85,8 @@ def _draw(way: Way, findings: Findings) -> Drawn:
     hints = np.interp(travelled, travelled[kept], along[corner_places])
     vertex_along = np.clip(line.project(way.points, hints)[0], 0, line.length_m)
     vertex_along[[0, -1]] = 0, line.length_m
-    knots = np.linspace(0, line.length_m, line.spans + 1)
     misfit = maximum_filter1d(np.hypot(offset, doubt), 3)
-    lateral = np.hypot(np.interp(knots, along, misfit), way.accuracy_m)
+    lateral = np.hypot(np.interp(line.knots, along, misfit), way.accuracy_m)
     labelling = from_start(line.length_m, way.accuracy_m)
     draft = Draft(way.id, way.line or way.id, line, lateral, along, labelling, way.in_network)
     return Drawn(draft, vertex_along, 1)

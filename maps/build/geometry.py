@@ -1,10 +1,13 @@
 """Geometry on arrays of Earth-centred points, a row each."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from drivers.common.arrays import Floats, Ints
-from maps.earth import ECCENTRICITY_2, EQUATOR_RADIUS_M
+from drivers.common.jit import READ_ONLY, kernel
+from maps.earth import ECCENTRICITY_2, EQUATOR_RADIUS_M, cross, dot, minus, up_at
 
 Flags = NDArray[np.bool_]
 
@@ -61,11 +64,26 @@ def running(steps: Floats) -> Floats:
     return np.concatenate([[0.0], steps.cumsum()])
 
 
+def evenly(length: float, steps: int) -> Floats:
+    """From 0 to `length`. On a short track `np.linspace` takes five times as long."""
+    return np.arange(steps + 1) / steps * length
+
+
 def turns(points: Floats) -> Floats:
     """The angle through which a polyline turns at each inner point, left positive."""
-    forward = units(points[1:] - points[:-1])
-    sine = dots(lefts(points[1:-1], forward[:-1]), forward[1:])
-    return np.arctan2(sine, dots(forward[:-1], forward[1:]))
+    angles = np.empty(max(len(points) - 2, 0))
+    _turns(np.ascontiguousarray(points).ravel(), angles)
+    return angles
+
+
+@kernel(f"void({READ_ONLY}, float64[::1])")
+def _turns(points: Floats, angles: Floats) -> None:
+    for n in range(len(angles)):
+        first = points[3 * n], points[3 * n + 1], points[3 * n + 2]
+        corner = points[3 * n + 3], points[3 * n + 4], points[3 * n + 5]
+        last = points[3 * n + 6], points[3 * n + 7], points[3 * n + 8]
+        before, after = minus(corner, first), minus(last, corner)
+        angles[n] = math.atan2(dot(cross(up_at(corner), before), after), dot(before, after))
 
 
 def thinned(points: Floats, least_m: float) -> Ints:
@@ -83,7 +101,8 @@ def thinned(points: Floats, least_m: float) -> Ints:
 
 def robust_sigma(errors: Floats) -> float:
     """The standard deviation about zero, as the better half of the errors shows it."""
-    return float(np.median(np.abs(errors))) / MEDIAN_SIGMAS if len(errors) else 0.0
+    sizes, count = np.sort(np.abs(errors)), len(errors)
+    return float(sizes[(count - 1) // 2] + sizes[count // 2]) / 2 / MEDIAN_SIGMAS if count else 0.0
 
 
 def lateral_scatter(points: Floats) -> float:
@@ -95,7 +114,20 @@ def lateral_scatter(points: Floats) -> float:
     if len(points) < 5:
         return np.nan
     steps = gaps(points)
-    windows = np.arange(len(points) - 4)[:, None] + np.arange(5)
-    x, y = running(steps)[windows], running(steps * running(turns(points)))[windows]
-    weights = 1 / (x[:, :, None] - x[:, None, :] + np.eye(5)).prod(axis=2)
-    return robust_sigma(dots(units(weights), y - y[:, 2:3]))
+    noise = np.empty(len(points) - 4)
+    _fourth_differences(running(steps), running(steps * running(turns(points))), noise)
+    return robust_sigma(noise)
+
+
+@kernel(f"void({READ_ONLY}, {READ_ONLY}, float64[::1])")
+def _fourth_differences(x: Floats, y: Floats, found: Floats) -> None:
+    """Each is scaled so that it has the sigma of one `y`."""
+    for n in range(len(found)):
+        total = squares = 0.0
+        for one in range(n, n + 5):
+            product = 1.0
+            for other in range(n, n + 5):
+                product *= x[one] - x[other] if other != one else 1.0
+            total += (y[one] - y[n + 2]) / product
+            squares += 1 / product**2
+        found[n] = total / max(math.sqrt(squares), 1e-12)

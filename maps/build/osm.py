@@ -217,7 +217,9 @@ class _Tracks:
             points.append(np.column_stack([np.interp(along, travelled, x) for x in way.points.T]))
         tree = KDTree(np.vstack(points))
         for number, node in self.nodes.items():
-            if osm_tags.object_kind(node.tags) == "station" and number not in on_ways:
+            if number in on_ways:
+                continue
+            if osm_tags.object_kind(node.tags) == "station":
                 point = _points([node])[0]
                 near = tree.query_ball_point(point, STATION_REACH_M)
                 near.sort(key=lambda at: -np.linalg.norm(tree.data[at] - point))
@@ -226,7 +228,7 @@ class _Tracks:
                     # A stopping place on the track itself is the better mark of the same station.
                     if not any(thing[1:] == station[1:] for thing in way.objects):
                         way.objects.append(station)
-            elif node.tags.get("railway") == "milestone" and number not in on_ways:
+            elif node.tags.get("railway") == "milestone":
                 distance, at = tree.query(_points([node])[0])
                 if distance <= MILESTONE_REACH_M:
                     self._add_post(owners[at], number)

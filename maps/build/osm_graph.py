@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 from typing import NamedTuple
@@ -41,6 +41,10 @@ class Arm(NamedTuple):
     @property
     def far(self) -> "Arm":
         return Arm(self.piece, -1 - self.end)
+
+    @property
+    def node(self) -> int:
+        return self.piece.nodes[self.end]
 
     def heading(self) -> Floats:
         start, *others = self.piece.points[:: 1 + 2 * self.end].tolist()
@@ -92,6 +96,14 @@ def passable(pieces: list[Piece], diamonds: set[int]) -> list[tuple[Arm, Arm]]:
     return [(one, other) for _, one, other in sorted(pairs, key=lambda pair: pair[0])]
 
 
+def _onward(pairs: Iterable[tuple[Arm, Arm]]) -> dict[Arm, list[Arm]]:
+    onward = defaultdict(list)
+    for one, other in pairs:
+        onward[one].append(other)
+        onward[other].append(one)
+    return onward
+
+
 def turnouts(
     pairs: list[tuple[Arm, Arm]], nodes: set[int]
 ) -> Iterator[tuple[int, dict[Arm, float]]]:
@@ -99,15 +111,12 @@ def turnouts(
 
     A slip is left out: each of its arms is run both straight and diverging.
     """
-    onward = defaultdict(list)
-    for one, other in pairs:
-        onward[one].append(other)
-        onward[other].append(one)
+    onward = _onward(pair for pair in pairs if pair[0].node in nodes)
     for toe, branches in onward.items():
-        if len(branches) > 1 and (node := toe.piece.nodes[toe.end]) in nodes:
+        if len(branches) > 1:
             left = lefts(toe.piece.points[toe.end], -toe.heading())
             if all(len(onward[branch]) == 1 for branch in branches):
-                yield node, {arm: float(left @ arm.heading()) for arm in branches}
+                yield toe.node, {arm: float(left @ arm.heading()) for arm in branches}
 
 
 def chains(pieces: list[Piece], pairs: list[tuple[Arm, Arm]]) -> list[Chain]:
@@ -134,10 +143,7 @@ def beyond_ends(
     found: list[Chain], pairs: list[tuple[Arm, Arm]]
 ) -> Iterator[tuple[Chain, list[Arm], list[Arm]]]:
     """Each chain of no line, with the arms that lie beyond its start and beyond its end."""
-    beyond = defaultdict(list)
-    for one, other in pairs:
-        beyond[one].append(other)
-        beyond[other].append(one)
+    beyond = _onward(pairs)
     for chain in found:
         if chain[0].piece.line is None:
             yield chain, beyond[chain[0]], beyond[chain[-1].far]

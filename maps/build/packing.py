@@ -11,6 +11,7 @@ from maps import layout
 from maps.build.alignment import spacing_at
 from maps.build.centreline import Centreline
 from maps.build.draft import Draft
+from maps.build.geometry import evenly
 from maps.build.progress import bar
 from maps.build.rbf import train_networks
 from maps.railmap import RailMap
@@ -91,10 +92,9 @@ def _profile(rows: Floats, length_m: float, rise: float) -> Floats:
 
 def shape_of(draft: Draft) -> Shape:
     steps = math.ceil(draft.length_m / SURVEY_STEP_M)
-    along = np.linspace(0, draft.length_m, steps * SAMPLES_PER_STEP + 1)
-    knots = np.linspace(0, draft.length_m, len(draft.lateral_sigma))
+    along = evenly(draft.length_m, steps * SAMPLES_PER_STEP)
     columns = [
-        np.interp(along, knots, draft.lateral_sigma),
+        np.interp(along, draft.centreline.knots, draft.lateral_sigma),
         np.interp(along, draft.labelling.sigma_along, draft.labelling.sigma),
         spacing_at(draft.surveyed, along),
     ]

@@ -37,16 +37,16 @@ DRAW_MS = """() => {
 
 def main(argv):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each trip")
+    parser.add_argument("--seeds", type=int, default=2, help="runs of each trip")
     seeds = parser.parse_args(argv).seeds
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        built_line(folder, 1)  # compiles the kernels
-        extract_s, _ = build_cost(
-            [SHARED / "data/osm/cologne-railway.osm.pbf"], folder / "area.map"
-        )
-        km = round(sum(track.length_m for track in load_map(folder / "area.map").tracks) / 1000)
-        posts_s, _ = built_line(folder, km)
+        extract = [SHARED / "data/osm/cologne-railway.osm.pbf"], folder / "area.map"
+        build_cost(*extract)  # compiles the kernels
+        km = round(sum(track.length_m for track in load_map(extract[1]).tracks) / 1000)
+        # In turns, so that a busy moment does not fall on one of them alone.
+        pairs = [(build_cost(*extract)[0], built_line(folder, km)[0]) for _ in range(3)]
+        extract_s, posts_s = map(min, zip(*pairs, strict=True))
         print(
             f"build: {extract_s:.1f} s of CPU, {extract_s / posts_s:.2f} times that of {km:,} km "
             f"of posts (target at most {BUILD_TARGET})"

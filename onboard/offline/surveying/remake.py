@@ -104,7 +104,7 @@ class _Remade:
         self._own, moved_line = lines.of(number), lines.now[number]
         self._covered: Flags = plan.covered[self._own][1:-1]
         self.line = moved_line.in_true_metres()
-        self._knots = np.linspace(0, moved_line.length_m, moved_line.spans + 1)
+        self._knots = moved_line.knots
         self._feet = moved_line.arc_lengths(self._knots)
         self._feet[-1] = self.line.length_m
         self._label_sigma = np.interp(self._knots, *self._rough.accuracy.T[::2][:2])
