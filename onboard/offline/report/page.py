@@ -28,8 +28,8 @@ NOT_CERTIFIED = (
 )
 # More rows than this make a browser crawl. The gravest and longest are kept.
 MAX_EVENTS = 2000
-# Beyond this many rows, they are laid out only when they are scrolled to.
-LONG_TIMELINE = 300
+# A longer timeline is several tables, each laid out only when it is scrolled to.
+TABLE_ROWS = 200
 
 
 def page(
@@ -183,13 +183,16 @@ def _timeline(story: Story, found: list[Event]) -> str:
         f'<p class="aside">{left_out:,} lighter and shorter events are left out. '
         "Make a report with --from and --to to see them.</p>"
     ) * (left_out > 0)
-    style = "timeline" + " long" * (len(kept) > LONG_TIMELINE)
-    heads = ("UTC", "t, s", "km", "km/h", "Event", "Lasted", "Until km")
+    style = "timeline" + " long" * (len(kept) > TABLE_ROWS)
+    heads = "<th>UTC<th>t, s<th>km<th>km/h<th>Event<th>Lasted<th>Until km"
+    tables = "".join(
+        f'<div class="{style}"><table><thead><tr>{heads}</thead>'
+        f"<tbody>{''.join(lines[first : first + TABLE_ROWS])}</tbody></table></div>"
+        for first in range(0, len(lines), TABLE_ROWS)
+    )
     return (
         '<input type="checkbox" id="routine" checked><label for="routine">Show routine events'
-        f'</label>{note}<div class="{style}"><table><thead><tr>'
-        f"{''.join(f'<th>{head}' for head in heads)}</thead>"
-        f"<tbody>{''.join(lines)}</tbody></table></div>"
+        f"</label>{note}{tables}"
     )
 
 

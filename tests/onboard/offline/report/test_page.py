@@ -204,7 +204,10 @@ def test_in_a_browser_it_zooms_loads_nothing_and_keeps_names_as_text(report, tmp
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="no pdftotext: install poppler-utils")
-def test_printed_on_a4_the_timeline_has_every_column_and_every_row(report, tmp_path, tab):
+def test_printed_on_a4_the_timeline_has_every_column_and_every_row(
+    report, tmp_path, tab, monkeypatch
+):
+    monkeypatch.setattr("onboard.offline.report.page.TABLE_ROWS", 20)
     lines = [(0, 150, {"line": "88_L_5916_north"}), (150, 999, {"line": "88_L_11886_south"})]
     slips = [(t, t + 3, {"slip": True}) for t in range(5, 300, 7)]
     html = report(frames(300, SPOOFED, *lines, *slips), "--from", 1)
