@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from maps.build.builder import build_survey
+from maps.build.survey import ObjectRow, Post, Survey
 from onboard.offline.demo import TRAIN
 from onboard.offline.report.compose import tell
 from onboard.offline.report.page import page
@@ -218,6 +220,16 @@ def test_the_page_names_the_vehicle_and_what_was_set(report):
 def test_a_line_is_not_named_again_after_each_loss_of_the_position(report):
     html = report(frames(90, (20, 30, LOST), (50, 60, LOST)))
     assert [row[4] for row in rows(html) if "line" in row[4]] == ["On line North"]
+
+
+def test_a_signal_that_is_passed_on_the_drivers_authority_has_both_events():
+    posts = [Post(204_000 + m, 30 + m / 110_852, 23, 0, line="North") for m in range(0, 701, 100)]
+    railmap = build_survey(Survey(posts=posts, objects=[ObjectRow(204_255, "signal", "S1")]))
+    on_track = frames(30, (0, 99, {"track": railmap.tracks[0].id}))
+    verdicts = judged(30, (10, 20, {"override": {"name": "S1"}}))
+    shown = timeline(page(tell(zip(on_track, verdicts, strict=True), None, railmap), "", [], None))
+    assert shown["The antenna passes signal S1"][1:3] == ["12.75", "204.255"]
+    assert shown["On the driver's authority to pass a stop (S1)"][1::3] == ["10.00", "10.0 s"]
 
 
 def test_fixes_without_any_speed_still_give_a_distance():
