@@ -14,7 +14,7 @@ REACTION_S, GENTLE_BRAKE_MPS2 = 4.0, 0.6
 STRIDE_M = 20.0
 # A drawn line has corners. A real curve lasts for at least this long at the speed it is built for.
 CURVE_S = 3.0
-# No main line has a sharper curve than this, so a slower train need not look.
+# No track has a sharper curve than this, so a slower train need not look.
 SHARPEST_RADIUS_M = 25.0
 # The look ahead follows no more tracks than this, so that a yard costs no more than a line.
 MAX_TRACKS = 8

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from maps.picket import PICKET_M, kilometre_and_picket
 from onboard.positioning import estimate as e
 from onboard.positioning.locator import Locator
+from onboard.positioning.satellites import HARMLESS
 
 Frame = dict[str, Any]
 
@@ -16,9 +17,6 @@ _UNKNOWN = """
 # The keys that positioning gives, as they are while nothing is known.
 BLANK: Frame = {"utc": None, "mode": "init", "gnss": "none"} | dict.fromkeys(_UNKNOWN.split())
 BLANK |= {"slip": False, "alternatives": [], "alarms": [], "aiding": {}, "modes": {}}
-
-# Fixes on probation after a tunnel are no cause for alarm.
-HARMLESS = (None, "settling")
 
 
 def describe(locator: Locator, now: float, frame: Frame) -> list[str]:

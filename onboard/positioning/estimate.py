@@ -88,7 +88,7 @@ def estimate(all_shared: Shared, data: Floats, rank: int, now: float) -> Estimat
     turned_at = max(shared.signals[0].moved_at, shared.signals[1].moved_at)
     crawling = abs(speed) < STANDING_MPS
     resting = crawling and now - turned_at > 1 if wheeled else abs(speed) < REST_MPS
-    direction = 0 if resting else r.direction if r.direction else EITHER
+    direction = 0 if resting else r.direction or EITHER
     if direction and crawling and wheeled:
         # The counts tell the way better than a speed that is within its noise.
         direction = r.facing * shared.last_way if r.facing else EITHER

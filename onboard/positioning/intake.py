@@ -1,4 +1,4 @@
-"""The kernels that take a sensor's sample, and step the bank once the pacing sensor is due."""
+"""The kernels that take a sensor's sample, and say when the bank's next step is due."""
 
 import math
 

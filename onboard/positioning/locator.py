@@ -13,7 +13,7 @@ from drivers.readings import Fix, TagReading
 from maps.railmap import RailMap
 from maps.route import RouteRow, resolve_route
 from onboard.config import Config
-from onboard.positioning import counters, memory, mixture, placing
+from onboard.positioning import counters, memory, mixture, modes, placing
 from onboard.positioning import state as s
 from onboard.positioning.aiding.tag import take_tag
 from onboard.positioning.estimate import DUE, HAS_SPEED, LOST_M, Estimate, estimate
@@ -26,6 +26,8 @@ from onboard.positioning.watch import Watch
 
 # After a pause, as when the computer has slept, the filters catch up on this much, in such steps.
 LONGEST_PAUSE_S, LONGEST_STEP_S = 120.0, 1.0
+# A longer time between two steps is a pause. A silent sensor is not waited for this long.
+PAUSE_S = 4.0
 
 
 class _Snapshot(msgspec.Struct):
@@ -55,6 +57,8 @@ class Locator:
             bank.shared["time"] = bank.shared["reported_at"] = at = t
         elif at < t - LONGEST_PAUSE_S:
             bank.shared["time"] = at = t - LONGEST_PAUSE_S
+        if t - at > PAUSE_S:
+            at, events = self._bridge_pause(at, t)
         while t - at >= s.STEP_S:
             at = t if t - at < 2 * LONGEST_STEP_S else at + LONGEST_STEP_S
             step(bank.filters, bank.all_shared, bank.data, bank.model, at)
@@ -64,11 +68,14 @@ class Locator:
     def take_fix(self, fix: Fix, now: float) -> None:
         if (receiver := self.satellites.hear(fix, now)) is None:
             return
-        placed = self._is_placed(max(fix.t, now))
-        self._handle(self.satellites.fuse(fix, receiver, placed))
-        self.watch.after_fix(self.satellites)
+        if (events := self.satellites.fuse(fix, receiver, self._is_placed(now))) is not None:
+            self._handle(events)
+            self.watch.after_fix(self.satellites)
 
     def take_tag(self, tag: TagReading) -> None:
+        if tag.seq is not None and self.watch.last_tags.get(tag.port) == (tag.seq, tag.tag_id):
+            return
+        self.watch.last_tags[tag.port] = tag.seq, tag.tag_id
         places, t = self._tags.get(tag.tag_id, []), tag.t - tag.age_s
         if self.switches is None or len(places) != 1:
             self.watch.note_tag("tag_unknown", tag.t)
@@ -76,7 +83,7 @@ class Locator:
         if not self._is_placed(tag.t):
             self._place(places, placing.UNPLACED_M, (1, -1))
         self.aid(take_tag, t, *self.switches.railmap.point(*places[0]))
-        if self.bank.leader["test_ratios"][s.BY_TAG] > 1:
+        if self.bank.test_ratios[s.BY_TAG] > 1:
             self.watch.note_tag("tag_misplaced", tag.t)
 
     def aid(self, source: Callable[..., None], *values: float) -> None:
@@ -85,7 +92,7 @@ class Locator:
         self._handle(self.bank.conclude())
 
     def set_reverser(self, reverser: int | None) -> None:
-        self.bank.shared["reverser"] = reverser or 0
+        self.bank.shared["reverser"], self.watch.reverser_age_s = reverser or 0, 0.0
 
     def estimate(self, now: float, rank: int = 0) -> Estimate:
         """What the bank says of the track at `rank`. Ask for the best one first."""
@@ -96,6 +103,8 @@ class Locator:
             self.step(now)
         if now >= self.watch.due:
             self.watch.make_round(self.satellites, self.config, now)
+            # Off the map, a round may conclude the bank anew.
+            self._list_reports()
         return self._estimate(now, rank)
 
     def set_model(self, model: Floats) -> None:
@@ -103,7 +112,7 @@ class Locator:
         before = memory.basis(self.bank)
         self.bank.model = model
         if memory.basis(self.bank) != before:
-            self.watch.learned = []
+            self.watch.learned, self.watch.waiting = [], None
             for f in self.bank.live:
                 mixture.forget_wheels(f, model)
 
@@ -139,9 +148,8 @@ class Locator:
 
     def learned(self) -> Any:
         """The wheels as they were a while ago, before any spoof that has only just begun."""
-        if self.watch.waiting is not None:
-            return msgspec.to_builtins(self.watch.waiting)
-        saved = self.watch.learned[0] if self.watch.learned else memory.remember(self.bank)
+        watch = self.watch
+        saved = watch.waiting or (watch.learned[0] if watch.learned else memory.remember(self.bank))
         track, facing = self.reports[0]
         along_m, sky = mixture.along_m(self.bank.leader), self.satellites.state
         if sky.hint is not None and not sky.was_placed:
@@ -149,6 +157,8 @@ class Locator:
         if self.railmap is not None and track >= 0:
             place = memory.LastPlace(self.railmap.tracks[track].id, along_m, facing)
             saved = msgspec.structs.replace(saved, place=place)
+        elif sky.was_placed:
+            saved = msgspec.structs.replace(saved, place=None)
         return msgspec.to_builtins(saved)
 
     def resume(self, data: Any) -> None:
@@ -171,7 +181,17 @@ class Locator:
         filters = np.frombuffer(saved.filters, s.FILTER)
         shared = np.frombuffer(saved.shared, s.SHARED).reshape(1)
         tracks = range(s.NOWHERE, 0 if self.railmap is None else len(self.railmap.tracks))
-        if not (shared["count"][0] == len(filters) > 0 and np.isin(filters["track"], tracks).all()):
+        count, reports = shared["count"][0], shared["report_count"][0]
+        if not (0 < count == len(filters) < s.MAX_FILTERS and 0 < reports <= s.MAX_TRACKS):
+            raise ValueError("the snapshot is damaged")
+        if not np.isin(filters["modes"], range(len(modes.NAMES))).all():
+            raise ValueError("the snapshot names an unknown mode")
+        named = [
+            *filters["track"],
+            *shared["reports"][0]["track"][:reports],
+            *shared["shown_track"],
+        ]
+        if not np.isin(named, tracks).all():
             raise ValueError("the snapshot names a track that the map lacks")
         self.sensors.units = {
             key: np.frombuffer(unit, counters.UNIT).reshape(1).copy()
@@ -180,6 +200,20 @@ class Locator:
         bank.all_shared[:], bank.filters[: len(filters)] = shared, filters
         self.satellites.state, self.watch = saved.sky, saved.watch
         self._list_reports()
+
+    def _bridge_pause(self, at: float, t: float) -> tuple[float, int]:
+        """Take all but the last step with no sensor: a sample from after a pause says nothing of
+        the motion within it. Returns the time reached, and the events.
+        """
+        bank, events = self.bank, 0
+        absent = bank.shared["signals"]["absent"]
+        before, absent[:] = absent.copy(), True
+        while t - at >= 2 * LONGEST_STEP_S:
+            at += LONGEST_STEP_S
+            step(*bank.arguments, at)
+            events |= bank.conclude()
+        absent[:] = before
+        return at, events
 
     def _estimate(self, now: float, rank: int) -> Estimate:
         bank = self.bank
@@ -199,7 +233,7 @@ class Locator:
         f = placing.template(self.bank, afresh=False)
         self._handle(self.bank.replace(placing.on_map(f, self.switches, places, sigma_m, facings)))
         self.satellites.state.was_placed = self.watch.just_placed = True
-        self.watch.due = -math.inf
+        self.watch.due, self.bank.shared["shown_track"] = -math.inf, s.NOWHERE
 
     def _handle(self, events: int) -> None:
         bank, switches = self.bank, self.switches

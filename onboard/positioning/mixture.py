@@ -13,7 +13,7 @@ from onboard.positioning import state as s
 from onboard.positioning.aiding import accelerometer, gyro, radar, wheel
 from onboard.positioning.protection import FREE_SIGMAS
 from onboard.positioning.reduction import conclude
-from onboard.positioning.state import Filter
+from onboard.positioning.state import Filter, Shared
 
 # Before anything is known. No train outruns three sigmas of this speed.
 SPEED_SIGMA = 50.0
@@ -51,6 +51,15 @@ def along_m(f: Filter) -> float:
     return int(f["facing"]) * f["mean"].item(s.ALONG)
 
 
+def forget_fixes(f: Filter, shared: Shared) -> None:
+    """The fixes' errors and faults, as for a receiver that has not been heard before."""
+    f["modes"][s.FIXES :] = modes.FIRST_MODES[s.FIXES :]
+    for state in (s.OFFSET_EAST, s.OFFSET_NORTH, s.SHIFT, s.DRAG):
+        reset(f, state, 0.0, 0.0)
+    for state in (s.WANDER_EAST, s.WANDER_NORTH):
+        reset(f, state, 0.0, math.sqrt(shared["wander"]))
+
+
 def forget_wheels(f: Filter, model: Floats) -> None:
     """Wear and creep, as before anything was learned."""
     f["learns"] = model[motion.MAX_WEAR] > 0
@@ -71,7 +80,12 @@ class Mixture:
         self.data = np.zeros(1) if railmap is None else railmap.data
         self.model = model
         self.shared, self.leader = self.all_shared[0], self.filters[0]
+        # Views of the fields that are read every second. Looking one up costs more than reading it.
+        self.mean, self.modes = self.leader["mean"], self.leader["modes"]
+        self.test_ratios, self.signals = self.leader["test_ratios"], list(self.shared["signals"])
+        self.heard_at, self.probabilities = self.shared["heard_at"], self.shared["probabilities"]
         self.track_facings = self.shared["reports"][["track", "facing"]]
+        self.best_report = self.shared["reports"][0]
         self._prepare_shared(config)
         f = self.leader
         f["track"], f["facing"], f["modes"] = s.NOWHERE, 1, modes.FIRST_MODES
@@ -94,7 +108,7 @@ class Mixture:
 
     @property
     def wheeled(self) -> bool:
-        return bool(self.shared["heard_at"][s.BY_WHEEL] > self.shared["time"] - 1)
+        return bool(self.heard_at[s.BY_WHEEL] > self.shared["time"] - 1)
 
     def in_plane(self, lat: float, lon: float) -> tuple[float, float]:
         """Metres east and north, as filters that are off the map count them."""
@@ -126,13 +140,11 @@ class Mixture:
         shared["held_slip"], shared["unsigned"] = wheels.held_slip, not wheels.signed
         shared["rates"] = modes.vehicle_rates(wheels.held_slip, wheels.signed)
         shared["nominal"] = config.gyro.lead_m, config.gnss.delay_s, config.gnss.speed_lag_s
-        shared["wheel_noise"], shared["grade_noise"] = (
-            noise.WHEEL_MPS**2,
-            predict.FIRST_GRADE_MPS2**2,
-        )
+        shared["wheel_noise"] = noise.WHEEL_MPS**2
+        shared["grade_noise"] = predict.FIRST_GRADE_MPS2**2
         shared["scatter"]["median_mps"] = noise.WHEEL_MPS
         shared["heading_noise"] = shared["wander"] = shared["rule_gain"] = 1
-        shared["signals"][s.RADAR]["gain"] = 1
+        self.signals[s.RADAR]["gain"] = 1
         for never in ("time", "heard_at", "aided_at", "fresh_until", "restarted_at"):
             shared[never] = -math.inf
         shared["shown_track"] = s.NOWHERE

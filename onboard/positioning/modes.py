@@ -27,16 +27,19 @@ NAMES = (
 ) = range(len(NAMES))  # fmt: skip
 FIRST_MODES = (GRIP, GRIP, FORWARDS, STEADY, SOUND, DIRECT)
 
-# What a transition needs. A sudden fault is tried only once the sound mode has failed its test:
-# it has more freedom, and would otherwise soak up every small error of the model.
-ALWAYS, MISFIT, STILL, SEEN = 0, 1, 2, 4  # SEEN: the slip so far is beyond doubt
+# What a transition needs, as bits; `cues` are those that hold at present.
+# A sudden fault is tried only once the sound mode has failed its test (MISFIT): it has more
+# freedom, and would otherwise soak up every small error of the model.
+# STILL: the counts stand. SEEN: the slip so far is beyond doubt.
+ALWAYS, MISFIT, STILL, SEEN = 0, 1, 2, 4
 # A control system acts on both axles. A slip of one alone needs no holding, for the other grips.
 BOTH = 8
 # The rate goes with the load on the wheels, or against it.
 LOADED, UNLOADED = 16, 32
 # There are fixes, and they have not yet confirmed the wheels' size to this share.
 UNSIZED, SIZED = 64, 0.002
-# Another sensor refutes the speed. It is so low that a short dip tilts the vehicle for seconds.
+# REFUTED: another sensor refutes the speed. CRAWLING: the speed is under the third, so that a
+# short dip tilts the vehicle for seconds.
 REFUTED, CRAWLING, CRAWL_MPS = 128, 256, 1.5
 # No accelerometer would have seen a slip set in: there is none, or the gradient is in doubt. Nor
 # would the fixes, below this speed.
@@ -115,7 +118,7 @@ TABLE = (
     Transition(SHIFTED, SOUND, 0.005),
     Transition(DRAGGED, SHIFTED, 0.005),
     Transition(DRAGGED, SOUND, 0.005),
-    # Multipath goes on while he does. Each spell moves the offset as it begins and as it ends.
+    # Multipath goes on during a spoof. Each spell moves the offset as it begins and as it ends.
     Transition(SHIFTED, SHIFTED, 0.005, MISFIT, 20.0),
     Transition(DRAGGED, DRAGGED, 0.005, MISFIT, 20.0),
     Transition(OFFSET, DRAGGED, 1e-4, ALWAYS, 0.3),
@@ -265,8 +268,8 @@ def tie_axles(f: Filter) -> None:
     """For a mode that both axles have just entered."""
     if f.modes[s.AXLE_A] == HELD:
         return
-    shared = ALIKE * sigma(f, s.SLIP_RATE) * sigma(f, s.SLIP_RATE_B)
-    f.covariance[s.SLIP_RATE, s.SLIP_RATE_B] = f.covariance[s.SLIP_RATE_B, s.SLIP_RATE] = shared
+    common = ALIKE * sigma(f, s.SLIP_RATE) * sigma(f, s.SLIP_RATE_B)
+    f.covariance[s.SLIP_RATE, s.SLIP_RATE_B] = f.covariance[s.SLIP_RATE_B, s.SLIP_RATE] = common
 
 
 @subkernel

@@ -13,7 +13,8 @@ from onboard.positioning import state as s
 from onboard.positioning.aiding import gyro
 from onboard.positioning.state import Filter, Shared
 
-# One sigma at first and at least: of a gripping wheel's speed, and of gravity on a mapped slope.
+# One sigma of a gripping wheel's speed at first, at least and at most, and the least error of
+# gravity on a mapped slope.
 WHEEL_MPS, LEAST_WHEEL_MPS, MOST_WHEEL_MPS = 0.05, 0.003, 0.3
 LEAST_GRADE_MPS2 = 0.008
 # The wheels' speed is compared with the accelerometer's over windows of this length. A running
@@ -73,11 +74,11 @@ def _measure_scatter(f: Filter, shared: Shared, dt: float, usable: bool) -> None
 
 
 @subkernel
-def adapt(f: Filter, shared: Shared, dt: float, forced: bool) -> None:
+def adapt(f: Filter, shared: Shared, dt: float) -> None:
     speed, heard = abs(f.mean[s.SPEED]), shared.signals[s.AXLE_A].used_at > shared.time - 1
     gripping = f.modes[s.AXLE_A] == modes.GRIP
     rolling = shared.signals[s.AXLE_A].change != 0 and (gripping or shared.load < 1)
-    _measure_scatter(f, shared, dt, forced and heard and rolling)
+    _measure_scatter(f, shared, dt, shared.accelerometer_in_use and heard and rolling)
     shared.wheel_noise = max(shared.wheel_noise, shared.least_wheel_noise)
     if speed < 1 or not gripping or not heard:
         return
@@ -87,7 +88,7 @@ def adapt(f: Filter, shared: Shared, dt: float, forced: bool) -> None:
     )
     # With nothing to check the wheels, a slip that builds up would be learned as a poor map.
     checked = shared.time <= shared.fresh_until or not shared.load
-    if forced and checked and not math.isnan(shared.slope):
+    if shared.accelerometer_in_use and checked and not math.isnan(shared.slope):
         share = min(speed * dt / GRADE_M, 1.0)
         grade = shared.grade_noise + (_square(f, s.GRADE_ERROR) - shared.grade_noise) * share
         shared.grade_noise = max(grade, LEAST_GRADE_MPS2**2)

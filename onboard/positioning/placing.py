@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from drivers.readings import Fix
-from onboard.positioning import mixture, modes, plane, predict
+from onboard.positioning import mixture, plane, predict
 from onboard.positioning import state as s
 from onboard.positioning.aiding import gyro
 from onboard.positioning.aiding.fix import BRIEF_S
@@ -52,14 +52,12 @@ def template(bank: Mixture, afresh: bool) -> Filter:
 
     `afresh` also doubts the motion, unless the leader has had it confirmed.
     """
-    f, shared = bank.leader.copy(), bank.shared
+    f = bank.leader.copy()
     for key in ("log_weight", "dead_end", "agreed_s", "slack_m", "strayed_m", "misfits"):
         f[key] = 0
-    f["modes"][s.FIXES :] = modes.FIRST_MODES[s.FIXES :]
-    for state in (s.NORTH, s.MAP_HEADING, s.OFFSET_EAST, s.OFFSET_NORTH, s.SHIFT, s.DRAG):
+    mixture.forget_fixes(f, bank.shared)
+    for state in (s.NORTH, s.MAP_HEADING):
         mixture.reset(f, state, 0.0, 0.0)
-    for state in (s.WANDER_EAST, s.WANDER_NORTH):
-        mixture.reset(f, state, 0.0, math.sqrt(shared["wander"]))
     mixture.reset(f, s.HEADING, 0.0, math.sqrt(gyro.UNKNOWN))
     # What was put down to the slope is now the bias's to explain, or the other way round.
     f["covariance"][s.FORCE_BIAS, s.FORCE_BIAS] += predict.UNKNOWN_GRADE_MPS2**2
@@ -134,7 +132,7 @@ def joins(f: Filter, switches: Switches, place: Place) -> bool:
 
 def move_anchor(bank: Mixture) -> None:
     """For a leader that is off the map."""
-    east_m, north_m = bank.leader["mean"][[s.ALONG, s.NORTH]].tolist()
+    east_m, north_m = bank.mean.item(s.ALONG), bank.mean.item(s.NORTH)
     if math.hypot(east_m, north_m) > ANCHOR_M:
         lat, lon = bank.shared["anchor"]
         bank.shared["anchor"] = plane.to_degrees(lat, lon, east_m, north_m)

@@ -7,6 +7,7 @@ from drivers.common.jit import subkernel
 from drivers.common.units import GRAVITY_MPS2
 from maps.kernels import frame_at, survey_at
 from onboard.positioning import state as s
+from onboard.positioning.aiding.gyro import has_heading
 from onboard.positioning.kalman import assign, markov, term
 from onboard.positioning.state import Filter, Shared
 
@@ -88,9 +89,8 @@ def _move_in_plane(f: Filter, shared: Shared, run_m: float, dt: float) -> None:
     """Δx along the heading, and the motion rules' Δy across it."""
     cos, sin = math.cos(f.mean[s.HEADING]), math.sin(f.mean[s.HEADING])
     aside_m = shared.aside_mps2 * dt * dt
-    known = f.covariance[s.HEADING, s.HEADING] < 1
     for state, forwards, left in ((s.ALONG, cos, -sin), (s.NORTH, sin, cos)):
-        if known:
+        if has_heading(f):
             term(f, s.HEADING, left * run_m)
             _move(f, state, forwards, dt)
             f.mean[state] += left * aside_m

@@ -4,7 +4,7 @@ import math
 
 from drivers.common.jit import subkernel
 from onboard.positioning import state as s
-from onboard.positioning.kalman import discard, log_density, spread, term
+from onboard.positioning.kalman import discard, log_density, sigma, spread, term
 from onboard.positioning.modes import believes, slips
 from onboard.positioning.state import Filter, Filters, Shared
 
@@ -71,7 +71,7 @@ def _report(filters: Filters, shared: Shared, best: Filter) -> None:
         along, low, high = _place(f, shared)
         r.low, r.high = min(r.low, low), max(r.high, high)
         speed = f.facing * f.mean[s.SPEED]
-        reach = sigmas(f.log_weight) * math.sqrt(max(f.covariance[s.SPEED, s.SPEED], 0.0))
+        reach = sigmas(f.log_weight) * sigma(f, s.SPEED)
         r.slowest, r.fastest = min(r.slowest, speed - reach), max(r.fastest, speed + reach)
         r.facing = r.facing if f.facing == best.facing else 0
         r.direction = r.direction if speed * r.direction > -reach / 2 else 0
@@ -98,7 +98,7 @@ def _place(f: Filter, shared: Shared) -> tuple[float, float, float]:
     mean, variance = f.mean[s.ALONG], max(f.covariance[s.ALONG, s.ALONG], 0.0)
     estimate = nominal = mean
     narrow, log_odds = variance, math.log(AS_CONFIGURED / (1 - AS_CONFIGURED))
-    # What the place has in common with each, once the earlier ones are known.
+    # Lead, delay and lag in turn, each given that the earlier ones are as configured.
     for part in range(3):
         state, noise = s.LEAD + part, NOMINAL_SIGMAS[part] ** 2
         innovation = shared.nominal[part] - f.mean[state]

@@ -1,4 +1,4 @@
-"""Merging and pruning the bank. It names no sensor.
+"""Merging and pruning the bank.
 
 An interacting multiple model filter mixes all filters of a mode into one, which can average away
 an explanation that lies far off. Here two are merged only if the interval loses nothing by it.
@@ -16,7 +16,8 @@ from onboard.positioning.state import Filter, Filters, N, Shared
 
 # A filter that lies far from the leader is kept down to this weight, so that it can come back.
 FORGOTTEN = math.log(1e-14)
-# A mode of a silent sensor is dropped from this weight down, and tried anew when it is back.
+# While there are no fixes, a mode of theirs is dropped from this weight down. It is tried anew
+# when they are back.
 IDLE = math.log(0.05)
 # The most filters that are carried from one step to the next.
 KEPT = 48
@@ -32,11 +33,8 @@ STRAYED_M = 40.0
 
 
 @subkernel
-def _reduce(filters: Filters, shared: Shared, dormant: int) -> None:
-    """Normalise the weights, put the likeliest first, and drop or merge what adds nothing.
-
-    The sensors of the chains from `dormant` on are silent.
-    """
+def _reduce(filters: Filters, shared: Shared, no_fixes: bool) -> None:
+    """Normalise the weights, put the likeliest first, and drop or merge what adds nothing."""
     best, total = likeliest(filters, shared), 0.0
     for i in range(shared.count):
         total += math.exp(filters[i].log_weight - filters[best].log_weight)
@@ -48,7 +46,7 @@ def _reduce(filters: Filters, shared: Shared, dormant: int) -> None:
         filters[0] = filters[best]
         filters[best] = filters[-1]
     for i in range(shared.count - 1, 0, -1):
-        if _is_spent(filters, i, dormant):
+        if _is_spent(filters, i, no_fixes):
             _remove(filters, shared, i)
     while shared.count > KEPT:
         worst = 1
@@ -66,12 +64,10 @@ def _remove(filters: Filters, shared: Shared, index: int) -> None:
 
 
 @subkernel
-def _is_spent(filters: Filters, index: int, dormant: int) -> bool:
+def _is_spent(filters: Filters, index: int, no_fixes: bool) -> bool:
     """Whether a filter is too unlikely to keep, or has been merged into an earlier one."""
     f = filters[index]
-    idle = False
-    for chain in range(dormant, s.CHAINS):
-        idle = idle or f.modes[chain] != filters[0].modes[chain]
+    idle = no_fixes and f.modes[s.FIXES] != filters[0].modes[s.FIXES]
     slight = f.log_weight < (IDLE if idle else BORN)
     if f.log_weight < FORGOTTEN or (slight and _covers(filters[0], f)):
         return True
@@ -80,7 +76,7 @@ def _is_spent(filters: Filters, index: int, dormant: int) -> bool:
         alike = True
         for chain in range(s.CHAINS):
             alike = alike and f.modes[chain] == g.modes[chain]
-        if alike and dormant < s.CHAINS and f.modes[s.AXLE_A] >= modes.EASING:
+        if alike and no_fixes and f.modes[s.AXLE_A] >= modes.EASING:
             alike = max(f.slipped_s, g.slipped_s) < OLDER * (min(f.slipped_s, g.slipped_s) + 1)
         if alike and (_covers(g, f) if g.log_weight > f.log_weight else _covers(f, g)):
             _merge(g, f)
@@ -175,7 +171,7 @@ def conclude(filters: Filters, all_shared: Shared) -> int:
     silent = shared.time > shared.fresh_until
     for i in range(shared.count if silent else 0):
         filters[i].modes[s.SKY] = modes.DIRECT
-    _reduce(filters, shared, s.FIXES if silent else s.CHAINS)
+    _reduce(filters, shared, silent)
     protect(filters, shared)
     shared.reported_at, leader = shared.time, filters[0]
     for axle in range(2):
@@ -189,9 +185,8 @@ def conclude(filters: Filters, all_shared: Shared) -> int:
         summary = summary * s.MAX_MODES + leader.modes[chain]
     for rank in range(shared.report_count):
         summary = summary * 1_000_003 + 3 * shared.reports[rank].track + shared.reports[rank].facing
-    events = s.CHANGED * (summary != shared.summary) | s.STRAYED * (
-        abs(leader.strayed_m) > STRAYED_M
-    )
+    events = s.CHANGED * (summary != shared.summary)
+    events |= s.STRAYED * (abs(leader.strayed_m) > STRAYED_M)
     shared.summary = summary
     for i in range(shared.count):
         f = filters[i]

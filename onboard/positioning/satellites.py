@@ -20,6 +20,8 @@ from onboard.positioning.switches import Switches
 REJECTED, BELIEVED = 0.5, 0.9
 # This long after an outage, fixes that are in doubt are only settling.
 SETTLING_S = 5.0
+# Of the reasons why a fix is not believed, these are no fault.
+HARMLESS = (None, "settling")
 # A spare's last fix counts for this long. It must agree this often before it takes over.
 SPARE_S, SPARE_FIXES = 3.0, 3
 # A receiver's first fixes teach its noise even if they are rejected: they may be for that noise.
@@ -33,6 +35,8 @@ class Spare(Struct):
 
 
 class Sky(Struct):
+    """What a snapshot keeps of the receivers."""
+
     receivers: dict[int, Receiver] = {}
     port: int | None = None  # of the receiver in use
     spare: Spare = field(default_factory=Spare)
@@ -48,6 +52,10 @@ class Sky(Struct):
     speed_mps: float = math.nan  # of the last fix, if it has a sound one
     alarms: list[str] = []
 
+    @property
+    def spare_is_better(self) -> bool:
+        return self.reason not in HARMLESS and self.spare.agreed >= SPARE_FIXES
+
 
 class Satellites:
     def __init__(self, bank: Mixture, switches: Switches | None) -> None:
@@ -57,7 +65,7 @@ class Satellites:
         """The fix's receiver, if the fix is to be fused."""
         sky = self.state
         receiver = sky.receivers.get(fix.port) or sky.receivers.setdefault(fix.port, Receiver())
-        if not receiver.hear(fix):
+        if not (math.isfinite(fix.lat + fix.lon) and receiver.hear(fix)):
             return None
         late, due = receiver.is_late(now), receiver.is_due()
         invented = receiver.quality.repeats > 0
@@ -75,13 +83,13 @@ class Satellites:
             return None
         return receiver
 
-    def fuse(self, fix: Fix, receiver: Receiver, placed: bool) -> int:
-        """Returns the bank's events."""
+    def fuse(self, fix: Fix, receiver: Receiver, placed: bool) -> int | None:
+        """Returns the bank's events, or None if the fix is left out."""
         bank, sky, shared = self.bank, self.state, self.bank.shared
         wheeled = bank.wheeled
         if fix.estimated and (wheeled or not placed):
             sky.reason = "adrift"
-            return 0
+            return None
         observed = self._observe(fix, receiver, wheeled, sky.was_placed and not placed)
         checked = wheeled or not math.isnan(observed.speed_mps)
         aside_m, survey_m = self._aside(fix)
@@ -93,21 +101,21 @@ class Satellites:
             shared["count"], sky.hint, sky.was_placed = 0, None, True
         else:
             sky.reason = "off_track"
-            return 0
-        speed_miss = self._speed_miss(observed)
+            return None
+        speed_miss = self._speed_miss(observed) if wheeled else None
         shared["fresh_until"], sky.fused_at = sky.fresh_until, observed.t
         take_fix(*bank.arguments, observed, bank.append(seeds))
         events = bank.conclude()
         if observed.after_outage:
             sky.settled_at = observed.t + SETTLING_S
         sky.reason = self._reason(observed, aside_m)
-        sky.course, sky.speed_mps = math.nan, observed.speed_mps
+        sky.course = observed.course if sky.reason is None else math.nan
+        sky.speed_mps = observed.speed_mps
         if sky.reason is None or receiver.quality.samples < FIRST_FIXES:
             on_track = placed and bank.leader["track"] >= 0
             receiver.quality.learn(aside_m if on_track else None, survey_m, speed_miss)
         if sky.reason is None:
-            sky.course = observed.course
-            delay_s = 0.0 if fix.self_timed else bank.leader["mean"].item(s.DELAY)
+            delay_s = 0.0 if fix.self_timed else bank.mean.item(s.DELAY)
             receiver.vouch_for_utc(fix, delay_s)
             if (offset_s := receiver.trusted_utc_offset_s()) is not None:
                 sky.utc_offset_s = offset_s
@@ -119,9 +127,7 @@ class Satellites:
         sky.alarms = []
         if now - sky.spare.heard_at < SPARE_S and now <= sky.fresh_until:
             apart_m = sky.spare.apart_m
-            if apart_m or (
-                sky.spare.agreed >= SPARE_FIXES and sky.reason not in (None, "settling")
-            ):
+            if apart_m or sky.spare_is_better:
                 sky.alarms.append("receivers_disagree")
         if sky.port is not None:
             quality = sky.receivers[sky.port].quality
@@ -129,7 +135,7 @@ class Satellites:
                 sky.alarms.append("gnss_speed_implausible")
             if quality.timing_s > BAD_TIMING_S:
                 # Times that scatter are cut or rounded, and so are off on average too.
-                timing_m = 2 * quality.timing_s * abs(self.bank.leader["mean"].item(s.SPEED))
+                timing_m = 2 * quality.timing_s * abs(self.bank.mean.item(s.SPEED))
                 sky.alarms.append("gnss_time_implausible")
         return max(-apart_m, 0.0) + timing_m, max(apart_m, 0.0) + timing_m
 
@@ -137,7 +143,7 @@ class Satellites:
         sky, quality, t = self.state, receiver.quality, receiver.taken_at
         before = sky.started_at if sky.fused_at is None else sky.fused_at
         elapsed_s = max(t - (t if before is None else before), 0.1)
-        own_speed = abs(self.bank.leader["mean"].item(s.SPEED))
+        own_speed = abs(self.bank.mean.item(s.SPEED))
         quality.stood_s = quality.stood_s + elapsed_s if own_speed < STANDING_MPS else 0.0
         speed = math.nan if fix.speed_mps is None or quality.speed_is_wrong else fix.speed_mps
         if speed == 0 and wheeled and own_speed > STANDING_MPS:
@@ -180,21 +186,17 @@ class Satellites:
         f = self.bank.leader
         if not fix.speed_mps > COURSE_MPS or mixture.sigma(f, s.SPEED) > fix.speed_mps / 10:
             return None
-        if not self.bank.wheeled:
-            return None
-        speed, accel, delay_s, lag_s = f["mean"][[s.SPEED, s.ACCEL, s.DELAY, s.LAG]].tolist()
-        ahead_s = fix.t - self.bank.shared["time"] - fix.delayed * delay_s - lag_s
-        return fix.speed_mps - abs(speed + accel * float(ahead_s))
+        speed, accel, delay_s, lag_s = map(self.bank.mean.item, (s.SPEED, s.ACCEL, s.DELAY, s.LAG))
+        ahead_s = fix.t - float(self.bank.shared["time"]) - fix.delayed * delay_s - lag_s
+        return fix.speed_mps - abs(speed + accel * ahead_s)
 
     def _reason(self, fix: Observed, aside_m: float) -> str | None:
-        sky, f = self.state, self.bank.leader
-        belief = self.bank.shared["belief"]
+        sky, bank = self.state, self.bank
+        belief = float(bank.shared["belief"])
         if belief > (REJECTED if sky.reason is None else BELIEVED):
-            outlier = not math.isnan(fix.speed_mps) and f["test_ratios"][s.BY_DOPPLER] > 1
+            outlier = not math.isnan(fix.speed_mps) and bank.test_ratios.item(s.BY_DOPPLER) > 1
             return "speed" if outlier else None
-        mode = modes.SOUND + int(
-            self.bank.shared["probabilities"][modes.SOUND : modes.DIRECT].argmax()
-        )
+        mode = modes.SOUND + int(bank.probabilities[modes.SOUND : modes.DIRECT].argmax())
         if fix.estimated or mode == modes.ADRIFT:
             return "adrift"
         if fix.t < sky.settled_at and belief > 1 - BELIEVED:
@@ -211,7 +213,7 @@ class Satellites:
         f, spare = bank.leader, sky.spare
         if sky.port is not None and f["track"] != s.NOWHERE:
             ahead_s = receiver.taken_at - bank.shared["time"] - bank.shared["nominal"][1]
-            moved_m = f["mean"].item(s.SPEED) * float(ahead_s)
+            moved_m = bank.mean.item(s.SPEED) * float(ahead_s)
             if f["track"] >= 0:
                 along_m, aside_m = self._locate(fix)
                 apart_m = along_m - mixture.along_m(f) - int(f["facing"]) * moved_m
@@ -219,7 +221,7 @@ class Satellites:
                 east_m, north_m = bank.in_plane(fix.lat, fix.lon)
                 aside_m = math.hypot(east_m - f["mean"][s.ALONG], north_m - f["mean"][s.NORTH])
                 apart_m, aside_m = 0.0, max(aside_m - abs(moved_m), 0)
-            late_m = FREE_SIGMAS[1] * f["mean"].item(s.SPEED)
+            late_m = FREE_SIGMAS[1] * bank.mean.item(s.SPEED)
             doubt_m = math.hypot(receiver.quality.errors(fix)[0], mixture.sigma(f, s.ALONG), late_m)
             agrees = math.hypot(apart_m, aside_m) < SIGMAS * doubt_m
             spare.heard_at, spare.agreed = fix.t, spare.agreed + 1 if agrees else 0
@@ -227,8 +229,7 @@ class Satellites:
                 # It would agree as well if it were dragged too.
                 spare.agreed = 0
             spare.apart_m = 0.0 if agrees else apart_m or aside_m
-        failing = sky.reason not in (None, "settling") and spare.agreed >= SPARE_FIXES
-        if now <= sky.fresh_until and not failing:
+        if now <= sky.fresh_until and not sky.spare_is_better:
             return False
         if sky.port is not None:
             self._forget_receiver()
@@ -236,15 +237,10 @@ class Satellites:
         return True
 
     def _forget_receiver(self) -> None:
-        shared = self.bank.shared
         for f in self.bank.live:
-            f["modes"][s.FIXES :] = modes.FIRST_MODES[s.FIXES :]
-            for state in (s.OFFSET_EAST, s.OFFSET_NORTH, s.SHIFT, s.DRAG):
-                mixture.reset(f, state, 0.0, 0.0)
-            for state in (s.WANDER_EAST, s.WANDER_NORTH):
-                mixture.reset(f, state, 0.0, math.sqrt(shared["wander"]))
+            mixture.forget_fixes(f, self.bank.shared)
             for part in (1, 2):
-                # They differ from the last receiver's. To take them as configured at each change
-                # would count the configuration as new evidence of the place each time.
+                # Delay and lag differ from the last receiver's. To take them as configured at each
+                # change would count the configuration as new evidence of the place each time.
                 state, apart = s.LEAD + part, 2 * FREE_SIGMAS[part] ** 2
                 f["covariance"][state, state] = max(f["covariance"][state, state], apart)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from drivers.readings import Fix
 from onboard.positioning import mixture, modes, placing
 from onboard.positioning import state as s
@@ -29,7 +27,7 @@ BESIDE_SCORE = 4.0
 def first_filters(
     bank: Mixture, switches: Switches | None, fix: Fix, hint: Hint | None, checked: bool
 ) -> list[Filter]:
-    """For a train that has no place. None, if the fix is too far from a track to be believed."""
+    """For a train that has no place. Empty, if the fix is too far from a track to be believed."""
     bank.leader["agreed_s"] = 0
     f = placing.template(bank, afresh=bank.leader["track"] != s.NOWHERE)
     if switches is not None and (places := placing.places_near(switches, fix)):
@@ -44,7 +42,7 @@ def rivals(
 ) -> list[Filter]:
     """For a train that has a place. `aside_m` is the fix's offset from the leader's track."""
     leader = bank.leader
-    sound = bool(_believing(leader["modes"]))
+    sound = bank.modes.item(s.FIXES) == modes.SOUND and bank.modes.item(s.SKY) == modes.DIRECT
     if leader["track"] == s.OFF_MAP:
         joined = [] if switches is None else _joining(bank, switches, fix)
         if joined or sound:
@@ -56,8 +54,12 @@ def rivals(
     places = placing.places_near(switches, fix)
     if switches is not None:
         placing.spread_within_reach(bank, switches, places)
-    believing = bank.live[_believing(bank.live["modes"])]
-    taken = set(believing["track"].tolist())
+    live = bank.live
+    taken = {
+        track
+        for track, chains in zip(live["track"].tolist(), live["modes"].tolist(), strict=True)
+        if chains[s.FIXES] == modes.SOUND and chains[s.SKY] == modes.DIRECT
+    }
     if switches is not None and places:
         if not (places := [place for place in places if place[0] not in taken]):
             return []
@@ -70,8 +72,8 @@ def rivals(
         seeds = [placing.off_map(bank, f, fix.lat, fix.lon, placing.UNPLACED_M)]
     else:
         return []
-    off_m = math.hypot(*leader["mean"][[s.SHIFT, s.OFFSET_EAST, s.OFFSET_NORTH]])
-    near = sound or (leader["modes"][s.FIXES] != modes.SOUND and off_m < NEAR_M)
+    off_m = math.hypot(*bank.mean[[s.SHIFT, s.OFFSET_EAST, s.OFFSET_NORTH]])
+    near = sound or (bank.modes[s.FIXES] != modes.SOUND and off_m < NEAR_M)
     score = NEARBY if near else MISPLACED
     for seed in seeds:
         seed["log_weight"] += score if sound else score * min(leader["agreed_s"] / SURE_S, 1)
@@ -80,16 +82,14 @@ def rivals(
 
 def _follows_track(bank: Mixture) -> bool:
     """The gyro turns as the leader's track does, so it is the fixes that have left it."""
-    return bool(bank.shared["gyro_in_use"] and bank.leader["track"] >= 0 >= bank.leader["misfits"])
-
-
-def _believing(chains: np.ndarray) -> np.ndarray:
-    return (chains[..., s.FIXES] == modes.SOUND) & (chains[..., s.SKY] == modes.DIRECT)
+    f = bank.leader
+    return bool(bank.shared["gyro_in_use"] and f["track"] >= 0 and not f["misfits"])
 
 
 def _mark_down_off_map(bank: Mixture) -> None:
     live = bank.live
-    live["log_weight"][live["track"] == s.OFF_MAP] -= BESIDE_SCORE
+    if s.OFF_MAP in live["track"].tolist():
+        live["log_weight"][live["track"] == s.OFF_MAP] -= BESIDE_SCORE
 
 
 def _joining(bank: Mixture, switches: Switches, fix: Fix) -> list[Filter]:

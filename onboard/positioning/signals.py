@@ -58,13 +58,14 @@ def add(signal: Signal, t: float, value: float, counted: bool) -> None:
         return
     if step_s < GAP_SAMPLES * SLOWEST_S:
         signal.period_s += (min(step_s, SLOWEST_S) - signal.period_s) / 8
+    follows = step_s <= signal.patience_s and not math.isnan(leap)
     if counted:
         signal.total += value * step_s
-    elif step_s <= signal.patience_s and not math.isnan(leap):
+    elif follows:
         signal.total += (value - leap / 2) * step_s
     else:
         signal.broken = True
-    if step_s <= signal.patience_s and not math.isnan(leap):
+    if follows:
         usual = LEAP_SIGMAS**2 * signal.variance + 1e-12
         signal.burst += max(leap * leap / 2 - usual, 0.0) * step_s * step_s
         share = step_s / (step_s + NOISE_S)

@@ -3,6 +3,8 @@
 
 Distances, speeds and forces are positive towards cab A. So `ALONG` is metres along the track times
 the facing, and grows with the wheels' counts whichever way the vehicle stands.
+
+The likeliest filter is the leader, and the first in the bank.
 """
 
 from typing import Any, TypeAlias
@@ -71,7 +73,7 @@ FILTER = record(
     facing=int,
     clear_from=float,  # the stretch of the track that has no link
     clear_to=float,
-    guide_m=float,  # how far ahead the filter is that it passes links with
+    guide_m=float,  # to the likelier filter nearby, with which it passes links
     dead_end=bool,
     learns=bool,  # False: wear and creep keep their values, and their doubt still counts
     learns_delay=bool,  # the same for the fixes' delay, which they cannot show by themselves
@@ -136,7 +138,7 @@ REPORT = record(
 )
 
 SHARED = record(
-    count=int,  # of filters. The likeliest is the first
+    count=int,  # of filters
     time=float,  # that the filters stand at
     signals=(SIGNAL, SIGNALS),
     rates=(float, MAX_TRANSITIONS),  # of the table of modes, as this vehicle has them
@@ -149,15 +151,15 @@ SHARED = record(
     effort=float,  # acceleration plus gravity on the slope, smoothed
     effort_noise=float,  # one sigma
     effort_sign=float,  # 0: the slope is too little known to tell
-    load=float,
+    load=float,  # on the wheels' grip, from 0 (no slip is likely) to 1
     jolt=float,  # how far the acceleration lies from that of the last second
     steady_accel=float,  # the acceleration without its noise
     mean_accel=float,
     mean_variance=float,
-    turn=float,
+    turn=float,  # rad/s
     aside_mps2=float,
-    rule_gain=float,
-    rule_weights=(float, CREEP_STATES),
+    rule_gain=float,  # metres run for each metre of wheel, by the motion rules
+    rule_weights=(float, CREEP_STATES),  # how far each creep applies now, and in the last step
     last_weights=(float, CREEP_STATES),
     slope=float,  # gravity on the leader's slope; NaN if the map has none
     # Variances that are learned on the way.
@@ -191,7 +193,8 @@ SHARED = record(
     report_count=int,
 )
 
-# What happened in a kernel that Python must see to.
+# Events that Python must see to: the leader's modes or the tracks in doubt have changed, a filter
+# has passed a link, or the gyro puts the leader off its track.
 CHANGED, CROSSED, STRAYED = 1, 2, 4
 
 # A record, or an array of them.

@@ -19,13 +19,11 @@ AGAINST_REVERSER_RATE = 2.0
 
 
 @subkernel
-def _apply_rules(
-    f: s.Filter, shared: Shared, data: Floats, model: Floats, dt: float, forced: bool
-) -> None:
+def _apply_rules(f: s.Filter, shared: Shared, data: Floats, model: Floats, dt: float) -> None:
     """The motion rules, at the leader's speed and effort."""
     accel = noise.steady_accel(shared, f.mean[s.ACCEL], dt)
     shared.slope = predict.slope(f, data, 0.0)
-    known = not math.isnan(shared.slope)
+    known, inertial = not math.isnan(shared.slope), shared.accelerometer_in_use
     shared.effort = accel + f.mean[s.GRADE_ERROR] + (shared.slope if known else 0.0)
     for rule in range(s.CREEP_STATES):
         shared.last_weights[rule] = shared.rule_weights[rule]
@@ -34,9 +32,9 @@ def _apply_rules(
     )
     shared.aside_mps2 *= math.copysign(1.0, f.mean[s.SPEED])
     # The climb may be steeper than the map says.
-    hidden = (2 - known - forced) * sigma(f, s.GRADE_ERROR)
+    hidden = (2 - known - inertial) * sigma(f, s.GRADE_ERROR)
     # An accelerometer's noise hides changes of the effort. That of wheels is mostly their pulses.
-    noise_m2ps4 = shared.mean_variance if forced else -shared.mean_variance
+    noise_m2ps4 = shared.mean_variance if inertial else -shared.mean_variance
     shared.effort_noise = math.sqrt(max(shared.jolt**2 + noise_m2ps4, 0.0))
     shared.effort_sign = math.copysign(abs(shared.effort) > hidden, shared.effort)
     load *= abs(shared.effort) + hidden
@@ -52,7 +50,8 @@ def _take_wheels(filters: Filters, shared: Shared, dt: float) -> None:
     shared.heard_at[s.BY_WHEEL] = shared.time
     paired = shared.signals[1].source >= 0
     halted = (not first or wheel.is_still(shared, 0)) and (not second or wheel.is_still(shared, 1))
-    # Before it has moved, a counter of either sign only says which cab is called A.
+    # Counts that have run only one way may lack a sign. Until they have run at all, their sign
+    # only says which cab is called A.
     forwards_m, backwards_m = shared.rolled_m[0], shared.rolled_m[1]
     turnable = shared.unsigned or (forwards_m < SIGNED_M) != (backwards_m < SIGNED_M)
     for i in range(shared.count):
@@ -100,10 +99,8 @@ def _read_axle(filters: Filters, shared: Shared, axle: int) -> bool:
     signal.broken = signal.replaced = False
     if signal.change:
         backwards = filters[0].modes[s.COUNTING] == modes.BACKWARDS
-        signal.moved_at, shared.last_way = (
-            shared.time,
-            -1 if (signal.change < 0) != backwards else 1,
-        )
+        signal.moved_at = shared.time
+        shared.last_way = -1 if (signal.change < 0) != backwards else 1
     if axle == 0 and not broken:
         shared.rolled_m[1 if signal.change < 0 else 0] += abs(signal.change)
     return not broken
@@ -135,7 +132,9 @@ def step(filters: Filters, all_shared: Shared, data: Floats, model: Floats, t: f
     for index in range(s.FORCE, s.SIGNALS):
         signals.consume(shared.signals[index], t)
     force, yaw = shared.signals[s.FORCE], shared.signals[s.YAW]
-    forced = shared.accelerometer_in_use = not math.isnan(force.change) and force.gain != 0
+    inertial = shared.accelerometer_in_use = not math.isnan(force.change) and force.gain != 0
+    if inertial:
+        shared.heard_at[s.BY_FORCE] = t
     shared.gyro_in_use = not math.isnan(yaw.change) and yaw.gain != 0
     shared.turn = yaw.gain * yaw.change / dt if shared.gyro_in_use else 0.0
     for i in range(shared.count):
@@ -144,10 +143,10 @@ def step(filters: Filters, all_shared: Shared, data: Floats, model: Floats, t: f
             assign(f, s.FORCE_BIAS, 0.0, accelerometer.BIAS_SIGMA**2)
         if yaw.replaced:
             assign(f, s.GYRO_BIAS, 0.0, gyro.BIAS_SIGMA**2)
-        predict.loosen(f, dt, forced)
-        if forced:
+        predict.loosen(f, dt, inertial)
+        if inertial:
             accelerometer.measure(f, shared, data, dt)
-    _apply_rules(filters[0], shared, data, model, dt, forced)
+    _apply_rules(filters[0], shared, data, model, dt)
     predict.find_worst_survey(shared, data)
     for i in range(shared.count):
         f = filters[i]
@@ -163,8 +162,6 @@ def step(filters: Filters, all_shared: Shared, data: Floats, model: Floats, t: f
         shared.heard_at[s.BY_RADAR] = shared.aided_at = t
         for i in range(shared.count):
             radar.measure(filters[i], shared, dt)
-    if forced:
-        shared.heard_at[s.BY_FORCE] = t
     force.burst = yaw.burst = 0.0
     force.replaced = yaw.replaced = False
-    noise.adapt(filters[bank.likeliest(filters, shared)], shared, dt, forced)
+    noise.adapt(filters[bank.likeliest(filters, shared)], shared, dt)

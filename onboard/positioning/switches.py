@@ -1,4 +1,7 @@
-"""Filters that pass switches and the ends of tracks."""
+"""Filters that pass switches and the ends of tracks.
+
+A filter's fences are the ends of its stretch with no link: `clear_from` and `clear_to`.
+"""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -79,7 +82,7 @@ class Switches:
             waiting += ways
             settled += [] if ways else [f]
         bank.replace(settled + waiting)
-        report = bank.shared["reports"][0]
+        report = bank.best_report
         if report["track"] < 0:
             return False
         length_m = self.railmap.tracks[report["track"]].length_m

@@ -2,21 +2,21 @@
 
 An accelerometer is not used until it has agreed with the fixes or the wheels, nor a gyro under open
 sky until it has agreed with the fixes. At a steady speed there is nothing to agree on, and an
-accelerometer is used until something speaks against it. One that is inverted
-or in another unit is corrected. A radar is used until the fixes' speed refutes it.
+accelerometer is used until something speaks against it. One that is inverted or in another unit is
+corrected. A radar is used until the fixes' speed refutes it.
 """
 
 import math
 from itertools import pairwise
 
-import numpy as np
 from msgspec import Struct
 
+from drivers.common.units import GRAVITY_MPS2
 from onboard.positioning import state as s
 from onboard.positioning.aiding.fix import COURSE_MPS
 from onboard.positioning.aiding.radar import BLIND_MPS
-from onboard.positioning.predict import GRAVITY_MPS2
-from onboard.positioning.state import Shared, Signal
+from onboard.positioning.mixture import Mixture
+from onboard.positioning.state import Signal
 
 Wirings = dict[float, str | None]
 
@@ -138,10 +138,10 @@ class Wiring(Struct):
         radar = ["radar_implausible"] * (self.radar_votes < -RADAR_VOTES // 2)
         return [each.alarm for each in (self.force, self.gyro) if each.alarm] + radar
 
-    def check_radar(self, shared: Shared, t: float, speed_mps: float) -> None:
+    def check_radar(self, bank: Mixture, t: float, speed_mps: float) -> None:
         """At each fix, believed or not: a wrong radar may be why it is not."""
-        radar = shared["signals"][s.RADAR]
-        if t - radar["time"] > radar["patience_s"] or math.isnan(speed_mps):
+        radar = bank.signals[s.RADAR]
+        if math.isnan(speed_mps) or t - radar["time"] > radar["patience_s"]:
             return
         read_mps = float(radar["value"])
         if read_mps < BLIND_MPS / 4 or max(read_mps, speed_mps) < RADAR_MPS:
@@ -152,12 +152,12 @@ class Wiring(Struct):
             self.radar_votes = max(self.radar_votes - 1, -RADAR_VOTES)
         radar["gain"] = self.radar_votes >= 0
 
-    def check_accelerometer(self, shared: Shared, now: float) -> None:
+    def check_accelerometer(self, bank: Mixture, now: float) -> None:
         """About once a second."""
-        wheel, force = shared["signals"][s.AXLE_A], shared["signals"][s.FORCE]
+        wheel, force = bank.signals[s.AXLE_A], bank.signals[s.FORCE]
         if self.force.is_settled or force["source"] < 0:
             return
-        if wheel["source"] < 0 or shared["unsigned"]:
+        if wheel["source"] < 0 or bank.shared["unsigned"]:
             # Then nothing else says which cab is A.
             force["gain"] = 1.0
             return
@@ -166,38 +166,40 @@ class Wiring(Struct):
         fixes_go_on = self.by_fixes and now - self.speed_marks[-1][0] < TURN_S
         if last and 0 < t - last[0] < TURN_S and not fixes_go_on:
             speed_mps = (mark[1] - last[1]) / (t - last[0])
-            self._add_speed(shared, ((t + last[0]) / 2, speed_mps, (mark[2] + last[2]) / 2), False)
+            self._add_speed(bank, ((t + last[0]) / 2, speed_mps, (mark[2] + last[2]) / 2), False)
 
-    def check_accelerometer_by_fix(self, shared: Shared, t: float, speed_mps: float) -> None:
+    def check_accelerometer_by_fix(self, bank: Mixture, t: float, speed_mps: float) -> None:
         """A fix's speed, if it has one, is a better reference than wheels that may slip."""
-        if self.force.is_settled or shared["unsigned"] or not speed_mps > COURSE_MPS:
+        if self.force.is_settled or bank.shared["unsigned"] or not speed_mps > COURSE_MPS:
             return
-        if shared["last_way"] and not (self.by_fixes and t - self.speed_marks[-1][0] < FORCE_S):
-            integral = _integral(shared["signals"][s.FORCE], t)
-            self._add_speed(shared, (t, speed_mps * int(shared["last_way"]), integral), True)
+        way = int(bank.shared["last_way"])
+        if way and not (self.by_fixes and t - self.speed_marks[-1][0] < FORCE_S):
+            integral = _integral(bank.signals[s.FORCE], t)
+            self._add_speed(bank, (t, speed_mps * way, integral), True)
 
-    def _add_speed(self, shared: Shared, mark: tuple[float, float, float], by_fix: bool) -> None:
+    def _add_speed(self, bank: Mixture, mark: tuple[float, float, float], by_fix: bool) -> None:
         marks = [*self.speed_marks[-FORCE_SAMPLES:], mark] if by_fix == self.by_fixes else [mark]
         self.speed_marks, self.by_fixes = marks, by_fix
         span_s, gained, read = (new - old for new, old in zip(mark, marks[0], strict=True))
         whole = len(marks) > FORCE_SAMPLES and span_s < LONGEST_TURN_S and not math.isnan(read)
         if whole and (by_fix or _is_smooth(marks)):
-            true = gained / span_s + float(np.nan_to_num(shared["slope"]))
+            slope = float(bank.shared["slope"])
+            true = gained / span_s + (0.0 if math.isnan(slope) else slope)
             times = 1 if by_fix else BY_WHEELS
             self.force.add(true, read / span_s, ENOUGH_FORCE, FORCE_WIRINGS, "accelerometer", times)
-        force, gain = shared["signals"][s.FORCE], self.force.gain
+        force, gain = bank.signals[s.FORCE], self.force.gain
         if not gain and self.force.is_unrefuted and (force["gain"] or abs(mark[1]) > TURN_MPS):
             gain = 1.0
         force["replaced"] |= gain != force["gain"]
         force["gain"] = gain
 
-    def check_gyro(self, shared: Shared, t: float, course: float) -> None:
+    def check_gyro(self, bank: Mixture, t: float, course: float) -> None:
         """At each fix that is believed. `course` is NaN if it has none."""
-        yaw, mark = shared["signals"][s.YAW], self.course_mark
+        yaw, mark = bank.signals[s.YAW], self.course_mark
         if self.gyro.is_settled or (mark and t - mark[0] < TURN_S):
             return
         usable = not (math.isnan(course) or yaw["absent"]) and t - yaw["time"] < yaw["patience_s"]
-        usable = usable and abs(shared["reports"][0]["speed"]) > TURN_MPS
+        usable = usable and abs(bank.best_report["speed"]) > TURN_MPS
         self.course_mark = (t, course, float(yaw["total"])) if usable else None
         if usable and mark and (span_s := t - mark[0]) < LONGEST_TURN_S:
             # A course turns right round when the train reverses.

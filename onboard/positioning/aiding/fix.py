@@ -10,7 +10,7 @@ from drivers.common.jit import kernel, subkernel
 from maps.kernels import locate_on
 from onboard.positioning import bank, modes, plane
 from onboard.positioning import state as s
-from onboard.positioning.aiding.gyro import UNKNOWN, track_heading
+from onboard.positioning.aiding.gyro import UNKNOWN, has_heading, track_heading
 from onboard.positioning.kalman import (
     GATE,
     assign,
@@ -54,10 +54,10 @@ class Observed(NamedTuple):
 REFLECTION_M, REFLECTIONS_ALIKE, WILD = 15.0, 3.0, math.log(0.01 / 1000)
 # Random walks, in a second: of a drag's speed, of multipath, and of a receiver's dead reckoning.
 DRAG_MPS, OFFSET_M, ADRIFT_M = 0.02, 0.5, 3.0
-# Multipath may wander as fast as that, and then disturbs the speed too, by this much for each step
-# of its own. Its noise follows its innovations by this share.
+# Multipath may wander as fast as dead reckoning. It then disturbs the speed too, by this much for
+# each multiple of its least walk. That multiple follows its innovations by this share.
 OFFSET_MPS, OFFSET_SHARE = 0.07, 0.15
-# Such dead reckoning also errs in speed by this much, for this long.
+# Dead reckoning also errs in speed by this much, for this long.
 ADRIFT_MPS, ADRIFT_S = 1.2, 60.0
 # Below this speed a receiver's course is noise. Above it, this share of courses is wrong.
 COURSE_MPS, WRONG_COURSE = 0.5, 0.02
@@ -67,15 +67,17 @@ COURSE_RAD = 0.03
 SIGNIFICANT, REFUTED_RATE = 3.0, 0.5
 # The train is in a town if this share of the fixes has had an offset, over this time.
 TOWN, TOWN_S = 0.05, 600.0
-# A filter that rejects the fixes loses this much log weight for each time over that they outlast
-# those that it believed. Once the fixes are believed again, it stays in doubt for some ten minutes.
+# A filter that rejects the fixes loses the first in log weight over as long a time as it had
+# believed them. Once the bank believes them with the third probability, it loses only the second
+# each second, and so stays in the interval for some ten minutes.
 OUTLASTED, DOUBTED_RATE, GIVEN_WAY = 14.0, 0.015, 0.9
 # Beyond all that is modelled, wheels may err by this share of a run with no fixes, or by the
 # second with an accelerometer. Fixes that lie steadily within that soon outlast the filter.
 SLACK, CHECKED_SLACK = 0.025, 0.005
 # A small shift may be the end of a drag that was too slow to see, so it is resisted for less long.
 PATIENCE_S_PER_M2 = 0.8
-# Under this, the fixes that placed it may have been the first ones' error. It counts no further.
+# A place that fixes have confirmed for less than the first may be their error. Confirmation
+# beyond the second counts no further.
 BRIEF_S, LONGEST_S = 10.0, 900.0
 
 
@@ -120,8 +122,8 @@ def _place_innovation(
         term(f, s.OFFSET_NORTH, north)
     share = 0.0 if across else 1.0
     if f.track == s.OFF_MAP:
-        known = f.covariance[s.HEADING, s.HEADING] < 1
-        share = known * (math.sin(f.mean[s.HEADING]) if across else math.cos(f.mean[s.HEADING]))
+        heading = f.mean[s.HEADING]
+        share = has_heading(f) * (math.sin(heading) if across else math.cos(heading))
         predicted += term(f, s.NORTH if across else s.ALONG, 1.0)
     else:
         predicted += term(f, s.MAP_ASIDE if across else s.ALONG, 1.0)
@@ -188,14 +190,14 @@ def _branch(filters: Filters, shared: Shared, data: Floats, fix: Observed, paren
         innovation, noise, _ = _speed_innovation(f, shared, fix, seen[2])
         speed = innovation * innovation / (spread(f) + noise)
         discard(f)
-    misfit = fix.after_outage > 0 or max(place, speed) > modes.MISFIT_NIS
+    cues = modes.MISFIT * (fix.after_outage > 0 or max(place, speed) > modes.MISFIT_NIS)
     # Reflections may hide the start or the end of any other fault, so both chains may move at once.
     first = shared.count
-    bank.branch(filters, shared, parent, s.SKY, s.SKY, fix.elapsed_s, modes.MISFIT * misfit)
+    bank.branch(filters, shared, parent, s.SKY, s.SKY, fix.elapsed_s, cues)
     forked = shared.count > first
-    for i in (parent, first):
-        if i == parent or forked:
-            bank.branch(filters, shared, i, s.FIXES, s.FIXES, fix.elapsed_s, modes.MISFIT * misfit)
+    bank.branch(filters, shared, parent, s.FIXES, s.FIXES, fix.elapsed_s, cues)
+    if forked:
+        bank.branch(filters, shared, first, s.FIXES, s.FIXES, fix.elapsed_s, cues)
     if speed > modes.MISFIT_NIS and shared.heard_at[s.BY_WHEEL] > shared.time - 1:
         dt, cues = min(fix.elapsed_s, 1.0), modes.REFUTED | modes.BOTH
         gripping = f.modes[s.AXLE_A] == f.modes[s.AXLE_B] == modes.GRIP
@@ -242,7 +244,7 @@ def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float,
 @subkernel
 def _steer(f: Filter, shared: Shared, fix: Observed) -> float:
     """Off the map, the course gives the heading. Returns the heading, or NaN if there is none."""
-    known = f.covariance[s.HEADING, s.HEADING] < 1
+    known = has_heading(f)
     if not math.isnan(fix.course) and believes(f):
         backwards = f.mean[s.SPEED] < -SIGNIFICANT * sigma(f, s.SPEED)
         speed = max(abs(f.mean[s.SPEED]), COURSE_MPS)
@@ -299,12 +301,11 @@ def take_fix(
     """The last `seeds` filters are new at this fix, and keep the weights that they were given."""
     shared = all_shared[0]
     first_seed, parents = shared.count - seeds, shared.count
-    for i in range(parents):
-        f = filters[i]
-        if i < first_seed or not first_seed:
-            _evolve(f, shared, fix)
-            _weigh_mode(f, shared, fix)
-            _branch(filters, shared, data, fix, i)
+    # Seeds that are the whole bank are taken as any other filters.
+    for i in range(first_seed or parents):
+        _evolve(filters[i], shared, fix)
+        _weigh_mode(filters[i], shared, fix)
+        _branch(filters, shared, data, fix, i)
     best = -math.inf
     for i in range(shared.count):
         f, given = filters[i], filters[i].log_weight

@@ -27,6 +27,12 @@ OVERRULED = 3
 
 
 @subkernel
+def has_heading(f: Filter) -> bool:
+    """Whether it knows cab A's heading to within a radian."""
+    return f.covariance[s.HEADING, s.HEADING] < 1
+
+
+@subkernel
 def predict(f: Filter, shared: Shared, dt: float) -> None:
     signal = shared.signals[s.YAW]
     if shared.gyro_in_use:
@@ -78,7 +84,7 @@ def measure(f: Filter, shared: Shared, data: Floats, fixes_believed: bool) -> No
     if f.misfits >= OVERRULED and fixes_believed:
         f.misfits = 0
         assign(f, s.HEADING, 0.0, UNKNOWN)
-    known = f.covariance[s.HEADING, s.HEADING] < 1
+    known = has_heading(f)
     term(f, s.ALONG, curvature)
     term(f, s.LEAD, curvature)
     predicted = middle + bend + term(f, s.MAP_HEADING, 1.0) + term(f, s.HEADING, -1.0)

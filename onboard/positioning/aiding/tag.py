@@ -27,7 +27,6 @@ def take_tag(
     for i in range(shared.count):
         f, ahead_s = filters[i], t - shared.time
         f.test_ratios[s.BY_TAG] = math.inf
-        misplaced = math.log(MISPLACED) + log_density(0.0, MISPLACED_M**2)
         if f.track >= 0 and shared.count < len(filters) - 1:
             along, aside = locate_on(data, f.track, f.facing * f.mean[s.ALONG], lat, lon)
             g = bank.copy(filters, shared, i)
@@ -41,4 +40,5 @@ def take_tag(
             else:
                 g.log_weight = -math.inf
                 discard(g)
-        f.log_weight += misplaced
+        # Its copy takes the tag as mapped, and the filter itself takes it as misplaced.
+        f.log_weight += math.log(MISPLACED) + log_density(0.0, MISPLACED_M**2)

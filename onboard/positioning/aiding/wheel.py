@@ -47,8 +47,8 @@ CYCLING_SHARE, CYCLING_WANDER = 0.1, 0.1
 LEAST_HELD, DEEPEST_SLIDE = 0.015, 0.35
 # A slip may have gone on for about this long before it is noticed.
 PULL_S = 3.0
-# A count that stands is predicted no better than this many times its noise, nor a second axle's
-# than the second.
+# In weighing filters, a count's variance is at least this many times its noise: for a count that
+# stands, and for a second axle that no accelerometer checks.
 STILL_NOISE, STEADY_NOISE = 6.0, 2.0
 # The train stands below this speed.
 STANDING_MPS = 0.3
@@ -95,8 +95,7 @@ def predict(f: Filter, shared: Shared, axle: int, dt: float) -> None:
         noise = max(noise, (SLIDE_WANDER * f.mean[rate]) ** 2 * dt * (f.mean[rate] * speed < 0))
         # About its level it is as quiet as a wheel that grips, or it would lose to one in time.
         kept = math.exp(-dt / NOISE_S)
-        level = term(f, rate, grown)
-        assign(f, rate, level, noise)
+        assign(f, rate, term(f, rate, grown), noise)
         about = term(f, slip, kept * grown) + term(f, rate, 1 - kept)
         assign(f, slip, about, noise + own * (1 - kept * kept))
     elif mode != LOCKED:
@@ -243,21 +242,21 @@ def weigh_modes(f: Filter, shared: Shared, dt: float, first: bool, second: bool)
     sign = shared.effort_sign * (shared.load > 0)
     most = shared.held_slip if sign * f.mean[s.SPEED] > 0 else DEEPEST_SLIDE
     for axle in range(2):
-        if (first, second)[axle] and f.modes[axle] >= EASING:
+        if not (first, second)[axle]:
+            continue
+        if f.modes[axle] >= EASING:
             # A held slip has the sign of the effort, and a size that a control system would hold.
             slip, doubt = f.mean[s.SLIP + axle], sigma(f, s.SLIP + axle)
             slip = slip * sign if sign else abs(slip)
             least = LEAST_HELD * max(speed, 1.0) if f.modes[axle] == HELD else -doubt
             real = real or slip + doubt >= least
             impossible = impossible or slip - 2 * doubt > (most if shared.load else 0.5) * speed
-        elif (first, second)[axle] and f.modes[axle] == CHANGING:
+        elif f.modes[axle] == CHANGING:
             # No slip grows against the effort.
-            slip = f.mean[s.SLIP + axle]
-            against = (
-                sign * slip < -sigma(f, s.SLIP + axle) and slip * f.mean[s.SLIP_RATE + axle] > 0
-            )
+            slip, rate = f.mean[s.SLIP + axle], f.mean[s.SLIP_RATE + axle]
+            against = sign * slip < -sigma(f, s.SLIP + axle) and slip * rate > 0
             f.log_weight -= against * shared.load * AGAINST_RATE * dt
-        elif (first, second)[axle] and f.modes[axle] == LOCKED:
+        elif f.modes[axle] == LOCKED:
             impossible = speed < HALTED_MPS + 2 * min(sigma(f, s.SPEED), HALTED_SIGMA_MPS)
     if f.modes[0] == f.modes[1] and f.modes[0] in (CHANGING, EASING) and modes.slips(f, 0):
         f.log_weight -= UNLOADED_RATE * (1 - shared.load) * dt
