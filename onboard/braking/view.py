@@ -103,9 +103,9 @@ class View:
         ceiling = lowest(limits, train.length_m)
         self.planning = Planning(ceiling, gradients, objects, end_m)
         self.targets = find_targets(limits, ceiling, objects, railway.doubt_of)
-        self._tabulate(
-            train, limits, gradients or [Span(start_m, end_m + 1, unknown, False)], start_m
-        )
+        # A train that is reported beyond the map's end has no rail under it.
+        no_rail = Span(start_m, top.to_m, unknown, False)
+        self._tabulate(train, limits, gradients if lowest(gradients) else [no_rail], start_m)
         self._index(body)
         self._out = np.zeros(judge.OUT_SIZE)
 
