@@ -13,6 +13,7 @@ import msgspec
 import pytest
 
 from onboard.config import Config, Record, load_config
+from onboard.offline.demo import prepare
 from tests.support import ROOT
 
 README = (ROOT / "README.md").read_text()
@@ -94,7 +95,7 @@ def test_the_schema_holds_for_real_frames_and_knows_each_of_their_keys(chainage,
     schema = json.loads((ROOT / "docs" / "frames.schema.json").read_text())
     trip, files = tmp_path / "trip", [tmp_path / "position.jsonl", tmp_path / "supervision.jsonl"]
     on_map = ("--map", trip / "line.map")
-    chainage("demo", "-o", trip)
+    prepare(trip, seed=1)
     chainage("replay", trip / "journey.log", *on_map, "--rate", 0.5, "-o", files[0])
     chainage("brake", files[0], *on_map, "--train", trip / "train.toml", "-o", files[1])
     validator = jsonschema.Draft202012Validator(schema)

@@ -164,7 +164,7 @@ def test_a_fresh_venv_runs_the_demo_and_has_the_pages_and_examples(source, reque
     command = [home / "bin/chainage", "cab", "--listen", "0", "--http", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, **outside) as cab:
         try:
-            url = cab.stdout.readline().split()[-1]
+            url = next(line for line in cab.stdout if "display is at" in line).split()[-1]
             direct = build_opener(ProxyHandler({}))
             for file in filter(Path.is_file, PAGE.rglob("*")):
                 assert direct.open(f"{url}{file.relative_to(PAGE)}").read() == file.read_bytes()

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -30,6 +31,14 @@ def main():
         (cache / "kernel").write_text("{version}")
     elif "files" in sys.argv:
         return {refuses}
+"""
+# From its wheel, pip compiles itself for seconds each time. Once is enough to show that it runs.
+OUR_PIP = f"""
+import sys
+sys.path.append({str(Path(find_spec("pip").origin).parents[1])!r})
+from pip._internal.cli.main import main
+sys.path.pop()
+sys.exit(main())
 """
 KEPT = {
     "etc/chainage/chainage.toml": "rate_hz = 25\n",
@@ -55,14 +64,21 @@ def write_wheel(folder, name, version, files, command):
             wheel.writestr(path, text)
 
 
-def complete_bundle(folder):
-    """Add pip, the checksums and the installer to the wheels in `folder`/wheels."""
+def pip_wheel():
     places = [Path(ensurepip.__file__).with_name("_bundled"), Path("/usr/share/python-wheels")]
     pips = [wheel for place in places for wheel in place.glob("pip-*.whl")]
     if not pips:
         pytest.skip("this Python has no wheel of pip")
+    return pips[0]
+
+
+def complete_bundle(folder, pip=None):
+    """Add pip, the checksums and the installer to the wheels in `folder`/wheels."""
     wheels = folder / "wheels"
-    shutil.copy(pips[0], wheels)
+    if pip:
+        shutil.copy(pip, wheels)
+    else:
+        write_wheel(wheels, "pip", "0", {"pip/__main__.py": OUR_PIP}, "pip:main")
     sums = [f"{hashlib.sha256(w.read_bytes()).hexdigest()}  {w.name}\n" for w in wheels.iterdir()]
     (wheels / "SHA256SUMS").write_text("".join(sums))
     for name in ("systemd", "docs"):
@@ -76,10 +92,10 @@ def install(bundle, root, *more):
     return subprocess.run([*command, *more], env=environment(), capture_output=True, text=True)
 
 
-def bundle(folder, version, refuses=False):
+def bundle(folder, version, refuses=False, pip=None):
     source = STAND_IN.format(version=version, refuses=int(refuses))
     write_wheel(folder / "wheels", "chainage", version, {"stand_in.py": source}, "stand_in:main")
-    return complete_bundle(folder)
+    return complete_bundle(folder, pip)
 
 
 def seen(root):
@@ -96,7 +112,7 @@ def seen(root):
 
 def test_a_board_is_installed_upgraded_and_rolled_back_and_keeps_what_is_its_own(tmp_path):
     root = tmp_path / "a board"
-    done = install(bundle(tmp_path / "first", "1"), root)
+    done = install(bundle(tmp_path / "first", "1", pip=pip_wheel()), root)
     assert done.returncode == 0, done.stderr
     first = seen(root)
     assert (first.version, first.kernels, len(first.enabled)) == ("1", {"1"}, 4)

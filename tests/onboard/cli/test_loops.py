@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from onboard.occupancy.model import SHIPPED_MODEL
-from onboard.occupancy.samples import SHIPPED_SAMPLES
+from onboard.occupancy.samples import SHIPPED_SAMPLES, read_samples
 from onboard.occupancy.scoring import safe_scorer
 
 HEADER = "change_1,change_2,occupied\n"
@@ -92,7 +92,7 @@ def trained(chainage, tmp_path, text):
     return outcome, outcome.status == 0 and (tmp_path / "model.toml").read_text()
 
 
-def test_samples_in_percent_give_the_same_model(chainage, tmp_path):
+def test_samples_in_percent_are_the_same_samples(chainage, tmp_path):
     rows = "3{0},2{0},0\n10{0},12{0},0\n40{0},5{0},1\n5{0},45{0},1\n"
     plain = HEADER + "0.03,0.02,0\n0.1,0.12,0\n0.4,0.05,1\n0.05,0.45,1\n"
     texts = (
@@ -100,8 +100,10 @@ def test_samples_in_percent_give_the_same_model(chainage, tmp_path):
         HEADER + rows.format("%"),
         "change_1 (%),change_2 (%),occupied\n" + rows.format(""),
     )
-    models = {trained(chainage, tmp_path, text)[1] for text in texts}
-    assert len(models) == 1 and all(models)
+    for text in texts:
+        (tmp_path / "s.csv").write_text(text)
+        changes = read_samples(tmp_path / "s.csv").changes
+        assert changes.tolist() == [[0.03, 0.02], [0.1, 0.12], [0.4, 0.05], [0.05, 0.45]]
     assert trained(chainage, tmp_path, HEADER + rows.format(""))[0].status == 2
 
 

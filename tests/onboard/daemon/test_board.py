@@ -24,6 +24,12 @@ from tests.support import COMMAND, environment
 # A busy machine can hold a process up, but a loop that waits for a fault stands far longer.
 PAUSE_S = 1.5
 
+EXTRAS = """
+import atexit
+extras = {"can", "cantools", "pyubx2"}
+atexit.register(lambda: print("extras loaded:", extras & set(sys.modules), file=sys.stderr))
+"""
+
 
 def test_fifty_signed_frames_a_second_from_silent_ports_to_a_clean_stop(rigged, tmp_path):
     key = bytes(range(32))
@@ -32,7 +38,8 @@ def test_fifty_signed_frames_a_second_from_silent_ports_to_a_clean_stop(rigged, 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0chainage-test-{os.getpid()}")
         systemd.settimeout(30)
-        first = rig.start(NOTIFY_SOCKET=f"@chainage-test-{os.getpid()}", WATCHDOG_USEC="5000000")
+        watched = {"NOTIFY_SOCKET": f"@chainage-test-{os.getpid()}", "WATCHDOG_USEC": "5000000"}
+        first = rig.start(EXTRAS, **watched)
         assert (first["seq"], first["mode"], first["occupancy"]) == (0, "init", {"L1": "fault"})
         rig.drive()
         rig.until(is_located)
@@ -42,6 +49,7 @@ def test_fifty_signed_frames_a_second_from_silent_ports_to_a_clean_stop(rigged, 
         told = list(iter(lambda: systemd.recv(100), b"STOPPING=1"))
 
     assert not {"scipy", "pyproj", "matplotlib"} & set(loaded.split("/"))
+    assert rig.logged("extras loaded: set()") == 1
     assert told[0] == b"READY=1"
     assert set(told[1:]) == {b"WATCHDOG=1"}
     assert last["coordinate_m"] == pytest.approx(rig.truth_m(last), abs=15)

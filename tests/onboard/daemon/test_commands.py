@@ -126,8 +126,8 @@ def test_status_shows_the_ports_and_no_caller_can_disturb_the_daemon(rig, told):
 def test_new_rules_are_taken_on_sighup_and_recorded_and_bad_ones_are_not(rigged, tmp_path):
     rules, shipped = tmp_path / "rules.toml", shipped_rules()
     rules.write_text(shipped)
-    # So small a folder that the recording runs over several files.
-    rig = rigged(top='rules = "rules.toml"', record="max_mb = 0.4")
+    # So small a folder that the recording runs over several files, and soon at this rate.
+    rig = rigged(top='rules = "rules.toml"\nrate_hz = 250', record="max_mb = 0.4")
     rig.start()
     rig.drive()
     rig.until(is_located)
@@ -137,8 +137,9 @@ def test_new_rules_are_taken_on_sighup_and_recorded_and_bad_ones_are_not(rigged,
     rules.write_text(shipped.replace("dx = [1, ", "dx = [1.02, "))
     rig.process.send_signal(signal.SIGHUP)
     taken = rig.alarm("rules_rejected", raised=False)
-    while not (rig.recordings / "position-00000002.mcap").exists():
-        rig.run_for(0.5)
+    newest = max(rig.recordings.glob("*"), default=rig.recordings / "position-00000001.mcap")
+    while max(rig.recordings.glob("*"), default=newest) <= newest:
+        rig.run_for(0.1)
     rig.run_for(0.2)
     assert rig.stop() == 0
     assert rig.logged("rules.toml:1: not valid TOML") == 1

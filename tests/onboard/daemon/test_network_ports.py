@@ -4,8 +4,6 @@ import fcntl
 import os
 import socket
 import struct
-import subprocess
-import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -26,7 +24,6 @@ from tests.onboard.daemon.rig import (
     Rig,
     assert_replays_as_sent,
     is_located,
-    write_map,
 )
 
 TIOCGEXCL = 0x80045440
@@ -65,17 +62,19 @@ class Gateway:
 
 
 @contextmanager
-def rigged(folder, lane, device, top=""):
-    with Rig(folder, write_map(folder), top=top) as rig:
+def rewired(folder, line_map, lane, device, top=""):
+    with Rig(folder, line_map, top=top) as rig:
         name = ("gnss", "sensors")[lane]
         rig.config.write_text(rig.config.read_text().replace(f'"{name}"', f'"{device}"'))
         yield rig
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "gpsd", "udp"])
-def test_fixes_come_over_the_network_and_return_after_the_connection_is_pulled(tmp_path, scheme):
+def test_fixes_come_over_the_network_and_return_after_the_connection_is_pulled(
+    tmp_path, line_map, scheme
+):
     device = f"{scheme}://127.0.0.1:{free_port()}"
-    with rigged(tmp_path, GNSS, device) as rig:
+    with rewired(tmp_path, line_map, GNSS, device) as rig:
         rig.cables[GNSS].unplug()
         gateway = rig.cables[GNSS] = Gateway(device)
         rig.start()
@@ -92,7 +91,7 @@ def test_fixes_come_over_the_network_and_return_after_the_connection_is_pulled(t
         assert_replays_as_sent(rig)
 
 
-def test_wheels_come_over_slcan_and_return_after_the_adapter_is_pulled(tmp_path):
+def test_wheels_come_over_slcan_and_return_after_the_adapter_is_pulled(tmp_path, line_map):
     from drivers.decoder import Decoder
 
     (tmp_path / "vehicle.dbc").write_text(encoders.DBC)
@@ -111,7 +110,7 @@ def test_wheels_come_over_slcan_and_return_after_the_adapter_is_pulled(tmp_path)
     def has_wheels(frame):
         return frame["aiding"].get("wheel", {}).get("used") and "port_lost" not in frame["alarms"]
 
-    with rigged(tmp_path, SENSORS, f"can://slcan/{tmp_path}/sensors", CAN) as rig:
+    with rewired(tmp_path, line_map, SENSORS, f"can://slcan/{tmp_path}/sensors", CAN) as rig:
         adapter = rig.cables[SENSORS]
         adapter.garble = as_slcan
         rig.start()
@@ -183,10 +182,3 @@ def test_the_sandbox_allows_what_is_configured_and_no_more():
     allowed = [f"IPAddressAllow=192.0.2.{end}" for end in ("16/28", "7", "9")]
     assert lines[lines.index("[Service]") + 1 :] == [*allowed, "RestrictAddressFamilies=AF_CAN"]
     assert drop_in(Config()).endswith("[Service]\n")
-
-
-def test_a_daemon_with_serial_ports_alone_imports_none_of_the_new_libraries():
-    code = (
-        "import sys, onboard.daemon.live; print({'can', 'cantools', 'pyubx2'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
