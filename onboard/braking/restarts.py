@@ -10,10 +10,10 @@ from onboard.braking.trip import Trip
 from onboard.braking.way import Body
 
 # In this time no locomotive is turned round, and no driver changes ends and starts.
-BRIDGED_S = 30.0
+CARRY_OVER_S = 30.0
 
 
-class Bridge:
+class Carryover:
     """Fills the first frames of a new run with the cab, the facing and the UTC of the old one."""
 
     def __init__(self) -> None:
@@ -27,7 +27,7 @@ class Bridge:
         if self._before is not None:
             old, was = self._before
             since_s = (position.t or 0.0) - (old.t or 0.0)
-            if 0 < since_s < BRIDGED_S:
+            if 0 < since_s < CARRY_OVER_S:
                 if position.cab is None:
                     position.cab, position.reverser = old.cab, old.reverser
                 if position.utc is None and old.utc is not None:

@@ -29,7 +29,7 @@ from onboard.braking.motion import (
 from onboard.braking.override import Override, nearest_stops
 from onboard.braking.placing import Place, Placer, Position, lacks_bounds
 from onboard.braking.planning import shown
-from onboard.braking.restarts import Bridge, doubts_of, possible_bodies
+from onboard.braking.restarts import Carryover, doubts_of, possible_bodies
 from onboard.braking.targets import Target
 from onboard.braking.trip import Settings, Trip
 from onboard.braking.view import Sight
@@ -67,7 +67,7 @@ class Supervisor:
         self._placer, self._speedometer = Placer(railmap), Speedometer()
         self._doubt = CoordinateDoubt(railmap, self._network)
         self._dangers, self._intervention, self._override = Dangers(), Intervention(), Override()
-        self._roll_away, self._bridge = RollAway(), Bridge()
+        self._roll_away, self._carryover = RollAway(), Carryover()
         self._blank = blank_frame(railmap.id)
         braked = None if train is None else braked_train(train)
         self._own = Settings(braked, tuple(limits), tuple(route or ()))
@@ -87,7 +87,7 @@ class Supervisor:
     def step(self, frame: Frame) -> Frame:
         if is_new_run := (run := frame.get("run")) != self._run:
             self._lose_sight()
-            self._bridge.new_run()
+            self._carryover.new_run()
         self._run, self._seq = run, frame.get("seq")
         try:
             position = msgspec.convert(frame, Position)
@@ -195,7 +195,7 @@ class Supervisor:
     def _supervise(
         self, trip: Trip, position: Position, places: list[Place], speed_mps: float
     ) -> Frame:
-        self._bridge.fill(position, places)
+        self._carryover.fill(position, places)
         motion = self._speedometer.motion(position, speed_mps, self._step_s)
         if not motion[0]:
             for place in places:

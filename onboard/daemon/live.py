@@ -20,9 +20,9 @@ from maps.file import load_map
 from onboard import __version__
 from onboard.config import Config
 from onboard.daemon.alarms import AlarmBoard
-from onboard.daemon.desk import FRESH_START_S, Desk
 from onboard.daemon.engine import Alarms, Engine, Event, State
 from onboard.daemon.health import ClockWatch, PortWatch
+from onboard.daemon.housekeeping import FRESH_START_S, Housekeeping
 from onboard.daemon.journal import Journal
 from onboard.daemon.recorded import start_of
 from onboard.daemon.settings import Settings, intake_for
@@ -51,11 +51,11 @@ class Daemon:
         settings = Settings.read(config)
         railmap = None if config.map is None else load_map(config.map)
         self._alarms = AlarmBoard()
-        self._desk = Desk(Path(config.state_dir), self._alarms)
+        self._housekeeping = Housekeeping(Path(config.state_dir), self._alarms)
         run = secrets.token_hex(RUN_ID_BYTES)
-        self._engine = Engine(State(run, settings, self._desk.saved_trip(railmap)), railmap)
+        self._engine = Engine(State(run, settings, self._housekeeping.saved_trip(railmap)), railmap)
         self._started_at = self._now = time.monotonic()
-        self._desk.resume(self._engine, self._now)
+        self._housekeeping.resume(self._engine, self._now)
         if jit.damaged_caches:
             cause = "the compile cache was damaged, and the kernels were compiled again."
             self._alarms.hold("cache_damaged", cause, self._now + FRESH_START_S)
@@ -104,7 +104,7 @@ class Daemon:
         for watch in self._port_watches:
             watch.look(now, alarms)
         self._clock_watch.look(now, late_s, skipped, alarms)
-        self._desk.look(now)
+        self._housekeeping.look(now)
         if self._recorder and (cause := self._recorder.failing):
             alarms.hold("recording_gap", f"{cause}.", now, "the recording")
         if cause := self._sender.failing:
@@ -117,8 +117,8 @@ class Daemon:
     def _serve(self) -> None:
         if self._reload:
             self._reload = False
-            self._desk.reload_rules(self._now, self._config.rules, self._apply)
-        self._desk.serve(self._now, self._engine, self._apply, self._status)
+            self._housekeeping.reload_rules(self._now, self._config.rules, self._apply)
+        self._housekeeping.serve(self._now, self._engine, self._apply, self._status)
 
     def _apply(self, event: Event) -> None:
         self._engine.apply(event)
@@ -170,6 +170,6 @@ class Daemon:
         self._sender.close()
         if self._recorder:
             self._recorder.close()
-        self._desk.close(self._engine)
+        self._housekeeping.close(self._engine)
         self._ports.close()
         log.info("Stopped.")

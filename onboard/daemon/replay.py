@@ -10,7 +10,7 @@ from msgspec import UNSET, structs
 
 from drivers.errors import InputError, located
 from drivers.intake import ATTACHMENT, Intake
-from drivers.journey import Journey, open_journey
+from drivers.journey import Journey
 from drivers.readings import Reading
 from drivers.recording.reader import Part, Recording
 from drivers.recording.ticks import ticks
@@ -58,12 +58,6 @@ def replay_frames(
     if journey.recording:
         return thinned((frame for frame, _ in rerun(journey.recording, given)), rate_hz)
     return journey_frames(journey, given, rate_hz)
-
-
-def recorded_map(journey_path: Path) -> RailMap | None:
-    """The map that a recording starts with. Any other journey has none."""
-    recording = open_journey(journey_path).recording
-    return None if recording is None else recorded.map_of(next(recording.parts()))
 
 
 def journey_frames(journey: Journey, given: Given, rate_hz: float | None) -> Iterator[Frame]:

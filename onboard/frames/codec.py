@@ -154,7 +154,7 @@ _check_shape = msgspec.msgpack.Decoder(_Position | _Supervision | _Advice).decod
 
 
 # The same bytes as `encode_frame` gives, in a fifth of the time for a frame with rows.
-encode_answer = msgspec.msgpack.Encoder().encode
+encode_quickly = msgspec.msgpack.Encoder().encode
 
 
 def encode_frame(frame: Frame) -> bytes:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from drivers.notify import Notifier
 from drivers.recording.recorder import Recorder
-from onboard.frames.codec import Frame, encode_answer
+from onboard.frames.codec import Frame, encode_quickly
 from onboard.frames.listener import Listener
 from onboard.frames.sender import Sender
 
@@ -64,7 +64,7 @@ class Outlet:
         if self._recorder is not None and (cause := self._recorder.failing):
             frame["alarms"].append("not_recording")
             self.say_once(f"Frames are not being recorded: {cause}.")
-        self._sender.send_encoded(encode_answer(frame))
+        self._sender.send_encoded(encode_quickly(frame))
         if self._sender.failing:
             self.say_once(f"Frames cannot be sent to {self._sender.failing}.")
         if self._recorder is not None:

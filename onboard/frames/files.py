@@ -15,7 +15,7 @@ import msgspec
 
 from drivers.common.output import as_spreadsheet_text, whole_file
 from drivers.errors import InputError
-from onboard.frames.codec import Frame, FrameError, checked, decode_frame
+from onboard.frames.codec import Frame, FrameError, checked, decode_frame, encode_quickly
 from onboard.frames.trace import TRACES
 
 Write = Callable[[Frame], object]
@@ -108,9 +108,8 @@ def frame_writer(
 
 
 def _msgpack_writer(file: BinaryIO) -> Write:
-    # The same bytes as msgpack gives, in under half its time.
-    pack, write = msgspec.msgpack.Encoder().encode, file.write
-    return lambda frame: write(pack(frame))
+    write = file.write
+    return lambda frame: write(encode_quickly(frame))
 
 
 def _json_lines_writer(file: BinaryIO) -> Write:

@@ -92,16 +92,12 @@ class _Advice(Struct):
 
 
 # By kind, the keys that are sent beside those that the codec checks.
-UNCHECKED: dict[str, list[type]] = {
-    "position": [_Position],
-    "supervision": [_Supervision],
-    "advice": [_Advice],
-}
+UNCHECKED = {"position": _Position, "supervision": _Supervision, "advice": _Advice}
 
 
 def frame_schema(kind: str, **members: Iterable[str]) -> Schema:
     """`members` are the names in the maps that have them, such as the sources in `aiding`."""
-    schema = plain_schema(_Head, SHAPES[kind], *UNCHECKED.get(kind, ()))
+    schema = plain_schema(_Head, SHAPES[kind], UNCHECKED[kind])
     for key, names in members.items():
         field = schema["properties"][key]
         field["properties"] = dict.fromkeys(names, field["additionalProperties"])

@@ -88,13 +88,6 @@ def pack(terms: Sequence[Sequence[Term]], rules: Sequence[Rule]) -> Floats:
     return np.array(packed, dtype=np.float64)
 
 
-def consequents(rules: Floats) -> Floats:
-    """A view of the coefficients, `[rule, output, input.. + constant]`. Writes go through."""
-    shape = int(rules[RULES]), int(rules[OUTPUTS]), int(rules[INPUTS]) + 1
-    start = int(rules[CONSEQUENTS])
-    return rules[start : start + math.prod(shape)].reshape(shape)
-
-
 def _check(terms: Sequence[Sequence[Term]], rules: Sequence[Rule]) -> None:
     """The kernel checks no bounds, so every index is checked here."""
     if not rules or not rules[0].then:

@@ -13,7 +13,7 @@ from maps.build.builder import build_map
 from maps.limits import LimitRow
 from onboard.braking.supervisor import Supervisor
 from onboard.daemon.replay import replay_frames
-from onboard.frames.codec import decode_frame, encode_answer, encode_frame
+from onboard.frames.codec import decode_frame, encode_frame, encode_quickly
 from onboard.offline.simulation.files import LOG, write_journey
 from onboard.offline.simulation.journey import simulate
 from onboard.offline.simulation.presets import KINDS
@@ -60,7 +60,7 @@ def supervision_us():
     step = Supervisor(railmap, described, limits).step
     start = time.process_time()
     for datagram in datagrams:
-        encode_answer(step(decode_frame(datagram)))
+        encode_quickly(step(decode_frame(datagram)))
     return alone / FRAMES * 1e6, (time.process_time() - start) / FRAMES * 1e6
 
 

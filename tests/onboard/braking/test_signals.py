@@ -169,6 +169,15 @@ def test_a_start_with_the_facing_unknown_latches_no_emergency_brake():
     assert run(1905, 80)["status"] not in INTERVENTIONS
 
 
+@pytest.mark.parametrize(("away_s", "is_kept"), [(5, True), (40, False)])
+def test_the_cab_the_facing_and_the_time_outlast_a_quick_restart_of_the_daemon(away_s, is_kept):
+    lapsed = LimitRow(0, 2000, 40, period=Period(100, 200))
+    run = Ride(line_with(), train(length_m=700), [lapsed, LimitRow(3000, 3000, 0)])
+    before = run(1000, 30, t=0, utc=1000)
+    after = run(1000, 30, t=away_s, run="second", cab=None, facing=None)
+    assert [after[key] == before[key] for key in ("ceiling_mps", "ahead")] == [is_kept] * 2
+
+
 def test_noise_at_rest_keeps_the_target_and_raises_no_alarm():
     run = ride()
     run(4900, 5, aspect="stop")

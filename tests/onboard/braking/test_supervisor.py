@@ -11,7 +11,7 @@ from pytest import approx
 from maps.limits import LimitRow
 from maps.route import RouteRow
 from onboard.braking.supervisor import Supervisor
-from onboard.frames.codec import MAX_DATAGRAM_BYTES, decode_frame, encode_answer, encode_frame
+from onboard.frames.codec import MAX_DATAGRAM_BYTES, decode_frame, encode_frame, encode_quickly
 from tests.maps.railways import furnished, junction, line_with
 from tests.onboard.braking.driving import Ride, in_kmh, position, train, train_text
 
@@ -152,6 +152,12 @@ def test_a_crowded_line_with_long_names_fits_a_datagram():
     assert len(encode_frame(Ride(railmap)(100, 50))) < MAX_DATAGRAM_BYTES
 
 
+@pytest.mark.parametrize("at_m", [3090, 4785])
+def test_a_train_that_is_reported_far_beyond_the_end_of_its_track_is_told_so(at_m):
+    ride = Ride(furnished(junction()), train(length_m=300))
+    assert "map_ends" in ride(at_m, 60, track="branch", cab="b")["alarms"]
+
+
 METRES = st.none() | st.floats(-500, 8500) | st.floats()
 SPEEDS = st.none() | st.floats(0, 90) | st.floats()
 ODD_KEYS = st.fixed_dictionaries(
@@ -176,5 +182,5 @@ def test_any_frames_give_frames_that_the_cab_accepts(states, routed):
     ride = Ride(railmap, train(length_m=300), route=route)
     for at_m, keys in states:
         frame = ride(at_m, 60, **keys)
-        assert encode_answer(frame) == encode_frame(frame)
+        assert encode_quickly(frame) == encode_frame(frame)
         assert decode_frame(encode_frame(frame)) == frame

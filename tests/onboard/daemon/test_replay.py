@@ -10,7 +10,7 @@ from maps.file import load_map
 from onboard.config import Config
 from onboard.daemon.engine import Engine, State
 from onboard.daemon.recorded import start_of
-from onboard.daemon.replay import recorded_map, replay_frames
+from onboard.daemon.replay import replay_frames
 from onboard.daemon.settings import Settings
 from onboard.frames.files import read_frames
 from tests.onboard.daemon.rig import SPEED_MPS, START_M, sentences
@@ -110,7 +110,6 @@ def test_each_file_of_a_recording_stands_alone(tmp_path, line_map):
     sent = record(tmp_path, load_map(line_map))
     assert list(replay_frames(tmp_path)) == sent
     assert list(replay_frames(tmp_path / "position-00000003.mcap")) == sent[80:]
-    assert recorded_map(tmp_path).id == sent[0]["map"]
     assert list(replay_frames(tmp_path, rate_hz=1)) == sent[::20]
 
 

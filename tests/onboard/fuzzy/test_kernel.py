@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from drivers.common.jit import READ_ONLY, kernel
 from onboard.fuzzy.kernel import infer
-from onboard.fuzzy.rules import RULES, Gaussian, Rule, Trapezoid, consequents, pack
+from onboard.fuzzy.rules import OUTPUTS, RULES, Gaussian, Rule, Trapezoid, pack
 
 INF = math.inf
 
@@ -19,7 +19,7 @@ def call_infer(rules, inputs, weights, outputs):
 
 
 def evaluate(rules, *inputs):
-    weights, outputs = np.full(int(rules[RULES]), 7.0), np.full(consequents(rules).shape[1], 7.0)
+    weights, outputs = np.full(int(rules[RULES]), 7.0), np.full(int(rules[OUTPUTS]), 7.0)
     return call_infer(rules, np.array(inputs, float), weights, outputs), weights, outputs
 
 
@@ -51,12 +51,6 @@ def test_the_published_rules_give_8_56_and_6_54():
 def test_no_rule_fired_is_never_read_as_zero_output(inputs):
     total, weights, outputs = evaluate(published(), *inputs)
     assert total == 0 and not weights.any() and np.isnan(outputs).all()
-
-
-def test_consequents_are_changed_in_place():
-    rules = published()
-    consequents(rules)[1, 0, 3] += 1
-    assert evaluate(rules, 50, 10, 2)[2] == pytest.approx([9.56, 6.54])
 
 
 def test_narrow_gaussians_far_from_the_input_still_choose_the_nearer_rule():

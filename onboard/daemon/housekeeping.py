@@ -1,4 +1,4 @@
-"""The daemon's dealings with people and restarts: saved state, `set`, `status` and new rules."""
+"""What the daemon does between ticks: saved state, `set`, `status` and new rules."""
 
 import logging
 import math
@@ -37,7 +37,7 @@ def _stands(frame: Frame) -> bool:
     return frame["speed_mps"] == 0 and frame["speed_max_mps"] <= STANDING_BOUND_MPS
 
 
-class Desk:
+class Housekeeping:
     def __init__(self, folder: Path, alarms: AlarmBoard) -> None:
         self._alarms = alarms
         self._state = StateFolder(folder)
