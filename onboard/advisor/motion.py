@@ -100,6 +100,8 @@ def free_speed(
     """
     reach = step_m / train[INERTIA]
     slot = POWERING_RESISTANCE if control > COAST else COASTING_RESISTANCE
+    # Read before the loop: an array that is used after it would have its references counted.
+    gentlest = speed * speed - 2 * step_m * train[MAX_DECELERATION]
     mean, after = speed, speed
     for _ in range(rounds):
         place = min(mean * (1 / TABLE_STEP_MPS), controls.shape[1] - 2.0)
@@ -113,10 +115,8 @@ def free_speed(
         square = speed * speed + 2 * reach * (net + slope * (0.5 * speed - mean))
         after = half + math.sqrt(half * half + square) if square >= 0 else STALLED
         mean = 0.5 * (speed + max(after, 0.0))
-    if control < COAST:
-        gentlest = speed * speed - 2 * step_m * train[MAX_DECELERATION]
-        if gentlest > 0:
-            after = max(after, math.sqrt(gentlest))
+    if control < COAST and gentlest > 0:
+        after = max(after, math.sqrt(gentlest))
     return after
 
 
@@ -146,9 +146,7 @@ def account(
 @subkernel
 def steady_rise(controls: Floats, control: int, speed: float, force: float) -> float:
     """Less than the notch's force means that the notch is on for that share of the time."""
-    if force <= 0:
-        return 0.0
-    share = min(force / max(look_up(controls, control, speed, FORCE), 1.0), 1.0)
+    share = min(max(force, 0.0) / max(look_up(controls, control, speed, FORCE), 1.0), 1.0)
     return share * look_up(controls, control, speed, STEADY_RISE)
 
 

@@ -96,6 +96,13 @@ def place_on_grid(best: Floats, node: int, near: int, speed: float) -> tuple[int
 
 
 @subkernel
+def cut_back(course: Floats, node: int, speed: float, free: float) -> float:
+    """The end speed of a step that would reach `free`."""
+    after = min(max(free, 0.0), course[node + 1, CEILING])
+    return after if speed + after > 0 else 0.01 * CRAWL_MPS
+
+
+@subkernel
 def step_cost(
     train: Floats,
     controls: Floats,
@@ -105,24 +112,21 @@ def step_cost(
     speed: float,
     free: float,
     control: int,
-) -> tuple[float, float, float]:
-    """The cost, the time and the end speed of a step that would reach `free`."""
-    step_m = course[node + 1, DISTANCE] - course[node, DISTANCE]
-    after = min(max(free, 0.0), course[node + 1, CEILING])
-    if speed + after <= 0:
-        after = 0.01 * CRAWL_MPS
-    seconds, force, energy = account(
-        train, controls, step_m, course[node, GRADE_FORCE], speed, after, control
-    )
-    cost = energy + prices[PER_SECOND] * seconds
-    if course[node, HEAT_PRICE] > 0:
-        excess = steady_rise(controls, control, 0.5 * (speed + after), force)
-        warming = (excess - course[node, HEAT_LEVEL]) * seconds / train[HEAT_TIME]
-        cost += prices[PER_SECOND] * course[node, HEAT_PRICE] * warming
+    spent: tuple[float, float, float],
+) -> float:
+    """`spent` is the step's `account`.
+
+    That is not called from here, and no array is used in a branch. Either would make numba count
+    the references to the arrays, which doubles the time of a plan.
+    """
+    (seconds, force, energy), after = spent, cut_back(course, node, speed, free)
+    excess = steady_rise(controls, control, 0.5 * (speed + after), force) - course[node, HEAT_LEVEL]
+    heat_s = course[node, HEAT_PRICE] * excess * seconds / train[HEAT_TIME]
+    cost = energy + prices[PER_SECOND] * (seconds + heat_s)
+    switching = train[STEPPED] * CHANGES_IN_A_CUT_STEP * prices[PER_CHANGE]
     if free > after and control > COAST:
-        cost += OVERSHOOT_PRICE * (free - after)
-        cost += train[STEPPED] * CHANGES_IN_A_CUT_STEP * prices[PER_CHANGE]
-    return cost, seconds, after
+        cost += OVERSHOOT_PRICE * (free - after) + switching
+    return cost
 
 
 @subkernel
@@ -152,15 +156,15 @@ def tabulate(
                 free = free_speed(train, controls, step_m, grade_n, speed, control, 1)
                 if free < course[node + 1, FLOOR] and control != last_resort:
                     continue
-                cost, seconds, after = step_cost(
-                    train, controls, course, prices, node, speed, free, control
-                )
+                after = cut_back(course, node, speed, free)
+                spent = account(train, controls, step_m, grade_n, speed, after, control)
+                cost = step_cost(train, controls, course, prices, node, speed, free, control, spent)
                 below, share = place_on_grid(best, node + 1, below, after)
                 cost += between(costs, node + 1, below, share, control)
                 costs[node, row, control] = cost
                 if cost < least:
                     least = cost
-                    time_to_go = seconds + between(best, node + 1, below, share, TIME_TO_GO)
+                    time_to_go = spent[0] + between(best, node + 1, below, share, TIME_TO_GO)
             best[node, row, COST] = least
             best[node, row, TIME_TO_GO] = time_to_go + course[node, DWELL]
             changed = least + prices[PER_CHANGE]
@@ -192,18 +196,18 @@ def steer(
     """Drive the cheapest controls from the state in `run[0]`. Returns the last node reached."""
     in_use, below = -1, 0
     for node in range(len(course) - 1):
-        speed = run[node, SPEED]
+        speed, grade_n = run[node, SPEED], course[node, GRADE_FORCE]
         step_m = course[node + 1, DISTANCE] - course[node, DISTANCE]
         chosen, least = strongest(controls, speed), math.inf
         for control in range(len(controls)):
             if not worth_trying(train, controls, control, speed):
                 continue
-            free = free_speed(
-                train, controls, step_m, course[node, GRADE_FORCE], speed, control, EXACT_ROUNDS
-            )
+            free = free_speed(train, controls, step_m, grade_n, speed, control, EXACT_ROUNDS)
             if free < course[node + 1, FLOOR]:
                 continue
-            cost, _, after = step_cost(train, controls, course, prices, node, speed, free, control)
+            after = cut_back(course, node, speed, free)
+            spent = account(train, controls, step_m, grade_n, speed, after, control)
+            cost = step_cost(train, controls, course, prices, node, speed, free, control, spent)
             below, share = place_on_grid(best, node + 1, below, after)
             cost += between(costs, node + 1, below, share, control)
             if control != in_use:

@@ -20,13 +20,14 @@ from onboard.advisor.layout import (
     TIME,
     Integers,
 )
-from onboard.advisor.motion import free_speed, look_up, strongest, take_step, usable
+from onboard.advisor.motion import account, free_speed, look_up, strongest, take_step, usable
 from onboard.advisor.optimiser import (
     COST,
     PER_CHANGE,
     PER_SECOND,
     TIME_TO_GO,
     between,
+    cut_back,
     place_on_grid,
     step_cost,
     worth_trying,
@@ -72,11 +73,14 @@ def _held_cost(
     total = 0.0
     for node in range(first, last):
         step_m = course[node + 1, DISTANCE] - course[node, DISTANCE]
-        free = free_speed(train, controls, step_m, course[node, GRADE_FORCE], speed, control, 1)
+        grade_n = course[node, GRADE_FORCE]
+        free = free_speed(train, controls, step_m, grade_n, speed, control, 1)
         if free < course[node + 1, FLOOR]:
             return math.inf, speed
-        cost, _, speed = step_cost(train, controls, course, prices, node, speed, free, control)
-        total += cost
+        after = cut_back(course, node, speed, free)
+        spent = account(train, controls, step_m, grade_n, speed, after, control)
+        total += step_cost(train, controls, course, prices, node, speed, free, control, spent)
+        speed = after
     return total, speed
 
 
