@@ -141,9 +141,13 @@ def _write_table(path: Path, rows: list[Row]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerows(rows[:1])
         for row in rows:
-            writer.writerow(
-                as_spreadsheet_text(v) if isinstance(v, str) else v for v in row.values()
-            )
+            writer.writerow(map(_cell, row.values()))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return as_spreadsheet_text(value)
+    return value + 0.0 if isinstance(value, float) else value  # no "-0.0"
 
 
 def _features(railmap: RailMap, number: int) -> Iterator[Row]:

@@ -34,7 +34,7 @@ TARGETS = {
 
 def main(argv):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lines", type=int, default=6)
+    parser.add_argument("--lines", type=int, default=4)
     parser.add_argument("--first-seed", type=int, default=100)
     args = parser.parse_args(argv)
     logging.disable(logging.WARNING)

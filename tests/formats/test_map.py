@@ -14,6 +14,7 @@ def test_a_version_1_map_opens_whole():
     railmap = load_map(SAMPLE)
     main, branch = railmap.tracks
     assert (railmap.lines, railmap.attribution) == (("A", "B"), ("Simulated",))
+    assert railmap.id == "88aad3b08603f588"
     assert railmap.findings[0].startswith("limits.csv:3")
     records = (*main.links, *main.jumps, *main.limits, *main.gradients, *branch.objects)
     assert [astuple(record) for record in records] == [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from maps.build.builder import build_survey
-from maps.build.survey import LimitRow, ObjectRow, Survey
+from maps.build.survey import GradientRow, JumpRow, LimitRow, ObjectRow, Survey
 from maps.check import check
 from maps.file import load_map, save_map
 from maps.locate import locate
@@ -100,6 +100,37 @@ def test_both_tracks_of_a_double_line_are_found_though_the_map_is_a_track_off(ru
         assert offsets == pytest.approx({"1/up": 0, "1/down": -4.5}, abs=1.8)
     (_, _, _), (_, _, beside_m) = railmap.nearby(*railmap.point(0, 2000), 20)
     assert abs(beside_m) > 3.4
+
+
+def test_a_branch_stays_joined_and_a_jump_and_a_right_gradient_are_kept(runs):
+    main = RAILWAY.posts("one side", 5)
+    first_m, way_m = main[0].coordinate_m, 100.0 * np.arange(len(main))
+    branch = RAILWAY.posts("one side", 5, np.maximum(way_m - 500, 0) ** 2 / 4000)[5:11]
+    posts = [
+        replace(post, line="main", coordinate_m=post.coordinate_m + 700 * (at_m > 3050))
+        for post, at_m in zip(main, way_m, strict=True)
+    ] + [replace(post, line="branch") for post in branch]
+    true = [1000 * RAILWAY.way.rail.at(RAILWAY.way.gradient, at_m) for at_m in (850, 2000)]
+    gradients = [
+        GradientRow(first_m + 750, first_m + 950, true[0] + 0.33, line="main"),
+        GradientRow(first_m + 1500, first_m + 2500, true[1] + 12, line="main"),
+    ]
+    jumps = [JumpRow(first_m + 3050, first_m + 3750, line="main")]
+    rough = build_survey(Survey(posts=posts, jumps=jumps, gradients=gradients))
+    railmap = survey(rough, runs).railmap
+    (link,), (jump,) = railmap.tracks[1].links, railmap.tracks[1].jumps
+    switch = railmap.point(1, link.along_m)
+    assert abs(rough.locate(1, link.along_m, *switch)[1]) > 3.5
+    assert railmap.locate(0, 0, *switch) == pytest.approx((0, 0), abs=1)
+    assert (jump.along_m, jump.after_m) == pytest.approx((3050, first_m + 3750), abs=5)
+    assert 1000 * railmap.survey(1, 850)[0] == pytest.approx(true[0] + 0.33)
+    assert 1000 * railmap.survey(1, 2000)[0] == pytest.approx(true[1], abs=1.5)
+
+
+def test_runs_beyond_those_that_are_needed_are_named(rough, runs, monkeypatch):
+    monkeypatch.setattr("onboard.offline.surveying.survey.MOST_PASSES", 2)
+    (finding,) = survey(rough, runs[:3]).findings
+    assert finding == "run2: 2 runs before it cover its way. It is not needed."
 
 
 def test_the_command_keeps_the_coordinates_and_says_what_no_run_covered(chainage, tmp_path):
