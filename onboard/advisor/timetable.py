@@ -56,7 +56,7 @@ _DWELL = Column(
     "dwell_s", required=False, low=0, high=DAY_S, synonyms=_DWELL_WORDS, needs_unit=True
 )
 TIMETABLE = Layout(
-    "timetable",
+    "timetable rows",
     (
         Column("position_m", "coordinate", synonyms=("coordinate", "stop", "km", "координата", "")),
         _time_column(

@@ -291,5 +291,5 @@ def _duration(time_s: float) -> str:
 
 
 def _short(text: str, most: int = LONGEST_TEXT) -> str:
-    text = " ".join(text.split())
+    text = "".join(filter(str.isprintable, " ".join(text.split())))
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -45,8 +45,8 @@ def test_the_advice_is_one_row_in_the_drivers_language(display, language, row):
 
 def test_the_page_itself_keeps_advice_under_the_supervision(display):
     display.reopen("?language=en")
-    display.show(position(), supervision(), ADVICE | {"notch_name": "SP-WF4"})
-    assert display.text("#advice-action") == "Notch 12 (SP-WF4)"
+    display.show(position(), supervision(), ADVICE | {"notch_name": "series-parallel 4"})
+    assert display.text("#advice-action") == "Notch 12 (series-parallel 4)"
     display.show(position(), supervision(permitted_mps=mps(99.9)), ADVICE)
     assert display.text("#advice-speed") == "99"
     statuses = "overspeed", "warning", "service_brake", "emergency_brake"

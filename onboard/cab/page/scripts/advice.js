@@ -1,6 +1,6 @@
 // The advisor's row. It makes no sound, and gives way to anything that the supervision has to say.
 
-import { byId, draw, node, words } from "./dom.js";
+import { byId, draw, figure, node, words } from "./dom.js";
 import { known, kmh, limitDigits } from "./picture.js";
 import { grouped, hasText, text } from "./texts.js";
 
@@ -23,10 +23,10 @@ export function drawAdvice({ position, status, limits }, { advice, hasAdvisor: i
   }
   const speedKmh = Math.min(Math.round(kmh(advice.speed_mps)), limitDigits(limits.permittedKmh));
   draw(byId("advice"), [
-    cell(words(named(advice.action, advice.notch) + marking(advice), { id: "advice-action" })),
+    cell(figure(named(advice.action, advice.notch) + marking(advice), { id: "advice-action" })),
     cell(node("b", { id: "advice-speed" }, String(speedKmh)), node("small", {}, text("unit.kmh"))),
-    cell(words(following(advice), { id: "advice-next" })),
-    cell(words(timekeeping(advice.late_s), { id: "advice-time" })),
+    cell(figure(following(advice), { id: "advice-next" })),
+    cell(figure(timekeeping(advice.late_s), { id: "advice-time" })),
   ]);
 }
 
@@ -34,8 +34,9 @@ const cell = (...content) => node("div", {}, content);
 
 const named = (action, notch) => text(action === "hold" && notch > 0 ? "advice.hold_notch" : `advice.${action}`, { notch });
 
-// What the controller calls the notch, if that is not its number.
-const marking = ({ notch, notch_name }) => (notch_name && notch_name !== String(notch) ? ` (${notch_name})` : "");
+// What the controller calls the notch, if that is not its number. Beside `hold` there is no room for it.
+const marking = ({ action, notch, notch_name }) =>
+  action === "power" && notch_name && notch_name !== String(notch) ? ` (${notch_name})` : "";
 
 function following({ depart_in_s, next_action, next_notch, next_distance_m }) {
   if (known(depart_in_s)) return text("advice.depart", { time: duration(Math.ceil(depart_in_s)) });
