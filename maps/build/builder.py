@@ -116,7 +116,6 @@ def _close_gaps(drafts: list[Draft], traces: dict[TrackKey, Trace], survey: Surv
         if number in ends:
             drafts[number] = _from_trace(key, trace, survey, **ends[number])
     add_features(drafts, survey)
-    links.add_stated(drafts, survey)
     links.join_where_they_meet(drafts)
 
 

@@ -59,7 +59,7 @@ def add_passages(drafts: list[Draft], drawn: dict[Way, Drawn], survey: Survey) -
 
 
 def add_stated(drafts: list[Draft], survey: Survey) -> None:
-    """The links of tables. Nothing more is guessed for a track that has one."""
+    """The links of tables. If there are any, no others are guessed."""
     placer, numbers = Placer(drafts), {draft: number for number, draft in enumerate(drafts)}
 
     def spots(row: Row, coordinate_m: float) -> list[Spot]:
@@ -84,7 +84,8 @@ def add_stated(drafts: list[Draft], survey: Survey) -> None:
         sense = 1 if dots(one.heading, other.heading) > 0 else -1
         onto = other.track, Along(other.along), sense * row.direction
         drafts[one.track].links.append(Link(Along(one.along), row.direction, *onto))
-        drafts[one.track].in_network = drafts[other.track].in_network = True
+    for draft in drafts if survey.links else ():
+        draft.in_network = True
 
 
 def _forward(draft: Draft, along: float) -> Floats:

@@ -84,16 +84,17 @@ def test_a_refused_export_writes_nothing(export, tmp_path, words, cause):
 
 
 def test_a_table_of_links_replaces_the_guess_and_is_checked(tmp_path):
+    spur = branch_of(MAIN, 100, arc(300, 400))
     files = [
         write_posts(tmp_path / f"{name}.csv", posts_at(line, pickets(line, 50)), name)
-        for name, line in (("main", MAIN), ("branch", BRANCH))
+        for name, line in (("main", MAIN), ("branch", BRANCH), ("spur", spur))
     ]
     (links := tmp_path / "links.csv").write_text(
         "line,coordinate_m,direction,onto_line,onto_m\nmain,400,1,branch,0\nmain,900,1,branch,0\n"
     )
     railmap = build_map([*files, links])
-    branch, main = railmap.tracks
-    assert (branch.links, *map(astuple, main.links)) == (
+    branch, main, spur = railmap.tracks
+    assert (branch.links + spur.links, *map(astuple, main.links)) == (
         (),
         pytest.approx((400, 1, 0, 0, 1), abs=0.1),
     )
