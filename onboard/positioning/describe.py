@@ -69,20 +69,23 @@ def _picket(pickets: float, numbering: Literal["completed", "current"]) -> tuple
 
 
 def _add_rivals(locator: Locator, now: float, frame: Frame) -> None:
-    """List the other tracks in doubt. Coordinates are widened over those of the same line only."""
+    """List the other tracks in doubt. Coordinates are widened over those of the same line only.
+
+    A rival that is off the map, or has no bound, cannot be listed. It still raises the alarm.
+    """
     assert locator.railmap is not None
     others = []
     for rank, (number, facing) in enumerate(locator.reports[1:], 1):
         flags, along, low, high, _, least, most, _, slowest, fastest, _, way, _, _ = (
             locator.estimate(now, rank)
         )
+        frame["speed_min_mps"] = min(frame["speed_min_mps"], slowest)
+        frame["speed_max_mps"] = max(frame["speed_max_mps"], fastest)
         if not flags & e.ON_MAP:
             continue
         track = locator.railmap.tracks[number]
         if track.line == frame["line"]:
             frame["min_m"], frame["max_m"] = min(frame["min_m"], least), max(frame["max_m"], most)
-        frame["speed_min_mps"] = min(frame["speed_min_mps"], slowest)
-        frame["speed_max_mps"] = max(frame["speed_max_mps"], fastest)
         others.append(
             {
                 "line": track.line,
@@ -94,6 +97,5 @@ def _add_rivals(locator: Locator, now: float, frame: Frame) -> None:
                 "facing": facing or None,
             }
         )
-    if others:
-        frame["alternatives"] = others
-        frame["alarms"].append("track_ambiguous")
+    frame["alternatives"] = others
+    frame["alarms"].append("track_ambiguous")

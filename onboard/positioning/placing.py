@@ -47,6 +47,11 @@ def places_near(switches: Switches | None, fix: Fix, offset_m: float = NEAR_M) -
     return places[: s.MAX_TRACKS]
 
 
+def unplaced_m(fix: Fix) -> float:
+    """The doubt of a filter that starts at a fix: so wide that the fix does not count twice."""
+    return max(UNPLACED_M, 10 * (fix.sigma_m or 0))
+
+
 def template(bank: Mixture, afresh: bool) -> Filter:
     """The leader, with what it knows of the vehicle and nothing of the place or the fixes.
 

@@ -31,9 +31,9 @@ def first_filters(
     bank.leader["agreed_s"] = 0
     f = placing.template(bank, afresh=bank.leader["track"] != s.NOWHERE)
     if switches is not None and (places := placing.places_near(switches, fix)):
-        return placing.on_map(f, switches, places, hint=hint)
+        return placing.on_map(f, switches, places, placing.unplaced_m(fix), hint=hint)
     if _is_unmapped(switches, fix, checked):
-        return [placing.off_map(bank, f, fix.lat, fix.lon, placing.UNPLACED_M)]
+        return [placing.off_map(bank, f, fix.lat, fix.lon, placing.unplaced_m(fix))]
     return []
 
 
@@ -64,12 +64,12 @@ def rivals(
         if not (places := [place for place in places if place[0] not in taken]):
             return []
         f = placing.template(bank, afresh=not sound)
-        seeds = placing.on_map(f, switches, places)
+        seeds = placing.on_map(f, switches, places, placing.unplaced_m(fix))
     elif sound or s.OFF_MAP in taken or _follows_track(bank):
         return []
     elif _is_unmapped(switches, fix, checked):
         f = placing.template(bank, afresh=True)
-        seeds = [placing.off_map(bank, f, fix.lat, fix.lon, placing.UNPLACED_M)]
+        seeds = [placing.off_map(bank, f, fix.lat, fix.lon, placing.unplaced_m(fix))]
     else:
         return []
     off_m = math.hypot(*bank.mean[[s.SHIFT, s.OFFSET_EAST, s.OFFSET_NORTH]])

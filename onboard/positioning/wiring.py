@@ -27,6 +27,8 @@ FORCE_WIRINGS: Wirings = {
     1 / GRAVITY_MPS2: "accelerometer_wrong_unit",
     -1 / GRAVITY_MPS2: "accelerometer_wrong_unit",
 }
+# With no signed wheels, the accelerometer itself says which cab is A, and either sign is right.
+UNSIGNED_WIRINGS = FORCE_WIRINGS | {-1.0: None}
 GYRO_WIRINGS: Wirings = {
     1.0: None,
     -1.0: "gyro_inverted",
@@ -130,6 +132,7 @@ class Wiring(Struct):
     # Times a second apart, each with a speed and that integral. Whether fixes gave the speeds.
     speed_marks: list[tuple[float, float, float]] = []
     by_fixes: bool = False
+    wheeled: bool = False  # whether there were wheels when the comparison began
     course_mark: tuple[float, float, float] | None = None  # a time, a course, the gyro's integral
     radar_votes: int = 0  # for it, less those against
 
@@ -155,11 +158,13 @@ class Wiring(Struct):
     def check_accelerometer(self, bank: Mixture, now: float) -> None:
         """About once a second."""
         wheel, force = bank.signals[s.AXLE_A], bank.signals[s.FORCE]
+        self._note_wheels(bank)
         if self.force.is_settled or force["source"] < 0:
             return
-        if wheel["source"] < 0 or bank.shared["unsigned"]:
-            # Then nothing else says which cab is A.
-            force["gain"] = 1.0
+        if self._is_unsigned(bank):
+            # Unsigned counts need it from the first move on, to tell the way.
+            if bank.shared["unsigned"] and not (self.force.gain or self.force.alarm):
+                force["gain"] = 1.0
             return
         last, t = self.wheel_mark, float(wheel["time"])
         mark = self.wheel_mark = t, float(wheel["total"]), _integral(force, t)
@@ -170,25 +175,50 @@ class Wiring(Struct):
 
     def check_accelerometer_by_fix(self, bank: Mixture, t: float, speed_mps: float) -> None:
         """A fix's speed, if it has one, is a better reference than wheels that may slip."""
-        if self.force.is_settled or bank.shared["unsigned"] or not speed_mps > COURSE_MPS:
+        self._note_wheels(bank)
+        if self.force.is_settled or bank.signals[s.FORCE]["source"] < 0:
             return
-        way = int(bank.shared["last_way"])
+        way = int(bank.shared["last_way"]) * (speed_mps > COURSE_MPS)
+        if self._is_unsigned(bank):
+            way = not math.isnan(speed_mps)
+            if self.by_fixes and speed_mps <= COURSE_MPS < self.speed_marks[-1][1]:
+                # From this halt it may go either way.
+                self.force.sums, self.force.samples, self.by_fixes = (0, 0, 0), 0, False
+                self.speed_marks = []
         if way and not (self.by_fixes and t - self.speed_marks[-1][0] < FORCE_S):
             integral = _integral(bank.signals[s.FORCE], t)
             self._add_speed(bank, (t, speed_mps * way, integral), True)
+
+    def _note_wheels(self, bank: Mixture) -> None:
+        """Once there are wheels, the accelerometer's sign must agree with theirs."""
+        if not self.wheeled and bank.signals[s.AXLE_A]["source"] >= 0:
+            self.force, self.speed_marks, self.by_fixes = Comparison(), [], False
+            self.wheeled = True
+
+    def _is_unsigned(self, bank: Mixture) -> bool:
+        return not self.wheeled or bool(bank.shared["unsigned"])
 
     def _add_speed(self, bank: Mixture, mark: tuple[float, float, float], by_fix: bool) -> None:
         marks = [*self.speed_marks[-FORCE_SAMPLES:], mark] if by_fix == self.by_fixes else [mark]
         self.speed_marks, self.by_fixes = marks, by_fix
         span_s, gained, read = (new - old for new, old in zip(mark, marks[0], strict=True))
         whole = len(marks) > FORCE_SAMPLES and span_s < LONGEST_TURN_S and not math.isnan(read)
-        if whole and (by_fix or _is_smooth(marks)):
+        unsigned = self._is_unsigned(bank)
+        if whole and unsigned:
+            sign = math.copysign(1.0, self.force.gain)
+            self.force.add(
+                gained / span_s, read / span_s, ENOUGH_FORCE, UNSIGNED_WIRINGS, "accelerometer"
+            )
+            self.force.gain = math.copysign(self.force.gain, sign)
+        elif whole and (by_fix or _is_smooth(marks)):
             slope = float(bank.shared["slope"])
             true = gained / span_s + (0.0 if math.isnan(slope) else slope)
             times = 1 if by_fix else BY_WHEELS
             self.force.add(true, read / span_s, ENOUGH_FORCE, FORCE_WIRINGS, "accelerometer", times)
         force, gain = bank.signals[s.FORCE], self.force.gain
-        if not gain and self.force.is_unrefuted and (force["gain"] or abs(mark[1]) > TURN_MPS):
+        unrefuted = self.force.alarm is None if unsigned else self.force.is_unrefuted
+        # With no wheels, nothing would hold the train against a wrong one in the meantime.
+        if not gain and self.wheeled and unrefuted and (force["gain"] or abs(mark[1]) > TURN_MPS):
             gain = 1.0
         force["replaced"] |= gain != force["gain"]
         force["gain"] = gain

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from drivers.readings import Fix
 from maps.build.builder import build_survey
 from maps.route import RouteRow
 from onboard.config import Config
@@ -13,7 +14,8 @@ from onboard.core import Core
 from onboard.offline.scoring import score
 from onboard.offline.simulation.network import SWITCH_M, THREE_LINES, three_lines
 from onboard.offline.simulation.scenario import vary
-from tests.onboard.positioning.trips import ONE_WHEEL, alarms, play, values
+from onboard.positioning import placing
+from tests.onboard.positioning.trips import ONE_WHEEL, Trip, alarms, play, values
 
 ROUTE = [RouteRow("A", 100_000, 106_000), RouteRow("B", 0, 5800), RouteRow("C", 55_000, 50_000)]
 
@@ -96,3 +98,14 @@ def test_train_on_a_branch_that_the_map_lacks_is_off_the_map_until_it_joins_agai
     assert values(frames, "coordinate_m") == {None}
     assert all("off_map" in frame["alarms"] and frame["lat"] for frame in frames)
     assert values(between(12_300, 16_000), "line") == {"C"}
+
+
+def test_rival_off_the_map_is_not_hidden():
+    trip = Trip()
+    core = Core(trip.config, trip.map)
+    play(core, trip.readings, 100)
+    bank, fix = core._locator.bank, next(r for r in trip.readings if type(r) is Fix)
+    rival = placing.off_map(bank, bank.leader, fix.lat, fix.lon, 10.0)
+    rival["log_weight"] = -1
+    core._locator._handle(bank.replace([*bank.live, rival]))
+    assert "track_ambiguous" in core.step(100.01, [])["alarms"]

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from drivers.readings import Fix, OdometryReading, RadarReading
+from drivers.readings import Fix, InertialReading, OdometryReading, RadarReading
 from maps.build.builder import build_survey
 from onboard.config import Config, Imu, Wheel
 from onboard.core import Core
@@ -142,3 +142,35 @@ def test_fixes_that_go_straight_on_do_not_take_the_train_off_a_curve_that_the_gy
 def test_spare_receiver_that_is_dragged_too_does_not_take_over():
     trip = Trip(Fault("ramped-drag", at_s=200, for_s=150, size=0.5), receivers=[{}, {}]).run()
     trip.assert_honest()
+
+
+def inertial_unit(reading, scale):
+    force, yaw = (scale * reading.accel_mps2, None, None), (None, None, reading.yaw_dps)
+    return InertialReading(reading.t, reading.port, reading.seq, reading.sensor_ms, force, yaw)
+
+
+@pytest.mark.parametrize("facing", [1, -1])
+@pytest.mark.parametrize(("scale", "named"), [(1, False), (1 / 9.81, True)])
+def test_accelerometer_with_no_wheels_is_checked_by_the_fixes(scale, named, facing):
+    trip = Trip(tunnel=True, drive={"facing": facing})
+    trip.readings = [r if type(r) is Fix else inertial_unit(r, scale) for r in trip.readings]
+    trip.run().assert_honest()
+    assert ("accelerometer_wrong_unit" in alarms(trip.frames)) == named
+    assert trip.error_at(270) < 30
+
+
+def test_accelerometer_in_g_is_named_beside_unsigned_counts():
+    trip = Trip(tunnel=True, odometers={"signed": False})
+    trip.config = Config(wheel=Wheel(signed=False))
+    trip.readings = [
+        r if type(r) is Fix else replace(r, accel_mps2=r.accel_mps2 / 9.81) for r in trip.readings
+    ]
+    assert trip.run().score.max_m < 10
+    assert "accelerometer_wrong_unit" in alarms(trip.between(30, 31))
+
+
+def test_first_fix_with_a_large_stated_error_does_not_count_twice():
+    trip = Trip(odometers=[])
+    fixes = [replace(fix, sigma_m=200.0) for fix in trip.readings[:1]]
+    frame = play(Core(trip.config, trip.map), fixes)[-1]
+    assert frame["along_max_m"] - frame["along_m"] > 4.2 * 200
