@@ -6,9 +6,9 @@ A filter's fences are the ends of its stretch with no link: `clear_from` and `cl
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 from maps.ahead.pieces import Heading
-from maps.model import Link
 from maps.railmap import RailMap
 from maps.route import Leg, network_of
 from onboard.positioning import mixture
@@ -103,11 +103,11 @@ class Switches:
     ) -> tuple[float, tuple[int, float, int] | None]:
         """Where a train leaves this track within reach, and where to, if there is but one way."""
         end_m = min(max(along_m + direction * reach_m, 0.0), self.railmap.tracks[track].length_m)
-        for link in self._links(track, along_m, end_m, direction)[::direction]:
-            ways = self.onward(track, link.along_m, direction)
+        for link_m, _ in self._exits(Heading(track, along_m, direction), end_m):
+            ways = self.onward(track, link_m, direction)
             ways = [way for way, keeps in zip(ways, self.routed(ways), strict=True) if keeps]
             if ways[0][0] != track:
-                return link.along_m, ways[0] if len(ways) == 1 else None
+                return link_m, ways[0] if len(ways) == 1 else None
         return end_m, None
 
     def around(self, f: Filter, reach_m: float) -> Iterator[tuple[int, float, int]]:
@@ -121,23 +121,18 @@ class Switches:
         while waiting and len(seen) < MAX_CROSSINGS:
             track, origin_m, facing, entry_m, direction = waiting.pop()
             length_m = self.railmap.tracks[track].length_m
-            entry_m = min(max(entry_m, 0.0), length_m)
-            for link in self._links(track, entry_m, origin_m + direction * reach_m, direction):
-                if link.to_track not in seen:
-                    seen.add(link.to_track)
-                    turn = direction * link.to_direction
-                    there_m = link.to_along_m + turn * (origin_m - link.along_m)
-                    yield link.to_track, there_m, facing * turn
-                    waiting.append(
-                        (link.to_track, there_m, facing * turn, link.to_along_m, link.to_direction)
-                    )
+            entry = Heading(track, min(max(entry_m, 0.0), length_m), direction)
+            for link_m, onto in self._exits(entry, origin_m + direction * reach_m):
+                if onto.track not in seen:
+                    seen.add(onto.track)
+                    turn = direction * onto.direction
+                    there = onto.track, onto.along_m + turn * (origin_m - link_m), facing * turn
+                    yield there
+                    waiting.append((*there, onto.along_m, onto.direction))
 
-    def _links(self, track: int, from_m: float, to_m: float, direction: int) -> list[Link]:
-        links = self.railmap.tracks[track].links
-        low_m, high_m = (from_m, to_m) if direction > 0 else (to_m, from_m)
-        first = bisect_left(links, low_m, key=lambda link: link.along_m)
-        last = bisect_right(links, high_m, key=lambda link: link.along_m)
-        return [link for link in links[first:last] if link.direction == direction]
+    def _exits(self, at: Heading, to_m: float) -> Iterator[tuple[float, Heading]]:
+        exits = network_of(self.railmap).exits(at)
+        return takewhile(lambda link: at.direction * (link[0] - to_m) <= 0, exits)
 
     def _turn_of(self, way: tuple[int, float, int]) -> float:
         """Where a map's tracks all end at a switch, the straightest way on is the main one."""
