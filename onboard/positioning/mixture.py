@@ -110,6 +110,10 @@ class Mixture:
     def wheeled(self) -> bool:
         return bool(self.heard_at[s.BY_WHEEL] > self.shared["time"] - 1)
 
+    @property
+    def has_had_wheels(self) -> bool:
+        return bool(self.signals[s.AXLE_A]["source"] >= 0)
+
     def in_plane(self, lat: float, lon: float) -> tuple[float, float]:
         """Metres east and north, as filters that are off the map count them."""
         anchor_lat, anchor_lon = self.shared["anchor"]

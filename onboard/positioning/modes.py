@@ -44,6 +44,8 @@ REFUTED, CRAWLING, CRAWL_MPS = 128, 256, 1.5
 # No accelerometer would have seen a slip set in: there is none, or the gradient is in doubt. Nor
 # would the fixes, below this speed.
 UNCHECKED, UNCHECKED_GRADE_MPS2, MOVING_OFF_MPS = 512, 0.035, 5.0
+# The fixes have an offset by multipath.
+IN_SPELL = 1024
 # A test is failed from this NIS on, which sound sensors pass 99 times in 100.
 MISFIT_NIS = 6.6
 
@@ -118,9 +120,11 @@ TABLE = (
     Transition(SHIFTED, SOUND, 0.005),
     Transition(DRAGGED, SHIFTED, 0.005),
     Transition(DRAGGED, SOUND, 0.005),
-    # Multipath goes on during a spoof. Each spell moves the offset as it begins and as it ends.
-    Transition(SHIFTED, SHIFTED, 0.005, MISFIT, 20.0),
-    Transition(DRAGGED, DRAGGED, 0.005, MISFIT, 20.0),
+    # Spells of multipath begin and end during a spoof, as they do without one.
+    Transition(SHIFTED, SHIFTED, 2e-3, MISFIT, 15.0),
+    Transition(DRAGGED, DRAGGED, 2e-3, MISFIT, 15.0),
+    Transition(SHIFTED, SHIFTED, 0.03, IN_SPELL),
+    Transition(DRAGGED, DRAGGED, 0.03, IN_SPELL),
     Transition(OFFSET, DRAGGED, 1e-4, ALWAYS, 0.3),
     # A receiver that has lost the sky carries on by its own dead reckoning, and drifts away.
     Transition(SOUND, ADRIFT, 1e-5, MISFIT, 3.0),
@@ -274,14 +278,18 @@ def tie_axles(f: Filter) -> None:
 
 @subkernel
 def _enter_fix_mode(f: Filter, before: int, mode: int, variance: float) -> None:
+    begins = mode in (OFFSET, ADRIFT) or (mode == before and variance > 0)
+    # A drag may set in during a spell, and may come to rest during one.
+    goes_on = (before == OFFSET and mode == DRAGGED) or (before == DRAGGED and mode == SHIFTED)
     for state in (s.OFFSET_EAST, s.OFFSET_NORTH):
-        if mode in (OFFSET, ADRIFT, before):
+        if begins:
             f.covariance[state, state] += variance
-        elif mode == SOUND or (mode == SHIFTED and before == OFFSET):
+        elif not goes_on:
             assign(f, state, 0.0, 0.0)
+    if not goes_on:
+        f.offset_noise = max(f.offset_noise * (mode == before), FIRST_OFFSET_NOISE) * begins
     if before == mode:
         return
-    f.offset_noise = FIRST_OFFSET_NOISE
     if before != DRAGGED or mode != SHIFTED:
         assign(f, s.SHIFT, 0.0, variance if mode == SHIFTED else 0.0)
     assign(f, s.DRAG, 0.0, variance if mode == DRAGGED else 0.0)
@@ -311,6 +319,12 @@ def slips(f: Filter, axle: int) -> bool:
 def lasts(f: Filter) -> bool:
     """Whether an error in its speed can last, and so builds up in its place."""
     return f.modes[s.AXLE_A] >= LOCKED
+
+
+@subkernel
+def in_spell(f: Filter) -> bool:
+    """Of multipath. A spoof must explain one no better than true fixes do, or it wins in a town."""
+    return f.modes[s.FIXES] not in (SOUND, ADRIFT) and f.offset_noise > 0
 
 
 @subkernel

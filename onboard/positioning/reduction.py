@@ -73,7 +73,7 @@ def _is_spent(filters: Filters, index: int, no_fixes: bool) -> bool:
         return True
     for other in range(index):
         g = filters[other]
-        alike = True
+        alike = modes.in_spell(f) == modes.in_spell(g)
         for chain in range(s.CHAINS):
             alike = alike and f.modes[chain] == g.modes[chain]
         if alike and no_fixes and f.modes[s.AXLE_A] >= modes.EASING:

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from drivers.readings import Fix
 from onboard.positioning import mixture, modes, seeding
 from onboard.positioning import state as s
-from onboard.positioning.aiding.fix import COURSE_MPS, Observed, take_fix
+from onboard.positioning.aiding.fix import COURSE_MPS, TOWN, Observed, take_fix
 from onboard.positioning.aiding.wheel import STANDING_MPS
 from onboard.positioning.fix_quality import BAD_TIMING_S
 from onboard.positioning.mixture import Mixture
@@ -26,6 +26,10 @@ HARMLESS = (None, "settling")
 SPARE_S, SPARE_FIXES = 3.0, 3
 # A receiver's first fixes teach its noise even if they are rejected: they may be for that noise.
 FIRST_FIXES = 20
+# Where large spells of multipath are common, small ones go unseen: the wander is this share more.
+TOWN_WANDER = 0.5
+# With no wheels, the fixes' delay is never learned. A slow link may add this much to it.
+SLOW_LINK_S = 0.15
 
 
 class Spare(Struct):
@@ -137,6 +141,8 @@ class Satellites:
                 # Times that scatter are cut or rounded, and so are off on average too.
                 timing_m = 2 * quality.timing_s * abs(self.bank.mean.item(s.SPEED))
                 sky.alarms.append("gnss_time_implausible")
+            elif quality.last and not quality.last.self_timed and not self.bank.has_had_wheels:
+                timing_m = SLOW_LINK_S * abs(self.bank.mean.item(s.SPEED))
         return max(-apart_m, 0.0) + timing_m, max(apart_m, 0.0) + timing_m
 
     def _observe(self, fix: Fix, receiver: Receiver, wheeled: bool, lost: bool) -> Observed:
@@ -152,6 +158,8 @@ class Satellites:
         course = quality.chord_course
         if fix.course_deg is not None and speed >= COURSE_MPS:
             course = math.radians(90 - fix.course_deg)
+        wander_m, wander_s, white_m = quality.errors(fix)
+        in_town = min(max(float(self.bank.shared["multipath"]) / TOWN - 1, 0.0), 1.0)
         return Observed(
             t,
             elapsed_s,
@@ -163,7 +171,9 @@ class Satellites:
             fix.lon,
             speed,
             course,
-            *quality.errors(fix),
+            wander_m * (1 + TOWN_WANDER * in_town),
+            wander_s,
+            white_m,
             quality.timing_s,
             quality.doppler_mps(fix),
         )

@@ -49,7 +49,7 @@ BY_WHEEL, BY_FORCE, BY_GYRO, BY_RADAR, BY_POSITION, BY_DOPPLER, BY_TAG = range(l
 NOWHERE, OFF_MAP = -2, -1
 # The bank's room, which is filled only for a moment, and the most tracks that a frame lists.
 MAX_FILTERS, MAX_TRACKS = 192, 16
-MAX_MODES, MAX_TRANSITIONS = 20, 56
+MAX_MODES, MAX_TRANSITIONS = 20, 60
 # The filters step this often. Between steps, the estimate is carried on by its own speed.
 STEP_S = 0.19
 
@@ -79,7 +79,7 @@ FILTER = record(
     learns_delay=bool,  # the same for the fixes' delay, which they cannot show by themselves
     roughness=(float, 2),  # the spectral density of each axle's slip rate, while it changes
     cycling=(float, 2),  # the variance that a held slip's swings add to a count
-    offset_noise=float,  # how fast the fixes' offset wanders, as a multiple of the least
+    offset_noise=float,  # how fast the fixes' offset wanders, as a multiple of the usual
     slipped_s=float,  # for how long the first axle has not gripped
     test_ratios=(float, len(SOURCES)),  # each source's last innovation, as a share of its gate
     agreed_s=float,  # for how long it has believed the fixes while moving

@@ -54,9 +54,9 @@ class Observed(NamedTuple):
 REFLECTION_M, REFLECTIONS_ALIKE, WILD = 15.0, 3.0, math.log(0.01 / 1000)
 # Random walks, in a second: of a drag's speed, of multipath, and of a receiver's dead reckoning.
 DRAG_MPS, OFFSET_M, ADRIFT_M = 0.02, 0.5, 3.0
-# Multipath may wander as fast as dead reckoning. It then disturbs the speed too, by this much for
-# each multiple of its least walk. That multiple follows its innovations by this share.
-OFFSET_MPS, OFFSET_SHARE = 0.07, 0.15
+# Multipath's walk follows its innovations by this share, between these multiples of the usual. For
+# each multiple beyond the first, it disturbs the speed by this much.
+OFFSET_SHARE, STEADIEST, ROUGHEST, OFFSET_MPS = 0.15, 0.2, (ADRIFT_M / OFFSET_M) ** 2, 0.07
 # Dead reckoning also errs in speed by this much, for this long.
 ADRIFT_MPS, ADRIFT_S = 1.2, 60.0
 # Below this speed a receiver's course is noise. Above it, this share of courses is wrong.
@@ -164,7 +164,7 @@ def _speed_innovation(
     term(f, s.LAG, -accel)
     noise = fix.doppler_mps**2 + (shared.jolt * (abs(ahead_s) + 0.1)) ** 2
     noise += (ADRIFT_MPS / 4) ** 2 * (f.modes[s.FIXES] == ADRIFT)
-    noise += OFFSET_MPS**2 * (f.offset_noise - 1) * (f.modes[s.FIXES] == OFFSET)
+    noise += OFFSET_MPS**2 * max(f.offset_noise - 1, 0.0) * modes.in_spell(f)
     side = math.cos(fix.course - heading) if fix.speed_mps >= COURSE_MPS else math.nan
     if predicted * predicted > SIGNIFICANT**2 * spread(f):
         wrong = math.log(WRONG_COURSE) if side * predicted < 0 else 0.0
@@ -191,6 +191,7 @@ def _branch(filters: Filters, shared: Shared, data: Floats, fix: Observed, paren
         speed = innovation * innovation / (spread(f) + noise)
         discard(f)
     cues = modes.MISFIT * (fix.after_outage > 0 or max(place, speed) > modes.MISFIT_NIS)
+    cues |= modes.IN_SPELL * modes.in_spell(f)
     # Reflections may hide the start or the end of any other fault, so both chains may move at once.
     first = shared.count
     bank.branch(filters, shared, parent, s.SKY, s.SKY, fix.elapsed_s, cues)
@@ -212,8 +213,8 @@ def _branch(filters: Filters, shared: Shared, data: Floats, fix: Observed, paren
 def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float, float]) -> None:
     mode, heading = f.modes[s.FIXES], seen[2]
     offset = f.mean[s.OFFSET_EAST], f.mean[s.OFFSET_NORTH]
-    if mode in (OFFSET, ADRIFT):
-        walk_m2 = OFFSET_M**2 * f.offset_noise if mode == OFFSET else ADRIFT_M**2
+    if mode == ADRIFT or modes.in_spell(f):
+        walk_m2 = ADRIFT_M**2 if mode == ADRIFT else OFFSET_M**2 * f.offset_noise
         for state in (s.OFFSET_EAST, s.OFFSET_NORTH):
             f.covariance[state, state] += walk_m2 * fix.elapsed_s
     if f.track == s.OFF_MAP:
@@ -235,9 +236,9 @@ def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float,
             variance += REFLECTIONS_ALIKE * REFLECTION_M**2 if likelihood > WILD else math.inf
         else:
             f.log_weight += log_density(innovation, variance)
-            if mode == OFFSET:
+            if modes.in_spell(f):
                 rougher = 1 + OFFSET_SHARE * (GATE * min(ratio, 1.0) - 1)
-                f.offset_noise = min(max(f.offset_noise * rougher, 1.0), (ADRIFT_M / OFFSET_M) ** 2)
+                f.offset_noise = min(max(f.offset_noise * rougher, STEADIEST), ROUGHEST)
         update(f, innovation, variance)
 
 
