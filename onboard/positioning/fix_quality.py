@@ -11,6 +11,8 @@ from onboard.positioning import plane
 WANDER_M, WANDER_S, WHITE_M, DOPPLER_MPS = 1.6, 60.0, 0.35, 0.05
 # Before the noise is measured, and the most that is put down to noise.
 FIRST_WANDER_M, FIRST_DOPPLER_MPS, WORST_WANDER_M, WORST_DOPPLER_MPS = 2.0, 0.1, 7.0, 0.5
+# It takes about this many fixes to measure it.
+FIRST_FIXES = 20
 # The wander is judged by a stated HDOP, and by the offset from the track: by its steps from fix to
 # fix, which tell soon, and by its size, which tells slowly.
 WANDER_PER_HDOP_M, WANDER_PER_STEP, MOST_BY_STEPS_M = 1.2, 3.4, 5.5
@@ -28,13 +30,17 @@ TIMING_S, BAD_TIMING_S = 0.005, 0.1
 MEDIAN_STEP, MEDIAN_SIGMAS = 1.2, 0.675
 # Speed and course are compared with the line between two fixes that lie this far apart.
 CHORD_M, CHORD_S = 12.0, 10.0
+# From one such chord to the next, a train turns by less than this.
+ONWARDS_COS = math.cos(math.radians(45))
 # A speed that is off by this factor is wrong. Until it is checked, it may be in km/h.
 WRONG_SPEED, UNCHECKED_SHARE, MOST_VOTES = 1.4, 0.2, 5
 # Above this speed, a receiver that seldom repeats itself has stopped measuring when it does. That
 # holds once its course has wobbled this often: a test signal with no noise repeats itself too.
-MOVING_MPS, SELDOM, REPEAT_FIXES, WOBBLES = 2.0, 0.2, 50, 4
+REPEATING_MPS, SELDOM, REPEAT_FIXES, WOBBLES = 0.5, 0.2, 50, 4
 # No vehicle stops harder than this. Fixes that do are held, while they stay this close.
 HARDEST_STOP_MPS2, HELD_M = 5.0, 3.0
+# Below this speed, the steps from fix to fix are mostly noise.
+MOVING_MPS = 2.0
 
 
 class FixQuality(Struct):
@@ -54,6 +60,7 @@ class FixQuality(Struct):
     chord_s: float = 0.0
     chord_run_m: float = 0.0  # by the fixes' own speed
     chord_course: float = math.nan  # of a chord that ended at the last fix
+    last_chord_course: float = math.nan
     speed_votes: int = 0  # for the stated speed, less those against
     last_ratio: float = 1.0
     held: bool = False
@@ -76,7 +83,7 @@ class FixQuality(Struct):
             self.repeats += 1
             return True
         repeated, self.last = self.repeats, fix
-        if fix.course_deg is not None and (fix.speed_mps or 0) > MOVING_MPS:
+        if fix.course_deg is not None and (fix.speed_mps or 0) > REPEATING_MPS:
             same = (fix.speed_mps, fix.course_deg) == (last.speed_mps, last.course_deg)
             if same and self.repeat_share < SELDOM and self.wobbles > WOBBLES:
                 self.repeats += 1
@@ -105,7 +112,7 @@ class FixQuality(Struct):
         """The wander, for how long it lasts, and the white noise."""
         by_steps = min(WANDER_PER_STEP * (math.sqrt(self.step_m2) - WHITE_M / 6), MOST_BY_STEPS_M)
         seen = max(by_steps, math.sqrt(self.offset_m2), WANDER_PER_HDOP_M * (fix.hdop or 0.0))
-        first = FIRST_WANDER_M if self.samples < MOST_VOTES else WANDER_M
+        first = FIRST_WANDER_M if self.samples < FIRST_FIXES else WANDER_M
         usual = min(max(first, seen), WORST_WANDER_M)
         standing = 1 + (STANDING_TIMES - 1) * min(self.stood_s / STANDING_S, 1)
         stated = max(fix.sigma_m or 0.0, usual)
@@ -178,7 +185,10 @@ class FixQuality(Struct):
             ratio, before = max(self.chord_run_m, 1) / max(chord_m, 1), self.last_ratio
             agrees, self.last_ratio = abs(math.log(ratio)) < math.log(WRONG_SPEED), ratio
             alike = abs(math.log(ratio / before)) < math.log(WRONG_SPEED) / 2
-            votes = self.speed_votes + (1 if agrees else -alike)
+            # Reflections lead to and fro, and a train's fixes lead onwards.
+            onwards = not math.cos(self.chord_course - self.last_chord_course) < ONWARDS_COS
+            self.last_chord_course = self.chord_course
+            votes = self.speed_votes + (1 if agrees else -(alike and onwards))
             self.speed_votes = min(max(votes, -MOST_VOTES), MOST_VOTES)
 
 

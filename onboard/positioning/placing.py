@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from drivers.readings import Fix
-from onboard.positioning import mixture, plane, predict
+from onboard.positioning import mixture, modes, plane, predict
 from onboard.positioning import state as s
 from onboard.positioning.aiding import gyro
 from onboard.positioning.aiding.fix import BRIEF_S
@@ -66,7 +66,13 @@ def template(bank: Mixture, afresh: bool) -> Filter:
     mixture.reset(f, s.HEADING, 0.0, math.sqrt(gyro.UNKNOWN))
     # What was put down to the slope is now the bias's to explain, or the other way round.
     f["covariance"][s.FORCE_BIAS, s.FORCE_BIAS] += predict.UNKNOWN_GRADE_MPS2**2
-    if afresh and not bank.wheeled and bank.leader["agreed_s"] < BRIEF_S:
+    # A leader that holds both the wheels and the fixes' speed to be wrong has only its own word.
+    alone = bank.modes[s.FIXES] == modes.DRAGGED and modes.GRIP not in f["modes"][:2]
+    if afresh and alone:
+        f["modes"][:2] = modes.GRIP
+        for state in (s.SLIP, s.SLIP_B, s.SLIP_RATE, s.SLIP_RATE_B):
+            mixture.reset(f, state, 0.0, 0.0)
+    if afresh and (alone or (not bank.wheeled and bank.leader["agreed_s"] < BRIEF_S)):
         mixture.reset(f, s.SPEED, 0.0, mixture.SPEED_SIGMA)
         mixture.reset(f, s.ACCEL, 0.0, predict.ACCEL_MPS2)
     return f

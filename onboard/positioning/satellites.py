@@ -9,7 +9,7 @@ from onboard.positioning import mixture, modes, seeding
 from onboard.positioning import state as s
 from onboard.positioning.aiding.fix import COURSE_MPS, TOWN, Observed, take_fix
 from onboard.positioning.aiding.wheel import STANDING_MPS
-from onboard.positioning.fix_quality import BAD_TIMING_S
+from onboard.positioning.fix_quality import BAD_TIMING_S, FIRST_FIXES
 from onboard.positioning.mixture import Mixture
 from onboard.positioning.placing import SIGMAS, Hint
 from onboard.positioning.protection import FREE_SIGMAS
@@ -24,8 +24,6 @@ SETTLING_S = 5.0
 HARMLESS = (None, "settling")
 # A spare's last fix counts for this long. It must agree this often before it takes over.
 SPARE_S, SPARE_FIXES = 3.0, 3
-# A receiver's first fixes teach its noise even if they are rejected: they may be for that noise.
-FIRST_FIXES = 20
 # Where large spells of multipath are common, small ones go unseen: the wander is this share more.
 TOWN_WANDER = 0.5
 # With no wheels, the fixes' delay is never learned. A slow link may add this much to it.
@@ -115,6 +113,7 @@ class Satellites:
         sky.reason = self._reason(observed, aside_m)
         sky.course = observed.course if sky.reason is None else math.nan
         sky.speed_mps = observed.speed_mps
+        # The first fixes teach the noise even if they are rejected: they may be for that noise.
         if sky.reason is None or receiver.quality.samples < FIRST_FIXES:
             on_track = placed and bank.leader["track"] >= 0
             receiver.quality.learn(aside_m if on_track else None, survey_m, speed_miss)

@@ -48,7 +48,7 @@ JOURNEYS = {
     "fix_shifted": lambda: spoofed("jump", 150),
     "fix_dragged": lambda: spoofed("drag", 0.25),
     "fix_adrift": lambda: altered(
-        Trip(receivers={"extrapolates_s": 1e6}, **HALT_UNDER_COVER),
+        Trip(receivers={"extrapolates_s": 1e6}, tunnel=True, drive={"stops_m": [3900, 7500]}),
         Fix,
         lambda r: {"speed_mps": r.speed_mps + 0.05 * (round(r.t) % 3 - 1)},
     ),

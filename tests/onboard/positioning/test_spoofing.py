@@ -7,6 +7,7 @@ from drivers.readings import Fix, OdometryReading
 from onboard.config import Config
 from onboard.core import Core
 from onboard.offline.simulation.scenario import Fault
+from tests.benchmarks.campaign import Case, run_case
 from tests.onboard.positioning.trips import ONE_WHEEL, Trip, alarms, play, values, width
 
 SENSORS = pytest.mark.parametrize("sensors", [{}, ONE_WHEEL], ids=["all", "one-wheel"])
@@ -149,3 +150,23 @@ def test_spoofed_time_is_not_passed_on_while_fixes_are_rejected():
 def test_multipath_that_goes_on_during_a_spoof_does_not_make_it_believed(kind, size, seed):
     spoof = Fault(kind, at_s=120, for_s=200, size=size)
     Trip(spoof, receivers={"urban_m": (25, 30)}, seed=seed).run().assert_honest()
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "hardships"),
+    [
+        # Multipath passed for a shift of the fixes, and kept it up from spell to spell.
+        ("urban", 80197, ("rates",)),
+        # Reflections at rest passed for a run that refutes the receiver's speed.
+        ("tunnel-one-wheel", 80434, ("lock", "smoothing", "bridges")),
+        ("slide-no-gradients", 80650, ("delay", "gnss-alone")),
+    ],
+)
+def test_poor_fixes_do_not_lead_the_train_out_of_its_interval(kind, seed, hardships):
+    assert run_case(Case(kind, seed, hardships)).misses == []
+
+
+def test_train_that_blames_both_its_wheels_and_the_fixes_finds_its_way_back(monkeypatch):
+    # Made-up fixes go unnoticed as the train moves off, so that its wheel seems to spin.
+    monkeypatch.setattr("onboard.positioning.fix_quality.REPEATING_MPS", 2.0)
+    assert run_case(Case("tunnel-one-wheel", 80434, ("lock", "smoothing", "bridges"))).outside < 30
