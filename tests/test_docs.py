@@ -45,7 +45,7 @@ def test_the_added_sensor_narrows_the_interval_and_keeps_the_truth_inside(tmp_pa
 
 def test_ci_runs_the_readmes_test_command():
     assert (ROOT / ".ci" / "run").read_text().splitlines()[-1] == "tests/run"
-    assert TEST == "tests/run" or TEST.endswith("pytest -n 2")
+    assert TEST == "tests/run"
 
 
 @pytest.mark.parametrize(("name", "arguments"), re.findall(r"^\| `([\w.]+)\((.*?)\)`", API, re.M))
