@@ -231,6 +231,7 @@ class Locator:
     def _place(self, places: list[placing.Place], sigma_m: float, facings: Sequence[int]) -> None:
         assert self.switches is not None
         f = placing.template(self.bank, afresh=False)
+        self.bank.shared["unchecked_m"] = 0
         self._handle(self.bank.replace(placing.on_map(f, self.switches, places, sigma_m, facings)))
         self.satellites.state.was_placed = self.watch.just_placed = True
         self.watch.due, self.bank.shared["shown_track"] = -math.inf, s.NOWHERE

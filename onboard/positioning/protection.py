@@ -33,6 +33,23 @@ def sigmas(log_weight: float) -> float:
 
 
 @subkernel
+def bound_held_slip(leader: Filter, shared: Shared, dt: float) -> None:
+    """Wheels that nothing checks may have held their deepest slip for as long as they pulled.
+
+    The bank cannot carry this: with no evidence, one long slip is lost among many short ones.
+    """
+    fixed = shared.time <= shared.fresh_until and shared.belief > 0.5
+    tagged = shared.time - shared.heard_at[s.BY_TAG] < 1 and leader.test_ratios[s.BY_TAG] <= 1
+    checked = shared.accelerometer_in_use or shared.gyro_in_use
+    run_m = leader.mean[s.SPEED] * dt
+    if fixed or tagged:
+        shared.unchecked_m[0] = shared.unchecked_m[1] = 0.0
+    elif not (checked or shared.time - shared.heard_at[s.BY_RADAR] < 1):
+        pulling = shared.effort_sign * run_m >= 0 and shared.heard_at[s.BY_WHEEL] > shared.time - 1
+        shared.unchecked_m[int(run_m < 0)] += pulling * shared.load * shared.held_slip * abs(run_m)
+
+
+@subkernel
 def protect(filters: Filters, shared: Shared) -> None:
     """Write a report for each track that is in doubt, the leader's first."""
     shared.report_count, shared.belief, shared.slipping = 0, 0.0, 0.0
@@ -69,6 +86,9 @@ def _report(filters: Filters, shared: Shared, best: Filter) -> None:
         if f.track != best.track or f.log_weight <= IN_DOUBT:
             continue
         along, low, high = _place(f, shared)
+        if f.log_weight == best.log_weight:
+            low -= shared.unchecked_m[int(f.facing < 0)]
+            high += shared.unchecked_m[int(f.facing > 0)]
         r.low, r.high = min(r.low, low), max(r.high, high)
         speed = f.facing * f.mean[s.SPEED]
         reach = sigmas(f.log_weight) * sigma(f, s.SPEED)

@@ -178,6 +178,7 @@ SHARED = record(
     heard_at=(float, len(SOURCES)),
     aided_at=float,  # when something last showed how the train moves
     room=(float, 2),  # metres that the interval reaches further, to lower and higher `along`
+    unchecked_m=(float, 2),  # what a held slip may have added to the wheels' run, each way
     shown_track=int,  # the place that was last shown
     shown_m=float,
     shown_at=float,

@@ -8,6 +8,7 @@ from onboard.positioning import bank, modes, motion, noise, predict, signals
 from onboard.positioning import state as s
 from onboard.positioning.aiding import accelerometer, gyro, radar, wheel
 from onboard.positioning.kalman import assign, sigma
+from onboard.positioning.protection import bound_held_slip
 from onboard.positioning.state import BANK, Filters, Shared
 
 # Below the first load no wheel slips, and from the second on it is as likely as it gets.
@@ -164,4 +165,6 @@ def step(filters: Filters, all_shared: Shared, data: Floats, model: Floats, t: f
             radar.measure(filters[i], shared, dt)
     force.burst = yaw.burst = 0.0
     force.replaced = yaw.replaced = False
-    noise.adapt(filters[bank.likeliest(filters, shared)], shared, dt)
+    leader = filters[bank.likeliest(filters, shared)]
+    noise.adapt(leader, shared, dt)
+    bound_held_slip(leader, shared, dt)

@@ -9,7 +9,7 @@ from onboard.config import Config, Imu, Wheel
 from onboard.core import Core
 from onboard.offline.scoring import score
 from onboard.offline.simulation.journey import simulate
-from onboard.offline.simulation.presets import HARD_KINDS, KINDS
+from onboard.offline.simulation.presets import HARD_KINDS, KINDS, harder
 from onboard.offline.simulation.scenario import Fault, vary
 from tests.onboard.positioning.test_modes import JOURNEYS
 from tests.onboard.positioning.trips import ONE_WHEEL, Trip, alarms, play, values
@@ -53,6 +53,13 @@ def test_radar_in_another_unit_is_named_and_set_aside(factor):
 def test_tags_hold_one_slipping_wheel_though_one_is_missed():
     result, _ = run(tagged(missed=[6]))
     assert result.max_m < 40
+
+
+def test_lone_wheel_allows_for_a_slip_that_is_held_through_every_climb():
+    scenario = harder(HARD_KINDS["creep-tunnel-3"], 80625, "delay", "doubled", "one-wheel")
+    result, _ = run(scenario, seed=80625)
+    # The fixes are back by the end, and the allowance has gone.
+    assert result.above_m[-1] - result.below_m[-1] < 20 < result.max_m
 
 
 def test_misplaced_tag_is_named_and_does_not_move_the_train():
