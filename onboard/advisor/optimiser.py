@@ -58,7 +58,9 @@ HEAT_MARGIN_C = 0.5
 @subkernel
 def worth_trying(train: Floats, controls: Floats, control: int, speed: float) -> bool:
     """A brake that returns nothing is left to the guard, which applies it as late as it can."""
-    return (control >= COAST or train[RETURNED_SHARE] > 0) and usable(controls, control, speed)
+    # Both arrays are read before any branch, so that their references are not counted.
+    regenerates, is_usable = train[RETURNED_SHARE] > 0, usable(controls, control, speed)
+    return is_usable and (control >= COAST or regenerates)
 
 
 @subkernel

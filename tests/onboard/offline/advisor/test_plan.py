@@ -1,9 +1,12 @@
 import csv
 import math
 
+import numba
 import numpy as np
 import pytest
 
+from drivers.common.jit import OPTIONS
+from onboard.advisor.optimiser import tabulate
 from tests.onboard.offline.advisor.support import HILLY, INTERCITY, TABLE_A, Simple, Track, audit
 from tests.support import shared
 
@@ -187,3 +190,10 @@ def test_the_speed_at_both_ends_is_kept_if_the_limit_allows(advise, speed_mps, s
     assert plan["status"] == status
     ends = plan["profile"][:1] + plan["profile"][-1:]
     assert [row["speed_mps"] for row in ends] == pytest.approx([] if status else [15, 15], abs=0.01)
+
+
+def test_the_optimiser_counts_no_references_in_its_loops():
+    """Each array is counted once on the way in. One more, in a loop, slows a plan by a quarter."""
+    [signature] = tabulate.signatures
+    code = numba.njit(signature, **OPTIONS)(tabulate.py_func).inspect_llvm(signature)
+    assert code.count("call void @NRT_incref") <= len(signature)
