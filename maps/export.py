@@ -4,17 +4,22 @@ import csv
 import json
 import logging
 import math
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from drivers.common.output import as_spreadsheet_text, whole_file
 from drivers.errors import InputError
 from maps.ahead.itinerary import Itinerary
+from maps.labels import passes, unbroken_runs
 from maps.limits import listed
-from maps.model import Limit
+from maps.model import TRAIN_CLASSES, Limit, Use
 from maps.outline import chosen_tracks, outline, round_coordinates
 from maps.railmap import RailMap
 
@@ -55,13 +60,19 @@ def export_map(
             ("", _posts),
             (".jumps", _jumps),
             (".limits", _limits),
+            (".uses", _uses),
             (".objects", _objects),
             (".links", partial(_links, kept=kept)),
         ):
             rows = [row | _names(railmap, n) for n in sorted(kept) for row in rows_of(railmap, n)]
+            table = path.with_name(f"{path.stem}{name}{path.suffix}")
             if rows or not name:
-                written.append(path.with_name(f"{path.stem}{name}{path.suffix}"))
-                _write_table(stack.enter_context(whole_file(written[-1], inputs)), rows)
+                written.append(table)
+                _write_table(stack.enter_context(whole_file(table, inputs)), rows)
+            elif table.exists():
+                log.warning("%s: is not of this map. Do not build with it.", table)
+    for text in railmap.attribution:
+        log.warning("Tables carry no credit. Build with --attribution %s", shlex.quote(text))
     return written
 
 
@@ -97,22 +108,41 @@ def _jumps(railmap: RailMap, number: int) -> Iterator[Row]:
 
 
 def _limits(railmap: RailMap, number: int) -> Iterator[Row]:
-    for limit in railmap.tracks[number].limits:
-        yield from _limit_rows(railmap, number, limit)
+    return (row for _, row in _placed_limits(railmap, number))
 
 
-def _limit_rows(railmap: RailMap, number: int, limit: Limit) -> Iterator[Row]:
+def _placed_limits(railmap: RailMap, number: int) -> Iterator[tuple[float, Row]]:
+    """Each row with the place where its limit begins. One that all classes share names none."""
+    sets = {name: dict.fromkeys(railmap.tracks[number].limits_for(name)) for name in TRAIN_CLASSES}
+    for limit in sorted(dict.fromkeys(chain(*sets.values())), key=lambda at: at.from_m):
+        names = [name for name, own in sets.items() if limit in own]
+        about = {"limit_kmh": limit.limit_kmh, "name": limit.name, "direction": limit.direction}
+        for ends in _ends(railmap, number, limit):
+            for name in [None] if len(names) == len(sets) else names:
+                yield limit.from_m, ends | about | {"train_class": name}
+
+
+def _uses(railmap: RailMap, number: int) -> Iterator[Row]:
+    for use in railmap.tracks[number].uses:
+        about = {"track_use": "siding" if use.siding else "running", "direction": use.direction}
+        yield from (ends | about for ends in _ends(railmap, number, use))
+
+
+def _ends(railmap: RailMap, number: int, stretch: Limit | Use) -> Iterator[Row]:
     """One for each side of a jump, since the coordinates of its ends may not span the others."""
-    runs = Itinerary(railmap, [(number, limit.from_m, limit.to_m)]).labels()
-    ends = [labels[[0, -1]].tolist() for _, _, labels in runs]
-    for from_m, to_m in ends or [[railmap.coordinate(number, limit.from_m)] * 2]:
-        yield {
-            "from_m": round(from_m, 3),
-            "to_m": round(to_m, 3),
-            "limit_kmh": limit.limit_kmh,
-            "name": limit.name,
-            "direction": limit.direction,
-        }
+    runs = Itinerary(railmap, [(number, stretch.from_m, stretch.to_m)]).labels()
+    parts = [(stretch.from_m + x_m[[0, -1]], labels[[0, -1]].tolist()) for _, x_m, labels in runs]
+    point = np.full(2, stretch.from_m), [railmap.coordinate(number, stretch.from_m)] * 2
+    for along, (from_m, to_m) in parts or [point]:
+        ends = {"from_m": round(from_m, 3), "to_m": round(to_m, 3)}
+        yield ends | _pass(railmap, number, along.mean(), from_m, to_m)
+
+
+def _pass(railmap: RailMap, number: int, along_m: float, from_m: float, to_m: float) -> Row:
+    """Which of the places that bear these coordinates is meant, if a jump repeats them."""
+    found = passes(unbroken_runs(railmap.labels(number)), from_m, to_m)
+    misses_m = [max(start - along_m, along_m - end) for start, end in found]
+    return {"overlap_pass": 1 + int(np.argmin(misses_m)) if len(found) > 1 else None}
 
 
 def _links(railmap: RailMap, number: int, kept: set[int]) -> Iterator[Row]:
@@ -128,11 +158,13 @@ def _links(railmap: RailMap, number: int, kept: set[int]) -> Iterator[Row]:
 
 def _objects(railmap: RailMap, number: int) -> Iterator[Row]:
     for thing in railmap.tracks[number].objects:
+        at_m = railmap.coordinate(number, thing.along_m)
         yield {
-            "coordinate_m": round(railmap.coordinate(number, thing.along_m), 3),
+            "coordinate_m": round(at_m, 3),
             "kind": thing.kind,
             "name": thing.name,
             "direction": thing.direction,
+            **_pass(railmap, number, thing.along_m, at_m, at_m),
         }
 
 
@@ -174,6 +206,5 @@ def _features(railmap: RailMap, number: int) -> Iterator[Row]:
             yield feature("Point", position(at), {"kind": "post", "coordinate_m": round(value, 3)})
     for thing, row in zip(track.objects, _objects(railmap, number), strict=True):
         yield feature("Point", position(thing.along_m), row)
-    for limit in track.limits:
-        for row in _limit_rows(railmap, number, limit):
-            yield feature("Point", position(limit.from_m), {"kind": "limit"} | row)
+    for along_m, row in _placed_limits(railmap, number):
+        yield feature("Point", position(along_m), {"kind": "limit"} | row)

@@ -39,3 +39,8 @@ def stretches(runs: Runs, from_m: float, to_m: float) -> list[tuple[float, float
             start = found.pop()[0]
         found.append((start, end))
     return found
+
+
+def passes(runs: Runs, from_m: float, to_m: float) -> list[tuple[float, float]]:
+    """As `stretches`, but none goes on across a jump."""
+    return [found for run in runs for found in stretches([run], from_m, to_m)]

@@ -5,7 +5,7 @@ label on the posts, and rises with them, except at a jump. A direction is 1 towa
 and −1 towards falling ones.
 """
 
-from typing import Literal, NewType
+from typing import Literal, NewType, get_args
 
 from msgspec import Struct
 
@@ -15,6 +15,7 @@ Along = NewType("Along", float)
 ObjectKind = Literal["signal", "switch", "crossing", "station", "tunnel_portal", "loop", "tag"]
 # Some railways sign a limit for each class of train.
 TrainClass = Literal["freight", "passenger", "tilting"]
+TRAIN_CLASSES: tuple[TrainClass, ...] = get_args(TrainClass)
 
 
 class Limit(Struct, frozen=True, array_like=True, gc=False):

@@ -112,6 +112,7 @@ def _close_gaps(drafts: list[Draft], traces: dict[TrackKey, Trace], survey: Surv
         return
     for draft in drafts:
         draft.links, draft.limits, draft.gradients, draft.objects = [], [], [], []
+        draft.by_class, draft.uses = {}, []
     for number, (key, trace) in enumerate(traces.items()):
         if number in ends:
             drafts[number] = _from_trace(key, trace, survey, **ends[number])

@@ -1,7 +1,7 @@
 """A track while the map is being built."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,7 +10,7 @@ from drivers.common.arrays import Floats, Ints
 from maps.build.centreline import SEARCH_STEP_M, Centreline
 from maps.build.labelling import Labelling
 from maps.build.survey import Post, Row
-from maps.model import Gradient, Limit, Link, Track, TrackObject, TrainClass, Use
+from maps.model import TRAIN_CLASSES, Gradient, Limit, Link, Track, TrackObject, TrainClass, Use
 
 
 @dataclass(eq=False)
@@ -44,6 +44,14 @@ class Draft:
         named = Track(self.id, self.line, self.length_m)
         return row.line in (None, self.line) and named.is_called(row.track)
 
+    def add_limit(self, limit: Limit, train_class: TrainClass | None) -> None:
+        """One class's limit also holds for a train that names none."""
+        if train_class is None:
+            self.limits.append(limit)
+            return
+        for name in (None, *TRAIN_CLASSES):
+            self.by_class.setdefault(name, []).extend([limit] * (name in (None, train_class)))
+
     def track(self) -> Track:
         def limits(name: TrainClass | None) -> tuple[Limit, ...]:
             both = self.limits + self.by_class.get(name, [])
@@ -61,7 +69,7 @@ class Draft:
             tuple(sorted(set(self.objects), key=lambda at: (at.along_m, repr(at)))),
             tuple(
                 (name, limits(name))
-                for name in get_args(TrainClass)
+                for name in TRAIN_CLASSES
                 if self.by_class.get(name, lowest) != lowest
             ),
             tuple(sorted(self.uses, key=lambda use: use.from_m)),

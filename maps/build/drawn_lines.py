@@ -98,10 +98,10 @@ def add_way_features(way: Way, drawn: Drawn) -> None:
         return min(one, other), max(one, other)
 
     for train_class, limits in way.limits.items():
-        drawn.draft.by_class[train_class] = [
+        drawn.draft.by_class.setdefault(train_class, []).extend(
             Limit(*stretch(first, last), limit_kmh, name, direction * drawn.sense)
             for first, last, limit_kmh, direction, name in limits
-        ]
+        )
     for first, last, direction, siding in way.uses:
         drawn.draft.uses.append(Use(*stretch(first, last), direction * drawn.sense, siding))
     for vertex, kind, name, direction in way.objects:

@@ -15,8 +15,8 @@ from maps.build.draft import Draft, feet
 from maps.build.geometry import cartesian_points
 from maps.build.heights import gradients_from
 from maps.build.survey import Findings, Row, Survey, metres
-from maps.labels import stretches, unbroken_runs
-from maps.model import Along, Gradient, Limit, TrackObject
+from maps.labels import passes, stretches, unbroken_runs
+from maps.model import Along, Gradient, Limit, TrackObject, Use
 
 PERMILLE = 1e-3
 GRADIENT_SIGMA = 0.3 * PERMILLE  # a stated gradient against the rail as it lies
@@ -67,7 +67,7 @@ class Placer:
         found = [
             (draft, Along(start), Along(end))
             for draft in self.tracks(row)
-            for start, end in stretches(self.runs[draft], from_m, to_m)
+            for start, end in self._stretches(draft, row, from_m, to_m)
         ]
         lines = sorted({draft.line for draft, _, _ in found})
         if len(lines) > 1:
@@ -77,6 +77,13 @@ class Placer:
                 row.where,
             )
         return found
+
+    def _stretches(
+        self, draft: Draft, row: Row, from_m: float, to_m: float
+    ) -> list[tuple[float, float]]:
+        if row.overlap_pass is None:
+            return stretches(self.runs[draft], from_m, to_m)
+        return passes(self.runs[draft], from_m, to_m)[: row.overlap_pass][-1:]
 
     def jumps_over(self, row: Row, from_m: float, to_m: float) -> list[tuple[Draft, Along, Along]]:
         return [
@@ -106,9 +113,11 @@ def add_features(drafts: list[Draft], survey: Survey) -> None:
     for limit in survey.limits:
         what = "limit" if limit.limit_kmh else "stop"
         for draft, start, end in placed(limit, what, limit.from_m, limit.to_m):
-            draft.limits.append(
-                Limit(start, end, float(limit.limit_kmh), limit.name, limit.direction)
-            )
+            on_track = Limit(start, end, float(limit.limit_kmh), limit.name, limit.direction)
+            draft.add_limit(on_track, limit.train_class)
+    for use in survey.uses:
+        for draft, start, end in placed(use, "use", use.from_m, use.to_m):
+            draft.uses.append(Use(start, end, use.direction, use.siding))
     for thing in survey.objects:
         for draft, along, _ in placed(thing, thing.kind, thing.coordinate_m, thing.coordinate_m):
             draft.objects.append(TrackObject(along, thing.kind, thing.name, thing.direction))

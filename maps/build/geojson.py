@@ -21,7 +21,7 @@ from maps.build.survey import (
     Survey,
     Way,
 )
-from maps.build.tables import NAMELESS_TAG, object_kind
+from maps.build.tables import NAMELESS_TAG, object_kind, train_class
 from maps.limits import MAX_LIMIT_KMH
 from maps.model import ObjectKind
 
@@ -244,9 +244,9 @@ def _limit(feature: Feature) -> LimitRow:
     limit_kmh = feature.number("limit_kmh", 0, MAX_LIMIT_KMH)
     if from_m is None or to_m is None or limit_kmh is None:
         raise InputError("a limit needs from_m, to_m and limit_kmh.", feature.where)
-    return LimitRow(
-        from_m, to_m, limit_kmh, feature.text("name"), feature.direction(), **feature.origin()
-    )
+    own_class = train_class(feature.text("train_class"), feature.where)
+    stated = from_m, to_m, limit_kmh, feature.text("name"), feature.direction()
+    return LimitRow(*stated, own_class, **feature.origin())
 
 
 def _by_id(ways: list[Way]) -> dict[str, Way]:

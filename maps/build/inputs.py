@@ -132,6 +132,7 @@ def _narrow(survey: Survey, line: str) -> None:
     survey.posts, survey.jumps = narrowed(survey.posts), narrowed(survey.jumps)
     survey.limits, survey.objects = narrowed(survey.limits), narrowed(survey.objects)
     survey.gradients, survey.points = narrowed(survey.gradients), narrowed(survey.points)
+    survey.uses = narrowed(survey.uses)
     survey.links = [row for row in narrowed(survey.links) if row.onto.line in (None, line)]
     survey.ways = [way for way in survey.ways if way.line in (None, line)]
     kept = set(survey.ways)

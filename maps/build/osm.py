@@ -17,6 +17,7 @@ from maps.build.osm_files import Box, Node, OsmWay, read_extracts
 from maps.build.osm_graph import Arm, Chain, Piece
 from maps.build.survey import Passage, Post, Survey, Way, WayLimit, WayObject, WayUse
 from maps.limits import BUFFER_STOP, OVER_SWITCH
+from maps.model import TRAIN_CLASSES
 
 Stretch = TypeVar("Stretch", WayLimit, WayUse)
 
@@ -104,7 +105,7 @@ def _extend(stretches: list[Stretch], stretch: Stretch) -> None:
 
 
 def _limit_for_all(way: Way, limit: WayLimit) -> None:
-    for train_class in (None, *osm_tags.CLASSES):
+    for train_class in (None, *TRAIN_CLASSES):
         way.limits.setdefault(train_class, []).append(limit)
 
 

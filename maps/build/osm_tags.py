@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from maps.model import ObjectKind, TrainClass
+from maps.model import TRAIN_CLASSES, ObjectKind, TrainClass
 
 Tags = dict[str, str]
 
@@ -15,7 +15,6 @@ POSITION_KEYS = ("railway:position:exact", "railway:position", "distance", "pk")
 POSITION = re.compile(r"(mi:|km:?)? *([-−]?\d{1,5}(?:[.,]\d+)?)(?: *\+ *(\d{1,3}))? *(km|mi)?")
 _NUMBER = r"\d{1,3}(?:\.\d+)?"
 SPEED = re.compile(rf"({_NUMBER})(?: *(?:mph)? */ *({_NUMBER}))? *(mph|km/h|kmh)?")
-CLASSES: tuple[TrainClass, ...] = ("freight", "passenger", "tilting")
 
 KINDS: dict[str, ObjectKind] = {
     "signal": "signal",
@@ -36,7 +35,7 @@ SIGNAL_DETAILS = {"direction", "position", "catenary_mast", "regime"}
 DIRECTIONS = {"forward": 1, "backward": -1}
 _SPEED_KEYS = [
     f"maxspeed{train}{way}"
-    for train in ("", *(f":{name}" for name in CLASSES))
+    for train in ("", *(f":{name}" for name in TRAIN_CLASSES))
     for way in ("", ":forward", ":backward")
 ]
 
@@ -101,7 +100,7 @@ def limits_kmh(texts: dict[str, str], direction: int) -> dict[TrainClass | None,
     tilting = stated("maxspeed:tilting", True) or passenger
     known = (freight or passenger, passenger, tilting)
     limits: dict[TrainClass | None, float] = {
-        name: kmh for name, kmh in zip(CLASSES, known, strict=True) if kmh
+        name: kmh for name, kmh in zip(TRAIN_CLASSES, known, strict=True) if kmh
     }
     return limits | ({None: min(limits.values())} if passenger else {})
 

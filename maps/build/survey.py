@@ -18,6 +18,7 @@ HEIGHTS_M = (-500, 6000)  # no railway lies lower or higher
 class Row:
     line: str | None = None
     track: str | None = None
+    overlap_pass: int | None = None  # where a jump repeats its coordinates: which time, from 1
     where: str = "survey"  # for messages: "posts.csv:9", or "area.osm: node 17"
 
 
@@ -55,6 +56,15 @@ class LimitRow(Row):
     limit_kmh: float
     name: str | None = None
     direction: int = 0
+    train_class: TrainClass | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class UseRow(Row):
+    from_m: float
+    to_m: float
+    direction: int
+    siding: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,6 +177,7 @@ class Survey:
     jumps: list[JumpRow] = field(default_factory=list)
     gradients: list[GradientRow] = field(default_factory=list)
     limits: list[LimitRow] = field(default_factory=list)
+    uses: list[UseRow] = field(default_factory=list)
     objects: list[ObjectRow] = field(default_factory=list)
     links: list[LinkRow] = field(default_factory=list)
     points: list[PointObject] = field(default_factory=list)

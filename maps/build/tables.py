@@ -1,5 +1,6 @@
 """The kinds of survey table, each known by its columns."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,16 @@ from maps.build.survey import (
     Post,
     Row,
     Survey,
+    UseRow,
 )
 from maps.limits import LIMITS, direction_in, limit_rows
-from maps.model import ObjectKind
+from maps.model import TRAIN_CLASSES, ObjectKind, TrainClass
 
 STEEPEST_PERMILLE = 500  # a rack railway's
 WORST_ACCURACY_M = 100
 
 _PLACE = (Column("line", "text", required=False), Column("track", "text", required=False))
+_PASS = Column("overlap_pass", required=False, low=1, high=100)
 
 
 def _coordinate(name: str) -> Column:
@@ -65,10 +68,27 @@ OBJECTS = Layout(
         Column("kind", "text", blank=True),
         Column("name", "text", required=False),
         Column("direction", "text", required=False),
+        _PASS,
         *_PLACE,
     ),
     may_be_empty=True,
 )
+PERMANENT_LIMITS = replace(
+    LIMITS, columns=(*LIMITS.columns, Column("train_class", "text", required=False), _PASS)
+)
+USES = Layout(
+    "uses of track",
+    (
+        _coordinate("from_m"),
+        _coordinate("to_m"),
+        Column("track_use", "text"),
+        Column("direction", "text", required=False),
+        _PASS,
+        *_PLACE,
+    ),
+    may_be_empty=True,
+)
+RUNNING, SIDING = "running", "siding"
 LINKS = Layout(
     "links",
     (
@@ -99,8 +119,16 @@ def object_kind(word: str | None) -> ObjectKind | None:
     return _KINDS.get(" ".join((word or "").lower().replace("_", " ").replace("-", " ").split()))
 
 
+def train_class(word: str | None, where: str) -> TrainClass | None:
+    found = next((name for name in TRAIN_CLASSES if name == (word or "").lower()), None)
+    if word and not found:
+        known = ", ".join(TRAIN_CLASSES)
+        raise InputError(f"train_class is {word!r}. Write {known}, or nothing for all.", where)
+    return found
+
+
 def read_survey_tables(path: Path, survey: Survey) -> None:
-    tables = read_tables(path, [POSTS, GRADIENTS, JUMPS, LIMITS, OBJECTS, LINKS])
+    tables = read_tables(path, [POSTS, GRADIENTS, JUMPS, PERMANENT_LIMITS, USES, OBJECTS, LINKS])
     with_posts = {table.source for table in tables if table.layout is POSTS}
     for table in tables:
         rows = [(values[:-2], _origin(table, at)) for at, (_, values) in enumerate(table.rows())]
@@ -111,11 +139,17 @@ def read_survey_tables(path: Path, survey: Survey) -> None:
         elif table.layout is JUMPS:
             jumps = [JumpRow(*values, **origin) for values, origin in rows]
             survey.jumps += [jump for jump in jumps if jump.before_m != jump.after_m]
-        elif table.layout is LIMITS:
-            survey.limits += [
-                LimitRow(row.from_m, row.to_m, row.limit_kmh, row.name, row.direction, **origin)
-                for row, (_, origin) in zip(limit_rows(table), rows, strict=True)
-            ]
+        elif table.layout is PERMANENT_LIMITS:
+            for at, (row, (_, origin)) in enumerate(zip(limit_rows(table), rows, strict=True)):
+                stated = row.from_m, row.to_m, row.limit_kmh, row.name, row.direction
+                own_class = train_class(table["train_class"][at], origin["where"])
+                survey.limits.append(LimitRow(*stated, own_class, **origin))
+        elif table.layout is USES:
+            for at, ((from_m, to_m, word, *_), origin) in enumerate(rows):
+                if word.lower() not in (RUNNING, SIDING):
+                    raise table.error(at, f"track_use is {word!r}. Write {RUNNING} or {SIDING}.")
+                use = direction_in(table, at), word.lower() == SIDING
+                survey.uses.append(UseRow(from_m, to_m, *use, **origin))
         elif table.layout is LINKS:
             for at, ((at_m, onto_m, line, track, _), origin) in enumerate(rows):
                 onto = Row(line=line or origin["line"], track=track, where=origin["where"])
@@ -127,8 +161,10 @@ def read_survey_tables(path: Path, survey: Survey) -> None:
 
 
 def _origin(table: Table, at: int) -> dict[str, Any]:
-    line, track = (table[name][at] if table.has(name) else None for name in ("line", "track"))
-    return {"line": line, "track": track, "where": f"{table.source}:{table.lines[at]}"}
+    origin = {name: table[name][at] for name in ("line", "track") if table.has(name)}
+    if _PASS in table.layout.columns and (number := table[_PASS.name][at]):
+        origin[_PASS.name] = round(number)
+    return {"line": None, **origin, "where": f"{table.source}:{table.lines[at]}"}
 
 
 def _objects(table: Table, among_posts: bool) -> list[ObjectRow]:

@@ -33,8 +33,8 @@ Example: chainage map survey monday.log tuesday.log --map rough.map -o line.map
 
 EXPORT = """Write a map as GeoJSON for a GIS, or as posts that build the same map again.
 
-Beside OUT.csv go OUT.jumps.csv, OUT.limits.csv, OUT.objects.csv and OUT.links.csv, if the map has
-any. Give them all to `map build`.
+Beside OUT.csv go OUT.jumps.csv, OUT.limits.csv, OUT.uses.csv, OUT.objects.csv and OUT.links.csv, if
+the map has any. Give them all to `map build`.
 
 Example: chainage map export line.map -o line.geojson
 """

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from msgspec.structs import astuple
 
+from drivers.errors import InputError
 from maps.build.builder import build_map, build_survey
-from maps.build.survey import GradientRow, JumpRow, LimitRow, ObjectRow, Survey
+from maps.build.survey import GradientRow, JumpRow, LimitRow, ObjectRow, Survey, UseRow
 from maps.file import save_map
+from maps.model import TRAIN_CLASSES
 from tests.maps.lines import Line, arc, straight
 from tests.maps.surveys import branch_of, pickets, posts_at, write_posts
 
@@ -60,6 +62,45 @@ def test_posts_build_the_same_map_again(export, railmap, tmp_path):
     assert [astuple(limit) for limit in again.tracks[1].limits] == [
         pytest.approx((*ends, 60, "bridge", 1), abs=0.5) for ends in ((900, 1050), (1050, 1300))
     ]
+
+
+def test_classes_uses_and_the_passes_of_an_overlap_come_back(chainage, tmp_path):
+    along = pickets(MAIN)
+    survey = Survey(
+        posts=posts_at(MAIN, along, along - 500 * (along > 1050)),
+        jumps=[JumpRow(1050, 550)],
+        limits=[
+            LimitRow(0, 300, 120),
+            LimitRow(600, 900, 60, train_class="freight", overlap_pass=2),
+        ],
+        uses=[UseRow(100, 700, -1, True, overlap_pass=1)],
+        objects=[ObjectRow(800, "signal", "A", overlap_pass=2), ObjectRow(900, "crossing")],
+    )
+    save_map(build_survey(survey), tmp_path / "line.map")
+    assert chainage("map", "export", tmp_path / "line.map", "-o", tmp_path / "out.csv").status == 0
+    (track,) = build_map(sorted(tmp_path.glob("out*.csv"))).tracks
+    assert [
+        [(round(limit.from_m), limit.limit_kmh) for limit in track.limits_for(name)]
+        for name in (None, *TRAIN_CLASSES)
+    ] == [[(0, 120), (1100, 60)]] * 2 + [[(0, 120)]] * 2
+    assert [astuple(use) for use in track.uses] == [pytest.approx((100, 700, -1, True), abs=0.5)]
+    assert [round(thing.along_m) for thing in track.objects] == [900, 1300, 1400]
+
+
+@pytest.mark.parametrize(
+    "text", ["limit_kmh,train_class\n0,90,60,slow", "track_use\n0,90,slow"], ids=["class", "use"]
+)
+def test_an_unknown_class_or_use_is_refused_by_its_line(tmp_path, text):
+    (table := tmp_path / "table.csv").write_text(f"from_m,to_m,{text}\n")
+    with pytest.raises(InputError, match=r"table.csv:2: \w+ is 'slow'. Write"):
+        build_map([table])
+
+
+def test_a_table_of_another_map_and_the_credit_are_pointed_out(export, tmp_path):
+    (tmp_path / "out.uses.csv").write_text("from_m,to_m,track_use\n")
+    _, _, err = export("out.csv")
+    assert "out.uses.csv: is not of this map" in err
+    assert "--attribution '© Depot'" in err
 
 
 def test_geojson_has_tracks_and_objects_where_they_lie(export, tmp_path):
