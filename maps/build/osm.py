@@ -55,7 +55,9 @@ def read_osm(paths: Sequence[Path], line: str | None, box: Box | None, survey: S
         )
     tracks.add_passages(pairs)
     tracks.add_switch_limits(pairs)
-    tracks.add_lineside({node for way in drawn for node in way.nodes})
+    tracks.add_lineside(
+        {node for way in drawn for node in way.nodes}, {way.tags["railway"] for way in wanted}
+    )
     survey.ways += tracks.ways
     survey.attribution.append(ATTRIBUTION)
 
@@ -207,7 +209,7 @@ class _Tracks:
         name = f"{OVER_SWITCH} {node.tags.get('ref', '')}".strip()
         _limit_for_all(way, WayLimit(vertex, far, limit_kmh, 0, name))
 
-    def add_lineside(self, on_ways: set[int]) -> None:
+    def add_lineside(self, on_ways: set[int], railways: set[str]) -> None:
         """Stations, and milestones that are mapped where they stand, beside the track."""
         owners, vertices, points = [], [], []
         for way in self.ways:
@@ -220,7 +222,9 @@ class _Tracks:
         for number, node in self.nodes.items():
             if number in on_ways:
                 continue
-            if osm_tags.object_kind(node.tags) == "station":
+            if osm_tags.object_kind(node.tags) == "station" and osm_tags.serves(
+                node.tags, railways
+            ):
                 point = _points([node])[0]
                 near = tree.query_ball_point(point, STATION_REACH_M)
                 near.sort(key=lambda at: -np.linalg.norm(tree.data[at] - point))

@@ -8,8 +8,9 @@ from maps.model import TRAIN_CLASSES, ObjectKind, TrainClass
 Tags = dict[str, str]
 
 MILE_M = 1609.344
-MAIN_LINES = ("rail", "narrow_gauge")
+MAIN_LINES = ("rail", "narrow_gauge", "preserved")
 TOWN_LINES = ("light_rail", "subway", "tram")
+OTHER_STATIONS = (*TOWN_LINES, "monorail", "funicular", "miniature")
 
 POSITION_KEYS = ("railway:position:exact", "railway:position", "distance", "pk")
 POSITION = re.compile(r"(mi:|km:?)? *([-−]?\d{1,5}(?:[.,]\d+)?)(?: *\+ *(\d{1,3}))? *(km|mi)?")
@@ -29,8 +30,10 @@ KINDS: dict[str, ObjectKind] = {
 }
 # Signals that can stop a train. Speed boards, whistle posts and the like are tagged as signals too.
 STOPPING_SIGNALS = ("main", "combined", "train_protection")
-# Boards of train protection that only mark a block or an area, unlike ETCS's stop marker.
-MARKER_BOARDS = re.compile(r"blockkennzeichen|lzb|bostrab:so", re.IGNORECASE)
+# Boards of train protection that only mark a block, or where a system begins or ends.
+MARKER_BOARDS = re.compile(
+    r"blockkennzeichen|lzb|bostrab:so|location_marker|transition|etcs:l[mt]$", re.IGNORECASE
+)
 SIGNAL_DETAILS = {"direction", "position", "catenary_mast", "regime"}
 DIRECTIONS = {"forward": 1, "backward": -1}
 _SPEED_KEYS = [
@@ -121,11 +124,24 @@ def object_kind(tags: Tags) -> ObjectKind | None:
     return None if kind == "tag" and not (tags.get("ref") or tags.get("name")) else kind
 
 
+def serves(station: Tags, railways: set[str]) -> bool:
+    """Whether a station may belong to these kinds of railway. A metro's is often near another."""
+    kinds = {
+        kind
+        for kind in OTHER_STATIONS
+        if station.get("station") == kind or station.get(kind) == "yes"
+    }
+    return not kinds or station.get("train") == "yes" or not kinds.isdisjoint(railways)
+
+
 def _can_stop(tags: Tags, key: str) -> bool:
     if not any(other == key or other.startswith(f"{key}:") for other in tags):
         return False
     value, is_off = tags.get(key, ""), tags.get(f"{key}:deactivated") == "yes"
-    return not (is_off or value == "no" or MARKER_BOARDS.search(value))
+    # The unified ETCS markers say in `:main` and `:system_change` what they are.
+    is_border = f"{key}:system_change" in tags or tags.get(f"{key}:type") in ("start", "end")
+    is_board = MARKER_BOARDS.search(tags.get(f"{key}:main", value))
+    return not (is_off or value == "no" or is_board or (is_border and f"{key}:main" not in tags))
 
 
 def tunnel_name(tags: Tags) -> str | None:

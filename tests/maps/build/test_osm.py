@@ -239,11 +239,34 @@ def test_a_switch_limits_each_branch_and_a_buffer_stop_is_a_stop(tmp_path):
         ({"train_protection": "DE-ESO:blockkennzeichen"}, None),
         ({"train_protection": "DE-ESO:lzb-bereichskennzeichen"}, None),
         ({"train_protection": "DE-ESO:ne14"}, "signal"),
+        ({"train_protection": "XX:cab", "train_protection:type": "start"}, None),
+        (
+            {"train_protection": "ETCS:marker", "train_protection:main": "ETCS:stop_marker"},
+            "signal",
+        ),
+        (
+            {"train_protection": "ETCS:marker", "train_protection:main": "ETCS:location_marker"},
+            None,
+        ),
+        ({"train_protection:system_change": "ETCS:level_transition"}, None),
     ],
 )
 def test_only_a_signal_that_can_stop_a_train_is_one(tags, kind):
     tags = {f"railway:signal:{key}": value for key, value in tags.items()}
     assert object_kind({"railway": "signal", **tags}) == kind
+
+
+@pytest.mark.parametrize(
+    ("railway", "names"), [("rail", "AC"), ("preserved", "AC"), ("subway", "ABC")]
+)
+def test_a_metro_station_is_not_one_of_the_railway_beside_it(tmp_path, railway, names):
+    osm = Extract()
+    osm.way(0, 2000, ref="1", railway=railway)
+    osm.node(200, 40, railway="station", name="A")
+    osm.node(900, 40, railway="station", name="B", station="subway")
+    osm.node(1600, 40, railway="station", name="C", subway="yes", train="yes")
+    (track,) = build_map([osm.write(tmp_path / "a.osm")]).tracks
+    assert "".join(thing.name for thing in track.objects) == names
 
 
 def test_lines_that_share_a_track_each_have_their_own_kilometres(tmp_path):
