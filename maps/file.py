@@ -40,16 +40,22 @@ ID_DIGITS = 16
 MAX_BYTES = 1_000_000_000
 
 
-class Description(msgspec.Struct, frozen=True):
+class Description(msgspec.Struct, frozen=True, omit_defaults=True):
     id: str
     tracks: tuple[Track, ...]  # without their gradients
     gradients: tuple[memoryview, ...]  # for each track, rows of GRADIENT
     attribution: tuple[str, ...]
     findings: tuple[str, ...]
+    # What `map survey` knows the journeys by that it has used. Other readers need not know it.
+    journeys: tuple[bytes, ...] = ()
 
 
 def new_map(
-    tracks: tuple[Track, ...], data: Floats, attribution: Iterable[str], findings: Iterable[str]
+    tracks: tuple[Track, ...],
+    data: Floats,
+    attribution: Iterable[str],
+    findings: Iterable[str],
+    journeys: Iterable[bytes] = (),
 ) -> RailMap:
     """Seal a builder's work. The id depends on the railway alone, not on the files' names."""
     array = data.astype(FLOAT, copy=False).tobytes()
@@ -59,7 +65,9 @@ def new_map(
         memoryview(b"".join(GRADIENT.pack(*astuple(row)) for row in track.gradients))
         for track in tracks
     )
-    about = Description(map_id, bare, gradients, tuple(attribution), tuple(findings))
+    about = Description(
+        map_id, bare, gradients, tuple(attribution), tuple(findings), tuple(journeys)
+    )
     text = msgspec.msgpack.encode(about)
     body = text + bytes(-len(text) % FLOAT.itemsize) + array
     return map_from_bytes(
@@ -96,7 +104,9 @@ def map_from_bytes(content: bytes, name: str | PathLike[str] = "map") -> RailMap
         data = np.frombuffer(body[size + -size % FLOAT.itemsize :], FLOAT)
     except (msgspec.DecodeError, ValueError, struct.error) as error:
         raise damaged from error
-    return RailMap(about.id, tracks, data, about.attribution, about.findings, content)
+    return RailMap(
+        about.id, tracks, data, about.attribution, about.findings, content, about.journeys
+    )
 
 
 def load_map(path: str | PathLike[str]) -> RailMap:

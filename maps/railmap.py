@@ -29,11 +29,13 @@ class RailMap:
         attribution: tuple[str, ...],
         findings: tuple[str, ...],
         content: bytes,
+        journeys: tuple[bytes, ...] = (),
     ) -> None:
         self.id, self.tracks, self.data = map_id, tracks, data
         self.attribution = attribution
         self.findings = findings  # what the builder distrusted, and what it did about it
         self.content = content  # the file's bytes, of which `data` is a view
+        self.journeys = journeys  # marks of those that it was surveyed with
         self._numbers: dict[str, list[int]] = {}
         for number, track in enumerate(tracks):
             self._numbers.setdefault(track.line, []).append(number)

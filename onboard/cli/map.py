@@ -177,9 +177,9 @@ def _survey(args: argparse.Namespace) -> int:
     from onboard.daemon.settings import open_journeys
 
     rough, config = load_map(args.map), load_config(args.config) if args.config else Config()
-    # A journey that is named twice would seem to confirm itself.
-    paths = {path.resolve(): path for path in args.journeys}.values()
-    parts = [[path] if path.exists() else list(map(Path, str(path).split(","))) for path in paths]
+    parts = [
+        [path] if path.exists() else list(map(Path, str(path).split(","))) for path in args.journeys
+    ]
     journeys = [open_journeys(files, config) for files in parts]
     inputs = [args.map, args.config, *(file for journey in journeys for file in journey.files)]
     with whole_file(args.output, inputs) as scratch:

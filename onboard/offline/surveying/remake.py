@@ -42,7 +42,9 @@ DATUM_SHARE, DATUM_EVERY_M, RUNS_M = 0.9, 1000.0, 0.3
 PLAIN_SHIFT_SIGMAS, ANY_SHIFT_M = 5.0, 10.0
 
 
-def remade(lines: Lines, plan: Plan, profile: Profile, findings: list[str]) -> RailMap:
+def remade(
+    lines: Lines, plan: Plan, profile: Profile, findings: list[str], marks: list[bytes]
+) -> RailMap:
     rough, shapes = lines.railmap, list(lines.shapes)
     moves: dict[int, Moved] = {}
     gradients: dict[int, list[Gradient]] = {}
@@ -60,7 +62,8 @@ def remade(lines: Lines, plan: Plan, profile: Profile, findings: list[str]) -> R
             for link in new.links
         )
         tracks.append(replace(new, links=links))
-    return new_map(tuple(tracks), pack(shapes), rough.attribution, [*rough.findings, *findings])
+    findings, marks = [*rough.findings, *findings], [*rough.journeys, *marks]
+    return new_map(tuple(tracks), pack(shapes), rough.attribution, findings, marks)
 
 
 def _carried(track: Track, moved: Moved, gradients: list[Gradient]) -> Track:

@@ -18,6 +18,7 @@ from onboard.offline.surveying.passes import Pass, passes_of
 from onboard.offline.surveying.plan import Plan, survey_plan
 from onboard.offline.surveying.profile import survey_profile
 from onboard.offline.surveying.remake import remade
+from onboard.offline.surveying.repeats import marks_of, without_repeats
 from onboard.offline.surveying.runs import Run
 from onboard.offline.surveying.screening import REACH_M
 
@@ -37,8 +38,11 @@ class Surveyed(NamedTuple):
 
 
 def survey(rough: RailMap, runs: list[Run]) -> Surveyed:
+    findings = Findings()
+    if not (runs := without_repeats(runs, rough.journeys, findings)):
+        raise InputError("the map has been surveyed with these journeys already. Give new ones.")
     matched = [follow(rough, run.fixes, run.path, whole=False) for run in runs]
-    lines, findings, passes = Lines(rough), Findings(), []
+    lines, passes = Lines(rough), []
     for run, way in zip(runs, told_apart(rough, runs, matched), strict=True):
         if not (own := list(passes_of(run, way))):
             findings.note(str(run.path), "too few of its fixes can be believed", "It is left out")
@@ -53,7 +57,8 @@ def survey(rough: RailMap, runs: list[Run]) -> Surveyed:
     if not plan.covered.any():
         raise InputError(" ".join(["no journey has fixes to survey by.", *findings.lines()]))
     profile = survey_profile(lines, passes, findings)
-    railmap = remade(lines, plan, profile, findings.lines())
+    marks = [marks_of(run) for run in runs if any(one.run is run for one in passes)]
+    railmap = remade(lines, plan, profile, findings.lines(), marks)
     return Surveyed(railmap, _report(lines, plan, railmap), findings.lines())
 
 
@@ -107,6 +112,7 @@ def _rows(lines: Lines, plan: Plan, railmap: RailMap, number: int) -> Iterator[l
         if first and end < len(shown) and (end - first) * step_m < SHORTEST_M:
             source[first:end] = source[first - 1]
     scale = railmap.tracks[number].length_m / along[-1]
+    source[-1] = source[-2]  # the end is a point, and no stretch
     for stretch in np.split(np.arange(len(source)), np.flatnonzero(np.diff(source)) + 1):
         for part in np.array_split(stretch, int(len(stretch) * step_m / LONGEST_M) + 1):
             ends = along[[part[0], min(part[-1] + 1, len(along) - 1)]]

@@ -1,8 +1,11 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec import structs
 
+from drivers.errors import InputError
 from maps.build.builder import build_survey
 from maps.build.survey import GradientRow, JumpRow, LimitRow, ObjectRow, Survey
 from maps.check import check
@@ -131,6 +134,22 @@ def test_runs_beyond_those_that_are_needed_are_named(rough, runs, monkeypatch):
     monkeypatch.setattr("onboard.offline.surveying.survey.MOST_PASSES", 2)
     (finding,) = survey(rough, runs[:3]).findings
     assert finding == "run2: 2 runs before it cover its way. It is not needed."
+
+
+def test_a_journey_counts_once_however_it_is_saved_or_surveyed_again(rough, runs):
+    def saved(fix):
+        place = {"lat": round(fix.lat, 6), "lon": round(fix.lon, 6)}
+        return structs.replace(fix, time_of_day_s=fix.time_of_day_s + 7200, **place)
+
+    part = runs[0]._replace(path=Path("part"), fixes=list(map(saved, runs[0].fixes[40:120])))
+    once, twice = survey(rough, runs[:2]), survey(rough, [part, *runs[:2]])
+    assert twice.railmap.id == once.railmap.id
+    assert twice.findings == ["part: it repeats the fixes of run0. It is left out."]
+    assert survey(once.railmap, runs[1:3]).findings == [
+        "run1: the map has been surveyed with it already. It is left out."
+    ]
+    with pytest.raises(InputError, match="surveyed with these journeys already"):
+        survey(once.railmap, runs[:2])
 
 
 def test_the_command_keeps_the_coordinates_and_says_what_no_run_covered(chainage, tmp_path):
