@@ -37,11 +37,12 @@ def name_unused_columns(bindings: Sequence[Binding], rows: Sequence[Row]) -> Non
     def described(place: int, cell: str) -> str:
         if not cell:
             return f"{place + 1} (no heading)"
-        if near := nearest_column(cell, absent):
-            return f"{quoted(cell)} (did you mean {_names([near])}?)"
-        if near := nearest_column(cell, columns):
+        # Of two that are as near, the one that is absent comes first.
+        if not (near := nearest_column(cell, [*absent, *columns])):
+            return quoted(cell)
+        if near.name in read_from:
             return f"{quoted(cell)} ({near.name} is read from {quoted(read_from[near.name])})"
-        return quoted(cell)
+        return f"{quoted(cell)} (did you mean {_names([near])}?)"
 
     named = ", ".join(described(*each) for each in unused[:MAX_NAMED])
     if len(unused) > MAX_NAMED:

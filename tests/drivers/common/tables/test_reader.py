@@ -228,6 +228,13 @@ def test_every_unused_column_is_named_once(tmp_path, caplog):
     ]
 
 
+def test_an_unused_column_is_likened_to_the_nearest_though_that_is_read(tmp_path, caplog):
+    layout = Layout("fixes", (*FIXES.columns, Column("altitude_m", required=False)))
+    text = "time,latitude,lon,geom_latitude\n2024-01-31 09:00:00,1,2,3\n"
+    read_table(saved(tmp_path, text), layout)
+    assert "'geom_latitude' (lat is read from 'latitude')" in caplog.text
+
+
 def test_a_column_that_something_reads_or_copies_is_not_called_unused(tmp_path, caplog):
     path = saved(tmp_path, "from_m,to_m,gradient,vmax\n0,100,2,80\n")
     read_tables(path, [GRADIENTS, LIMITS])
