@@ -210,6 +210,21 @@ def _branch(filters: Filters, shared: Shared, data: Floats, fix: Observed, paren
 
 
 @subkernel
+def _yield_to_delay(
+    f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float, float]
+) -> None:
+    """Where the delay is not learned, let the place take up what it may add to the innovation.
+
+    A place that was carried on without the fixes shares only a part of their delay. The rest would
+    widen its every prediction, and in time it would lose to any filter that the fixes have placed.
+    """
+    _place_innovation(f, shared, fix, seen, False)
+    unshared_m2 = f.gain[s.DELAY] ** 2 / f.covariance[s.DELAY, s.DELAY]
+    discard(f)
+    f.covariance[s.ALONG, s.ALONG] += unshared_m2
+
+
+@subkernel
 def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float, float]) -> None:
     mode, heading = f.modes[s.FIXES], seen[2]
     offset = f.mean[s.OFFSET_EAST], f.mean[s.OFFSET_NORTH]
@@ -222,6 +237,8 @@ def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float,
     if not math.isnan(fix.speed_mps):
         innovation, noise, side = _speed_innovation(f, shared, fix, heading)
         f.log_weight += fuse(f, s.BY_DOPPLER, innovation, noise) + side
+    if not f.learns_delay and f.track >= 0:
+        _yield_to_delay(f, shared, fix, seen)
     f.test_ratios[s.BY_POSITION] = 0.0
     for across in (True, False):
         innovation, noise = _place_innovation(f, shared, fix, seen, across)
