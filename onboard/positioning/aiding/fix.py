@@ -210,18 +210,21 @@ def _branch(filters: Filters, shared: Shared, data: Floats, fix: Observed, paren
 
 
 @subkernel
-def _yield_to_delay(
+def _share_delay(
     f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float, float]
 ) -> None:
-    """Where the delay is not learned, let the place take up what it may add to the innovation.
+    """Where the delay is not learned, let the place share its error in full.
 
-    A place that was carried on without the fixes shares only a part of their delay. The rest would
-    widen its every prediction, and in time it would lose to any filter that the fixes have placed.
+    A filter whose place shared less of it would predict each fix less sharply, and in time would
+    lose to any that a fix has newly placed, such as a spoofed one.
     """
     _place_innovation(f, shared, fix, seen, False)
-    unshared_m2 = f.gain[s.DELAY] ** 2 / f.covariance[s.DELAY, s.DELAY]
+    unshared_mps = f.gain[s.DELAY] / f.covariance[s.DELAY, s.DELAY]
     discard(f)
-    f.covariance[s.ALONG, s.ALONG] += unshared_m2
+    term(f, s.DELAY, -unshared_mps)
+    # What it has not shared so far may show in this fix, and is allowed for once.
+    unshared_m2 = spread(f)
+    assign(f, s.ALONG, term(f, s.ALONG, 1.0), unshared_m2)
 
 
 @subkernel
@@ -238,7 +241,7 @@ def _measure(f: Filter, shared: Shared, fix: Observed, seen: tuple[float, float,
         innovation, noise, side = _speed_innovation(f, shared, fix, heading)
         f.log_weight += fuse(f, s.BY_DOPPLER, innovation, noise) + side
     if not f.learns_delay and f.track >= 0:
-        _yield_to_delay(f, shared, fix, seen)
+        _share_delay(f, shared, fix, seen)
     f.test_ratios[s.BY_POSITION] = 0.0
     for across in (True, False):
         innovation, noise = _place_innovation(f, shared, fix, seen, across)

@@ -166,9 +166,9 @@ def test_poor_fixes_do_not_lead_the_train_out_of_its_interval(kind, seed, hardsh
     assert run_case(Case(kind, seed, hardships)).misses == []
 
 
-@pytest.mark.parametrize("seed", [150017, 150032])
-def test_place_that_was_carried_through_a_spoof_does_not_lose_to_the_spoofed_one(seed):
-    assert run_case(Case("spoof-jump", seed, ("gnss-alone",))).misses == []
+@pytest.mark.parametrize(("seed", "others"), [(150017, ()), (152011, ("rates",))])
+def test_place_that_was_carried_through_a_spoof_does_not_lose_to_the_spoofed_one(seed, others):
+    assert run_case(Case("spoof-jump", seed, (*others, "gnss-alone"))).misses == []
 
 
 def test_train_that_blames_both_its_wheels_and_the_fixes_finds_its_way_back(monkeypatch):
