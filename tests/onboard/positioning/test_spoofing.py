@@ -133,7 +133,8 @@ def test_without_wheels_a_jump_is_run_through_on_the_fixes_progress():
     trip.assert_honest()
     assert "gnss_rejected" in alarms(trip.between(FROM_S, FROM_S + 3))
     assert trip.error_at(TO_S - 1) < 5
-    assert width(trip.at(TO_S + 40)) < 30
+    unspoofed = Trip(odometers=[]).run()
+    assert width(trip.at(TO_S + 40)) < 1.05 * width(unspoofed.at(TO_S + 40))
 
 
 def test_spoofed_time_is_not_passed_on_while_fixes_are_rejected():
