@@ -18,8 +18,8 @@ import numpy as np
 
 from drivers.readings import CabReading
 from maps.build.builder import build_survey
-from maps.build.survey import GradientRow, ObjectRow, Post, Survey
-from maps.limits import LimitRow
+from maps.build.survey import GradientRow, LimitRow, ObjectRow, Post, Survey
+from maps.limits import LimitRow as TemporaryLimit
 from onboard.advisor import layout as at
 from onboard.advisor.course import Halt, Trip, build_course, node_at
 from onboard.advisor.dynamics import build_dynamics
@@ -124,7 +124,7 @@ class Events:
     late_s: float = 0.0
     mass_share: float = 1.0
     known_m: float = math.inf
-    limit: LimitRow | None = None
+    limit: TemporaryLimit | None = None
     # The train has to halt there and wait. At a signal, that shows in the cab.
     stop_m: float | None = None
     wait_s: float = 0.0
@@ -178,7 +178,9 @@ class Day:
         events = Events(draw.choice((0, draw.uniform(5, 45))), draw.choice((0.9, 1.0, 1.1)))
         if kind == 1:
             from_m = draw.randrange(5500, 8000, 100)
-            events.limit = LimitRow(from_m, from_m + draw.choice((200, 500)), draw.choice((40, 60)))
+            events.limit = TemporaryLimit(
+                from_m, from_m + draw.choice((200, 500)), draw.choice((40, 60))
+            )
             events.known_m = from_m - draw.uniform(2200, 4000)
         elif kind > 1:
             signal_m, events.is_signal = draw.choice((4500, 6000)), kind == 3
