@@ -32,13 +32,13 @@ def name_unused_columns(bindings: Sequence[Binding], rows: Sequence[Row]) -> Non
         return
     columns = [column for layout in layouts for column in layout.columns]
     read_from = {name: f.heading for binding in bindings for name, f in binding.fields.items()}
-    absent = [column for column in columns if column.name not in read_from]
+    # Of two that are as near to a heading, the one that is absent is named.
+    absent_first = sorted(columns, key=lambda column: column.name in read_from)
 
     def described(place: int, cell: str) -> str:
         if not cell:
             return f"{place + 1} (no heading)"
-        # Of two that are as near, the one that is absent comes first.
-        if not (near := nearest_column(cell, [*absent, *columns])):
+        if not (near := nearest_column(cell, absent_first)):
             return quoted(cell)
         if near.name in read_from:
             return f"{quoted(cell)} ({near.name} is read from {quoted(read_from[near.name])})"
